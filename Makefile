@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench paper docs
+
+demo: $(VENV)/.base
+	$(BIN)/python examples/compare_families.py
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -n auto
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.base
+	$(BIN)/python -m benchmarks
+
+paper: $(VENV)/.base
+	$(BIN)/python -m examples.paper
+
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build --strict
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.with-%: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

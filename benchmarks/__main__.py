@@ -1,0 +1,36 @@
+"""Run all benchmarks, or those named: python -m benchmarks small cost --csv wine.csv"""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import iterations, scaling, whole_fits
+
+
+def main() -> None:
+    benchmarks = {
+        "large": iterations.large,
+        "small": iterations.small,
+        "cost": lambda repeats: iterations.paper_cost(repeats, arguments.csv),
+        "fit": whole_fits.default_fit,
+        "compare": whole_fits.parallel_comparison,
+        "scaling": scaling.scaling,
+    }
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(benchmarks)}")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--csv", type=Path, help="numeric data with a header line, for the cost experiment")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(benchmarks):
+        parser.error(f"unknown benchmark: {', '.join(sorted(unknown))}")
+
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-learn"))
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}")
+    for name in arguments.names or benchmarks:
+        benchmarks[name](arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()

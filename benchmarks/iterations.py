@@ -1,0 +1,68 @@
+"""The time of one EM iteration, backtracked passes included."""
+
+import statistics
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import mixframe as mf
+from benchmarks.measure import (
+    alternate,
+    clusters,
+    our_fit,
+    partition,
+    peer_fit,
+    per_iteration,
+    print_table,
+    seconds,
+)
+
+FAMILIES = ("gaussian", "mssal", "sal", "t", "skew-normal", "skew-t")
+LARGE_SHAPES = ((1_000_000, 2, 4), (500_000, 10, 5), (100_000, 40, 5))
+
+
+def _times(
+    shape: tuple[int, int, int], families: Sequence[object], n_iter: int, repeats: int
+) -> dict[str, float]:
+    X = clusters(*shape)
+    start = partition(X, shape[2])
+    fits = {"scikit-learn": peer_fit(X, start)} | {str(f): our_fit(X, f, start) for f in families}
+    return alternate({name: per_iteration(fit, n_iter) for name, fit in fits.items()}, repeats)
+
+
+def large(repeats: int, families: Sequence[str] = FAMILIES) -> None:
+    times = [_times(shape, families, 20, repeats) for shape in LARGE_SHAPES]
+    rows = []
+    for name in times[0]:
+        ratios = [t["scikit-learn"] / t[name] for t in times]
+        cells = [f"{t[name] * 1e3:.0f} ms, {ratio:.1f}×" for t, ratio in zip(times, ratios, strict=True)]
+        rows.append([name, *cells, f"{statistics.geometric_mean(ratios):.1f}×"])
+    print_table("One iteration on large data", ["(n, p, G)", *map(str, LARGE_SHAPES), "Geometric mean"], rows)
+
+
+def small(repeats: int) -> None:
+    times = _times((200, 6, 3), [*FAMILIES, mf.Family("mssal", solver="latent")], 100, 5 * repeats)
+    rows = [[name, f"{t * 1e6:.0f} µs", f"{times['scikit-learn'] / t:.2f}×"] for name, t in times.items()]
+    print_table("One iteration at (200, 6, 3)", ["Family", "Time", "Speed"], rows)
+
+
+def paper_cost(repeats: int, csv: Path | None) -> None:
+    """Time 100 iterations at the shapes of the paper's cost experiment."""
+    # The last 27 columns leave out the class that leads the paper's wine data.
+    table = clusters(178, 25, 3) if csv is None else np.loadtxt(csv, delimiter=",", skiprows=1)[:, -27:]
+    table = (table - table.mean(axis=0)) / table.std(axis=0)
+    rows = []
+    for p in (5, 10, 15, 20, 25):
+        X, cells = table[:, :p].copy(), []
+        for n_components in (1, 2, 3):
+            start = partition(X, n_components)
+            fits = {"ours": our_fit(X, "mssal", start), "peer": peer_fit(X, start)}
+            times = alternate(
+                {k: partial(seconds, partial(fit, 100)) for k, fit in fits.items()}, 3 * repeats
+            )
+            cells.append(f"{times['ours'] * 1e3:.0f} ms, {times['ours'] / times['peer']:.2f}")
+        rows.append([str(p), *cells])
+    title = f"100 MSSAL iterations on {len(table)} rows, and the ratio of that time to scikit-learn's"
+    print_table(title, ["p", "G = 1", "G = 2", "G = 3"], rows)

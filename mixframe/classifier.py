@@ -1,0 +1,166 @@
+"""Supervised and semi-supervised classification with a mixture for each class."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d
+
+from mixframe.aliases import Array, Labels, Seed
+from mixframe.arguments import whole_number
+from mixframe.data.labels import encode_labels, label_vector, unknown
+from mixframe.data.opening import open_rows
+from mixframe.em.records import Iteration
+from mixframe.fitted import MixtureEstimator
+from mixframe.mixture import Mixture
+from mixframe.planning import GivenLabels, Request
+from mixframe.summary import Summary, summarize
+
+
+class MixtureClassifier(ClassifierMixin, MixtureEstimator):
+    """A classifier that models each class as a mixture, and can learn from unlabelled rows too.
+
+    A labelled row may belong only to the components of its class; an unlabelled row to any.
+
+    Parameters
+    ----------
+    family : str, Component subclass, Family or list of those, default "gaussian"
+        A list has one family for each component, class by class.
+    n_components : int, or dict from class to int, default 1
+        The number of components of each class.
+    unlabeled : optional
+        The value in `y` that marks an unknown label, such as −1 or "?". NaN stands for every kind
+        of missing value. By default all rows are labelled.
+    n_init, init, convergence, max_iter, n_jobs, random_state, callback
+        As for `MixtureModel`, except that `init` cannot be labels.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The sorted labels.
+    component_classes_ : ndarray of int
+        For each component, the position of its class in `classes_`.
+    mixture_ : Mixture
+        The components of all classes, class by class.
+    restarts_ : tuple of Restart
+    """
+
+    def __init__(
+        self,
+        family: Any = "gaussian",
+        n_components: int | Mapping[Any, int] = 1,
+        unlabeled: Any = None,
+        *,
+        n_init: int = 10,
+        init: Any = "auto",
+        convergence: Any = "aitken",
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        callback: Callable[[Iteration], object] | None = None,
+    ) -> None:
+        self.family = family
+        self.n_components = n_components
+        self.unlabeled = unlabeled
+        self.n_init = n_init
+        self.init = init
+        self.convergence = convergence
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.callback = callback
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the mixtures of all classes together."""
+        rows = open_rows(X, sample_weight, self.n_jobs)
+        codes, classes = encode_labels(_labels(y, len(rows.X)), "y", self.unlabeled)
+        if classes.dtype.kind == "f" or all(isinstance(label, float) for label in classes):
+            check_classification_targets(classes.astype(float))
+        if rows.weights is not None:
+            codes, classes = _weighted_classes(codes, classes, np.asarray(rows.weights))
+        if not len(classes):
+            raise ValueError(f"y has no labelled rows with any weight: all are unlabeled={self.unlabeled!r}.")
+
+        owners = np.repeat(np.arange(len(classes)), self._sizes(classes, np.bincount(codes[codes >= 0])))
+        request = attrs.evolve(Request.read(self, len(owners)), owners=owners)
+        if isinstance(request.init, GivenLabels) or request.noise:
+            raise ValueError(
+                "A classifier's init must be an initialiser or a Mixture without noise, not labels."
+            )
+        rows = attrs.evolve(request.attach(rows), classes=codes)
+        self._store(self._run(request, rows), rows)
+        self.classes_, self.component_classes_ = classes, owners
+        return self
+
+    def _sizes(self, classes: np.ndarray, counts: Labels) -> list[int]:
+        sizes = []
+        for label, count in zip(classes.tolist(), counts, strict=True):
+            size = self.n_components
+            if isinstance(size, Mapping):
+                if label not in size:
+                    raise ValueError(f"n_components has no entry for the class {label!r}.")
+                size = size[label]
+            sizes.append(whole_number(size, "n_components"))
+            if sizes[-1] > count:
+                raise ValueError(
+                    f"The class {label!r} has {count} labelled rows, fewer than its {size} components."
+                )
+        return sizes
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probability of each class for each row, in the order of `classes_`."""
+        rows = self._open(X)
+        return rows.map(
+            partial(_class_probabilities, self.mixture_, self.component_classes_), float, len(self.classes_)
+        )
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the most probable class of each row."""
+        rows = self._open(X)
+        return rows.map(
+            partial(_best_class, self.mixture_, self.component_classes_, self.classes_), self.classes_.dtype
+        )
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the weighted share of the labelled rows that are classified correctly."""
+        rows = self._open(X, sample_weight)
+        y = _labels(y, len(rows.X))
+        known = ~unknown(y, self.unlabeled)
+        weights = known * (1.0 if rows.weights is None else np.asarray(rows.weights))
+        if not weights.any():
+            raise ValueError("y has no labelled rows to score.")
+        return float(np.average(np.asarray(self.predict(X))[known] == y[known], weights=weights[known]))
+
+    def summary(self) -> Summary:
+        """Describe the fit, as text that a notebook shows as tables."""
+        check_is_fitted(self)
+        return summarize(self, [f"{g} ({self.classes_[k]})" for g, k in enumerate(self.component_classes_)])
+
+
+def _labels(y: Any, n_rows: int) -> np.ndarray:
+    if y is None:
+        raise ValueError("MixtureClassifier requires y to be passed, but the target y is None.")
+    y = label_vector(y)
+    y = y if y.ndim == 1 else column_or_1d(y, warn=True)
+    if len(y) != n_rows:
+        raise ValueError(f"y has {len(y)} labels, but X has {n_rows} rows.")
+    return y
+
+
+def _weighted_classes(codes: Labels, classes: np.ndarray, weights: Array) -> tuple[Labels, np.ndarray]:
+    """Drop the labels of rows without weight, and with them any class that has no others."""
+    codes = np.where(weights > 0, codes, -1)
+    present = np.unique(codes[codes >= 0])
+    return np.where(codes >= 0, np.searchsorted(present, codes), -1), classes[present]
+
+
+def _class_probabilities(mixture: Mixture, owners: Labels, X: Array) -> Array:
+    return mixture._responsibilities(X) @ (owners[:, None] == np.arange(owners.max() + 1))
+
+
+def _best_class(mixture: Mixture, owners: Labels, classes: np.ndarray, X: Array) -> np.ndarray:
+    return classes[_class_probabilities(mixture, owners, X).argmax(axis=1)]

@@ -1,0 +1,202 @@
+"""Fit families × numbers of components as one pool of jobs, and rank the fits."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import attrs
+import numpy as np
+from tqdm.auto import tqdm
+
+from mixframe.aliases import Labels, Seed
+from mixframe.arguments import choice, seed_entropy, whole_number
+from mixframe.comparison import Candidate, Comparison, rank
+from mixframe.components.structures import STRUCTURES
+from mixframe.data.opening import open_rows
+from mixframe.data.rows import Rows
+from mixframe.diagnostics import degeneracy_note, stop_note, warn_once
+from mixframe.em.criteria import CRITERIA, Criterion, Evidence
+from mixframe.em.restarts import Outcome
+from mixframe.em.subsample import uniforms
+from mixframe.estimator import MixtureModel
+from mixframe.family import Family, families_of, label_of, option_names
+from mixframe.fitted import run_requests
+from mixframe.planning import Request
+
+_QUIET_SECONDS = 2.0
+
+
+def compare(
+    X: Any,
+    families: Any = ("gaussian", "sal", "mssal"),
+    n_components: int | Iterable[int] = range(1, 6),
+    *,
+    criterion: str | Criterion = "bic",
+    structures: str | Sequence[str] | None = None,
+    noise: bool = False,
+    sample_weight: Any = None,
+    cv: int = 5,
+    n_init: int = 10,
+    init: Any = "auto",
+    convergence: Any = "aitken",
+    max_iter: int = 1000,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Fit every family with every number of components, and rank the fits.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+    families : list of str, Component subclass or Family, default ("gaussian", "sal", "mssal")
+        An entry that is itself a list is one mixture of different families, fitted at its own size.
+    n_components : int or iterable of int, default range(1, 6)
+    criterion : {"bic", "icl", "aic", "aic3", "cv"} or Criterion, default "bic"
+        Lower is better. "cv" is −2 × the held-out log-likelihood, summed over the folds.
+    structures : "all", str or list of str, optional
+        Try these covariance structures, or all 14, for each family that has a scale matrix and no
+        structure of its own.
+    sample_weight : array-like of shape (n,), optional
+    cv : int, default 5
+        The number of folds for `criterion="cv"`. Each is fitted afresh.
+    noise, n_init, init, convergence, max_iter, n_jobs, random_state
+        As for `MixtureModel`.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on long runs in a terminal or notebook.
+
+    Returns
+    -------
+    Comparison
+        Every fit, with the failed and degenerate ones ranked last.
+    """
+    if not callable(criterion):
+        criterion = choice(criterion, "criterion", (*CRITERIA, "cv"))
+    n_folds = whole_number(cv, "cv", 2) if criterion == "cv" else 0
+    shared = {
+        "noise": noise,
+        "n_init": n_init,
+        "init": init,
+        "convergence": convergence,
+        "max_iter": max_iter,
+    }
+    cells = _cells(_expand(families, structures), n_components)
+    models = [
+        MixtureModel(f, size, n_jobs=n_jobs, random_state=random_state, **shared) for _, f, size in cells
+    ]
+    requests = [Request.read(model, model.n_components, noise) for model in models]
+    rows = max(requests, key=lambda r: len(r.families)).attach(open_rows(X, sample_weight, n_jobs))
+    seed = seed_entropy(random_state)
+
+    with tqdm(
+        total=len(requests) * (n_folds + 1),
+        desc="Fitting",
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+        disable=None if progress is None else not progress,
+        delay=0 if progress else _QUIET_SECONDS,
+        leave=False,
+    ) as bar:
+        outcomes, found = run_requests(requests, rows, seed, bar.update)
+        held_out = _held_out(requests, rows, seed, n_folds, bar.update)
+
+    candidates = []
+    for (label, _, size), model, outcome, deviance in zip(cells, models, outcomes, held_out, strict=True):
+        if isinstance(outcome, Outcome):
+            model._adopt(outcome, rows)
+            score = deviance if n_folds else _score(criterion, model, X, sample_weight)
+            candidates.append(Candidate.of(label, size, model, score))
+        else:
+            candidates.append(Candidate(label, size, "failed", outcome))
+
+    name = (
+        criterion if isinstance(criterion, str) else getattr(criterion, "__name__", type(criterion).__name__)
+    )
+    result = Comparison(name, rank(candidates))
+    notes, stop = found.notes_for(noise), None
+    if result.candidates[0].status == "failed":
+        notes.append(f"Every fit failed. {result.candidates[0].reason}")
+    else:
+        best = result.best._best
+        notes += [degeneracy_note(best)] if best.degenerate else []
+        stop = stop_note(best, max_iter, convergence is not None)
+    warn_once(notes, stop, stacklevel=2)
+    return result
+
+
+def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Family | tuple[Family, ...]]:
+    single = isinstance(families, str | type | Family) or not isinstance(families, Iterable)
+    given = [families_of(family) for family in ([families] if single else families)]
+    if not given:
+        raise ValueError("families is empty; name at least one.")
+    if structures is None:
+        return given
+    if isinstance(structures, str):
+        structures = STRUCTURES if structures.lower() == "all" else [structures]
+    free = [
+        isinstance(f, Family) and "structure" in set(option_names(f.component)) - set(f.options)
+        for f in given
+    ]
+    if not any(free) or not len(structures):
+        raise ValueError(
+            "structures needs a structure to try, and a family with a scale matrix to try it on."
+        )
+    return [
+        variant
+        for family, varies in zip(given, free, strict=True)
+        for variant in ([Family(family, structure=s) for s in structures] if varies else [family])  # type: ignore[arg-type]
+    ]
+
+
+def _cells(families: list[Family | tuple[Family, ...]], n_components: Any) -> list[tuple[str, Any, int]]:
+    """Return the label, `family` argument and size of each fit."""
+    given = (
+        n_components
+        if isinstance(n_components, Iterable) and not isinstance(n_components, Integral | str)
+        else [n_components]
+    )
+    sizes = list(dict.fromkeys(whole_number(size, "n_components") for size in given))
+    if not sizes:
+        raise ValueError("n_components is empty; give at least one number.")
+    cells, labels = [], []
+    for i, family in enumerate(families):
+        if family not in families[:i]:
+            labels.append(label := label_of(family))
+            if labels.count(label) > 1:
+                label += f" #{labels.count(label)}"
+            if isinstance(family, tuple):
+                cells.append((label, list(family), len(family)))
+            else:
+                cells += [(label, family, size) for size in sizes]  # type: ignore[misc]
+    return cells
+
+
+def _score(criterion: Any, model: MixtureModel, X: Any, sample_weight: Any) -> float | str:
+    if isinstance(criterion, str):
+        return CRITERIA[criterion](model._evidence)
+    return float(criterion(model, X, **({} if sample_weight is None else {"sample_weight": sample_weight})))
+
+
+def _in_fold(fold: int, n_folds: int, seed: int, inside: bool, index: Labels) -> np.ndarray:
+    """Deal each run of `n_folds` rows to the folds, starting from a random one."""
+    turn = (uniforms(index // n_folds, seed) * n_folds).astype(np.intp)
+    return ((index + turn) % n_folds == fold) == inside
+
+
+def _held_out(
+    requests: list[Request], rows: Rows, seed: int, n_folds: int, tick: Callable[[float], object]
+) -> list[float | str]:
+    """Return each request's held-out deviance, or why it has none."""
+    if n_folds > len(rows.X):
+        raise ValueError(f"cv is {n_folds}, but X has only {len(rows.X)} rows.")
+    deviances: list[Any] = [0.0] * len(requests)
+    for fold in range(n_folds):
+        train, test = (
+            attrs.evolve(rows, keep=partial(_in_fold, fold, n_folds, seed, side)) for side in (False, True)
+        )
+        for i, outcome in enumerate(run_requests(requests, train, seed, tick)[0]):
+            if isinstance(outcome, str):
+                deviances[i] = f"Without fold {fold + 1}: {outcome}"
+            elif outcome.mixture is not None and not isinstance(deviances[i], str):
+                deviances[i] -= 2 * Evidence.of(outcome.mixture, test).log_likelihood
+    return deviances

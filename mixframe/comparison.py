@@ -1,0 +1,164 @@
+"""The ranked result of `compare`."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import attrs
+
+from mixframe.em.criteria import CRITERIA
+from mixframe.estimator import MixtureModel
+from mixframe.family import families_of, label_of
+from mixframe.report import Table, as_html, as_text
+
+
+@attrs.frozen
+class Candidate:
+    """One row of a comparison.
+
+    Attributes
+    ----------
+    family : str
+        The family's name, with its options.
+    n_components : int
+    status : {"ok", "not converged", "degenerate", "failed"}
+    reason : str
+        Why the fit is degenerate or failed; otherwise empty.
+    score : float
+        The criterion, lower being better; NaN if the fit failed.
+    model : MixtureModel or None
+    """
+
+    family: str
+    n_components: int
+    status: str
+    reason: str = ""
+    score: float = math.nan
+    model: MixtureModel | None = attrs.field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, family: str, n_components: int, model: MixtureModel, score: float | str) -> "Candidate":
+        """Describe a fitted model, given its score or the reason why it has none."""
+        if isinstance(score, str) or math.isnan(score):
+            reason = score if isinstance(score, str) else "The criterion is NaN."
+            return cls(family, n_components, "failed", reason, model=model)
+        best = model._best
+        settled = best.converged or (model.convergence is None and best.n_iter == model.max_iter)
+        status = "degenerate" if best.degenerate else "ok" if settled else "not converged"
+        return cls(family, n_components, status, best.degeneracy or "", score, model)
+
+
+def rank(candidates: Iterable[Candidate]) -> tuple[Candidate, ...]:
+    def key(candidate: Candidate) -> tuple[int, float]:
+        return (
+            (2, 0.0)
+            if candidate.status == "failed"
+            else (int(candidate.status == "degenerate"), candidate.score)
+        )
+
+    return tuple(sorted(candidates, key=key))
+
+
+@attrs.frozen(repr=False)
+class Comparison:
+    """Fits ranked by a criterion. Print it for a table; `result["mssal", 2]` is one fitted model.
+
+    Attributes
+    ----------
+    criterion : str
+    candidates : tuple of Candidate
+        Best first: sound fits, then degenerate ones, then failures. Iterating gives the same.
+    """
+
+    criterion: str
+    candidates: tuple[Candidate, ...]
+
+    @property
+    def best(self) -> MixtureModel:
+        """The fitted model that ranks first."""
+        first = self.candidates[0]
+        if first.status == "failed" or first.model is None:
+            raise ValueError(f"Every fit failed. {first.reason}")
+        return first.model
+
+    def __getitem__(self, key: tuple[Any, int]) -> MixtureModel:
+        """Return the model of a family, given as in `compare` or as in the table, and a size."""
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise KeyError(
+                f"Give a family and a number of components, such as result['mssal', 2]; got {key!r}."
+            )
+        family, size = key
+        sized = [c for c in self.candidates if c.n_components == size]
+        found = [c for c in sized if isinstance(family, str) and c.family.lower() == family.lower()]
+        if not found:
+            try:
+                wanted = families_of(family)
+            except ValueError:
+                wanted = ()
+            found = [
+                c
+                for c in sized
+                if (families_of(c.model.family) == wanted if c.model else c.family == label_of(wanted))
+            ]
+        if not found:
+            labels = ", ".join(dict.fromkeys(c.family for c in self.candidates))
+            sizes = sorted({c.n_components for c in self.candidates})
+            raise KeyError(
+                f"No fit of {family!r} with {size} components. Families: {labels}. Sizes: {sizes}."
+            )
+        if found[0].model is None:
+            raise KeyError(f"The fit of {found[0].family} with {size} components failed. {found[0].reason}")
+        return found[0].model
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return iter(self.candidates)
+
+    def __len__(self) -> int:
+        return len(self.candidates)
+
+    def to_frame(self) -> Any:
+        """Return the ranking as a pandas frame, with every built-in criterion. Needs pandas."""
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas: install it, or read result.candidates.") from error
+        return pd.DataFrame([self._record(candidate) for candidate in self.candidates])
+
+    def _record(self, candidate: Candidate) -> dict[str, Any]:
+        model = candidate.model
+        figures = {
+            "log_likelihood": model.log_likelihood_ if model else math.nan,
+            "n_parameters": model.n_parameters_ if model else math.nan,
+            **{name: formula(model._evidence) if model else math.nan for name, formula in CRITERIA.items()},
+            **({"cv": candidate.score} if self.criterion == "cv" else {}),
+        }
+        cell = {"family": candidate.family, "n_components": candidate.n_components, "score": candidate.score}
+        return {**cell, **figures, "status": candidate.status, "reason": candidate.reason}
+
+    @property
+    def _title(self) -> str:
+        return self.criterion.upper() if self.criterion in (*CRITERIA, "cv") else self.criterion
+
+    def _parts(self) -> list[str | Table]:
+        rows = []
+        for place, c in enumerate(self.candidates, 1):
+            figures = [""] * 4
+            if c.model and c.status != "failed":
+                behind = "" if c.status == "degenerate" else f"{c.score - self.candidates[0].score:.2f}"
+                figures = [
+                    f"{c.score:.2f}",
+                    behind,
+                    f"{c.model.log_likelihood_:.2f}",
+                    str(c.model.n_parameters_),
+                ]
+            note = "" if c.status == "ok" else f"{c.status}: {c.reason}" if c.reason else c.status
+            rows.append([str(place), c.family, str(c.n_components), *figures, note])
+        header = ["rank", "family", "G", self._title, "behind", "log L", "parameters"]
+        header.append("note" if any(row[-1] for row in rows) else "")
+        return [f"Mixtures ranked by {self._title} (lower is better)", Table(header, rows, "><>>>>><")]
+
+    def __repr__(self) -> str:
+        return as_text(self._parts())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._parts())

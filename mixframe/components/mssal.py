@@ -1,0 +1,152 @@
+"""The multiple scaled shifted asymmetric Laplace distribution (Franczak et al. 2015)."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from mixframe.aliases import Array
+from mixframe.arguments import choice, number
+from mixframe.components import mssal_latent, mssal_scoring
+from mixframe.components.base import COLLAPSED, too_few_rows
+from mixframe.components.fields import (
+    array,
+    option,
+    replace,
+    require_orthogonal,
+    require_positive,
+    require_shapes,
+)
+from mixframe.components.fused import FusedComponent
+from mixframe.components.laplace_axes import Axes
+from mixframe.components.summary import DataSummary, Floor
+from mixframe.memory import require_memory
+
+_SOLVERS: dict[str, Any] = {"scoring": mssal_scoring, "latent": mssal_latent}
+_MAX_RATIO = 50.0
+
+
+@attrs.frozen(slots=False)
+class MSSAL(FusedComponent[Any]):
+    """The MSSAL distribution: independent asymmetric Laplace variables along rotated axes.
+
+    With y = D'(x − μ) and γ = √(α² + 2a) for each axis, f(x) = ∏ exp(−(γ|y| − αy)/a) / γ.
+
+    Parameters
+    ----------
+    location : array-like of shape (p,)
+        μ, the mode.
+    rotation : array-like of shape (p, p)
+        D, orthogonal. Its columns are the axes.
+    scales : array-like of shape (p,)
+        a, the diagonal of the paper's A; positive.
+    skewness : array-like of shape (p,)
+        α = AD'β, for each axis.
+    solver : {"scoring", "latent"}, default "scoring"
+        How it is fitted: by exact scales and a scoring step, or by the paper's EM.
+    max_ratio : float, default 50
+        The scoring solver's bound on the ratio of the two tails of an axis. Without one a tail can
+        vanish, and new rows just beyond it would get no density.
+    """
+
+    location: Array = array("location", 1)
+    rotation: Array = array("rotation", 2)
+    scales: Array = array("scales", 1)
+    skewness: Array = array("skewness", 1)
+    solver: str = option("scoring", lambda value: choice(value, "solver", _SOLVERS))
+    max_ratio: float = option(_MAX_RATIO, lambda value: number(value, "max_ratio", 1))
+    floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        require_shapes(self.n_features, rotation=self.rotation, scales=self.scales, skewness=self.skewness)
+        require_orthogonal(self.rotation, "rotation")
+        require_positive(self.scales, "scales")
+        if self.solver == "latent" and self.max_ratio != _MAX_RATIO:
+            raise ValueError("max_ratio is an option of the scoring solver; the latent solver has no bound.")
+
+    @property
+    def beta(self) -> Array:
+        """The paper's skewness vector, β = DA⁻¹α."""
+        return self.rotation @ (self.skewness / self.scales)
+
+    @property
+    def n_features(self) -> int:
+        return len(self.location)
+
+    @property
+    def n_parameters(self) -> int:
+        p = self.n_features
+        return 3 * p + p * (p - 1) // 2
+
+    @cached_property
+    def _axes(self) -> Axes:
+        return Axes(self.location, self.rotation, self.scales, self.skewness)
+
+    @property
+    def _floor(self) -> Floor:
+        return self.floor or Floor.around(np.sqrt(self.rotation**2 @ self._axes.gamma**2))
+
+    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
+        axes = self._axes
+        y = self.rotation.T @ (columns - self.location[:, None])
+        log_density = (self.skewness / self.scales) @ y
+        log_density -= (axes.gamma / self.scales) @ np.abs(y)
+        log_density -= np.log(axes.gamma).sum()
+        return log_density, partial(_SOLVERS[self.solver].summarize, axes, y)
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        right, left = self._axes.tails
+        rises, falls = rng.standard_exponential((2, n, self.n_features))
+        return self.location + (right * rises - left * falls) @ self.rotation.T
+
+    @classmethod
+    def initialize(
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        solver: str = "scoring",
+        max_ratio: float = _MAX_RATIO,
+    ) -> Self:
+        moments = data.moments(X, weights)
+        axes = moments.axes
+        variances = np.maximum((axes * (moments.covariance @ axes)).sum(axis=0), data.floor.along(axes) ** 2)
+        start = cls(moments.mean, axes, variances, np.zeros(len(axes)))
+        return start.adapt(data, solver=solver, max_ratio=max_ratio)
+
+    def adapt(
+        self, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO, **_: Any
+    ) -> Self:
+        new = attrs.evolve(self, solver=solver, max_ratio=max_ratio, floor=data.floor)
+        if new.solver == "latent":
+            require_memory(6 * self.n_features**3, f"The latent solver on {self.n_features:,} columns")
+            return new
+        limit = (max_ratio - 1) * np.sqrt(self.scales / (2 * max_ratio)) * (1 + 1e-12)
+        return replace(new, skewness=np.clip(self.skewness, -limit, limit))
+
+    def _update(self, stats: Any, step: float) -> Self:
+        if self.solver == "latent":
+            axes = mssal_latent.update(self._axes, stats, self._floor)
+        else:
+            axes = mssal_scoring.update(self._axes, stats, self._floor, step, self.max_ratio)
+        return replace(self, **attrs.asdict(axes, recurse=False))
+
+    def m_step(self, stats: Any) -> Self:
+        return self._update(stats, 1.0)
+
+    def damped_m_step(self, stats: Any, step: float) -> Self:
+        return self._update(stats, step)
+
+    def degeneracy(self, n_rows: float) -> str | None:
+        floor = self._floor
+        narrow = (self._axes.gamma < 4 * floor.along(self.rotation)) & floor.varies_along(self.rotation)
+        return too_few_rows(n_rows, self.n_features + 1) or (COLLAPSED if narrow.any() else None)
+
+    def marginal(self, columns: Sequence[int]) -> Self | None:
+        keep = list(columns)
+        if sorted(keep) != list(range(self.n_features)):
+            return None
+        return replace(self, location=self.location[keep], rotation=self.rotation[keep], floor=None)

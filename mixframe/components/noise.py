@@ -1,0 +1,79 @@
+"""Uniform background noise."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+
+from mixframe.aliases import Array
+from mixframe.components.fields import array, require_positive, require_shapes
+from mixframe.components.fused import FusedComponent
+from mixframe.components.summary import VARIANCE_FLOOR, DataSummary
+
+_SKIRT = 0.005
+
+
+@attrs.frozen(slots=False)
+class Noise(FusedComponent[float]):
+    """A uniform distribution on a box, whose rows a mixture labels −1.
+
+    So that a new row beyond the box is noise too, and not a member of the nearest cluster, each
+    column keeps 1% of its mass outside: at d widths from the box the density falls by
+    (1 + d/0.005)². A fit takes the box from the range of the data and estimates only its weight.
+
+    Parameters
+    ----------
+    lower, upper : array-like of shape (p,)
+        The corners of the box.
+    """
+
+    lower: Array = array("lower", 1)
+    upper: Array = array("upper", 1)
+
+    is_noise: ClassVar[bool] = True
+
+    def __attrs_post_init__(self) -> None:
+        require_shapes(self.n_features, upper=self.upper)
+        require_positive(self.upper - self.lower, "upper − lower")
+
+    @property
+    def n_features(self) -> int:
+        return len(self.lower)
+
+    @property
+    def n_parameters(self) -> int:
+        return 0
+
+    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], float]]:
+        width = self.upper - self.lower
+        beyond = np.maximum(np.maximum(self.lower[:, None] - columns, columns - self.upper[:, None]), 0)
+        decay = np.log1p(beyond / (_SKIRT * width[:, None])).sum(axis=0)
+        return -np.log(width * (1 + 2 * _SKIRT)).sum() - 2 * decay, np.sum
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        u = rng.uniform(-_SKIRT, 1 + _SKIRT, (n, self.n_features))
+        inside = np.clip(u, 0, 1)
+        beyond = (u - inside) / (1 - np.abs(u - inside) / _SKIRT)
+        return self.lower + (inside + beyond) * (self.upper - self.lower)
+
+    @classmethod
+    def covering(cls, data: DataSummary) -> Self:
+        """Return the noise on the range of the data."""
+        # In a constant column, match the peak density of a Gaussian on its floor.
+        half = np.sqrt(VARIANCE_FLOOR * np.pi / 2) * data.spread + np.spacing(np.abs(data.lower))
+        margin = np.where(data.upper > data.lower, 0, half)
+        return cls(data.lower - margin, data.upper + margin)
+
+    @classmethod
+    def initialize(cls, X: Array, weights: Array, data: DataSummary) -> Self:
+        return cls.covering(data)
+
+    def adapt(self, data: DataSummary, **options: Any) -> Self:
+        return self.covering(data)
+
+    def m_step(self, stats: float) -> Self:
+        return self
+
+    def marginal(self, columns: Sequence[int]) -> Self:
+        return type(self)(self.lower[list(columns)], self.upper[list(columns)])

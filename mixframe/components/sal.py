@@ -1,0 +1,65 @@
+"""The shifted asymmetric Laplace distribution (Franczak, Browne and McNicholas 2014)."""
+
+from functools import lru_cache
+from typing import Any, Self
+
+import attrs
+
+from mixframe.aliases import Array
+from mixframe.arguments import number
+from mixframe.components.fields import option
+from mixframe.components.gig import GIG
+from mixframe.components.summary import DataSummary
+from mixframe.components.variance_mean import VarianceMeanMixture
+
+
+@attrs.frozen(slots=False)
+class SAL(VarianceMeanMixture):
+    """The shifted asymmetric Laplace distribution: X = μ + Wα + √W·N with W exponential.
+
+    With δ = (x − μ)'Σ⁻¹(x − μ), ψ = 2 + α'Σ⁻¹α and ν = 1 − p/2,
+
+        f(x) = 2 exp((x − μ)'Σ⁻¹α) (δ/ψ)^(ν/2) K_ν(√(ψδ)) / √|2πΣ|.
+
+    Parameters
+    ----------
+    location : array-like of shape (p,)
+        μ.
+    scale : array-like of shape (p, p)
+        Σ, positive definite.
+    skewness : array-like of shape (p,)
+        α.
+    smoothing : float, default 0
+        χ in W ~ GIG(1, χ, 2). At 0 the density is exact, and for p ≥ 2 infinite at μ, so that EM
+        would walk μ onto a row. A fit therefore uses χ = 0.1 p/n unless told otherwise.
+    structure : str, default "VVV"
+        The constraint on Σ when it is fitted.
+    """
+
+    smoothing: float = option(0.0, lambda value: number(value, "smoothing"))
+
+    def mixing_law(self) -> GIG:
+        return _smoothed_exponential(self.smoothing)
+
+    @classmethod
+    def initialize(
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        structure: str = "VVV",
+        smoothing: float | None = None,
+    ) -> Self:
+        return super().initialize(X, weights, data).adapt(data, structure=structure, smoothing=smoothing)
+
+    def adapt(self, data: DataSummary, *, smoothing: float | None = None, **options: Any) -> Self:
+        if smoothing is None:
+            smoothing = 0.1 * self.n_features * data.row_weight / data.total_weight
+        return super().adapt(data, smoothing=smoothing, **options)
+
+
+@lru_cache(maxsize=16)
+def _smoothed_exponential(smoothing: float) -> GIG:
+    # Sharing the law between iterations saves computing its normaliser in each.
+    return GIG(1.0, smoothing, 2.0)

@@ -1,0 +1,1 @@
+"""Users' tables as validated sources of row blocks."""

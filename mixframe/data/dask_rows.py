@@ -1,0 +1,86 @@
+"""Rows in a Dask array. Chunks stay where they are; functions go to them and sums come back."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import attrs
+import dask
+import dask.array as da
+import numpy as np
+
+from mixframe.aliases import Array, Names
+from mixframe.data.rows import Block, LocalRows, Rows, add_up, run_capped, selected
+from mixframe.data.threads import one_native_thread
+
+T = TypeVar("T")
+
+_FAN_IN = 16
+
+
+def row_chunks(X: Any) -> Any:
+    """Return a 2-D numeric Dask array whose chunks are whole rows, of known number."""
+    if X.ndim != 2:
+        raise ValueError(f"Expected a 2D array, got {X.ndim}D. Reshape one column with X.reshape(-1, 1).")
+    if X.dtype.kind not in "fiub":
+        raise ValueError(f"X must be numeric, but the Dask array holds {X.dtype}.")
+    X = sized(X)
+    if 0 in X.shape:
+        raise ValueError(f"X has no rows or no columns: its shape is {X.shape}.")
+    return X.rechunk({1: -1})
+
+
+def sized(array: Any) -> Any:
+    return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
+
+
+@attrs.frozen(eq=False, slots=False)
+class DaskRows(Rows):
+    @cached_property
+    def _chunks(self) -> list[tuple[Any, ...]]:
+        sizes = self.X.chunks[0]
+        columns = [
+            [None] * len(sizes) if column is None else da.asarray(column).rechunk((sizes,)).to_delayed()
+            for column in (self.weights, self.classes)
+        ]
+        first_rows = np.cumsum((0, *sizes[:-1])).tolist()
+        return list(zip(self.X.to_delayed().ravel(), *columns, first_rows, strict=True))
+
+    def _sum(self, function: Callable[[Block], Any]) -> Any:
+        visit = dask.delayed(partial(_reduce_chunk, function, self.keep), name="mixframe-rows", pure=False)
+        parts = [visit(*chunk) for chunk in self._chunks]
+        while len(parts) > 1:
+            parts = [dask.delayed(add_up)(parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)]
+        return parts[0]
+
+    def reduce(self, function: Callable[[Block], Any]) -> Any:
+        return self._sum(function).compute(optimize_graph=False)
+
+    def map(self, function: Callable[[Array], np.ndarray], dtype: Any, width: int | None = None) -> Any:
+        visit = _MapChunk(function, dtype, width, self.names)
+        if width is None:
+            return self.X.map_blocks(visit, drop_axis=1, meta=np.empty(0, dtype))
+        return self.X.map_blocks(visit, chunks=(self.X.chunks[0], (width,)), meta=np.empty((0, 0), dtype))
+
+    def gather(self, select: Callable[[Block], Block]) -> Any:
+        return dask.delayed(Block.join)(self._sum(partial(selected, select))).persist()
+
+    def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Any) -> Iterable[T]:
+        return dask.compute(*(dask.delayed(partial(run_capped, job))(gathered) for job in jobs))
+
+
+def _reduce_chunk(function: Any, keep: Any, X: Any, weights: Any, classes: Any, first_row: int) -> Any:
+    with one_native_thread():
+        return LocalRows(X, weights, classes, keep=keep, first_row=first_row).reduce(function)
+
+
+@attrs.frozen(eq=False)
+class _MapChunk:
+    function: Callable[[Array], np.ndarray]
+    dtype: Any
+    width: int | None
+    names: Names
+
+    def __call__(self, X: np.ndarray, block_info: Any = None) -> np.ndarray:
+        rows = LocalRows(X, names=self.names, first_row=block_info[0]["array-location"][0][0])
+        return rows.map(self.function, self.dtype, self.width)

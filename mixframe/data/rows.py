@@ -1,0 +1,196 @@
+"""Rows visited in cache-sized blocks, with results summed in a fixed order."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import attrs
+import joblib
+import numpy as np
+
+from mixframe.aliases import Array, Labels, Names
+from mixframe.data.tables import Gaps
+from mixframe.data.threads import one_native_thread
+
+T = TypeVar("T")
+
+_BLOCK_VALUES = 80_000
+_BLOCK_ROWS = (512, 32_768)
+_KEPT_VALUES = 500_000
+"""Data with no more values than this keep their blocks between passes."""
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """Some rows as float64, stored column by column so that `X.T` is contiguous."""
+
+    X: Array
+    index: Labels
+    weights: Array | None = None
+    classes: Labels | None = None
+
+    @property
+    def dense_weights(self) -> Array:
+        return np.ones(len(self.X)) if self.weights is None else self.weights
+
+    def total(self, values: Array) -> float:
+        return float(values.sum() if self.weights is None else values @ self.weights)
+
+    def select(self, keep: np.ndarray) -> "Block":
+        return Block(
+            np.asfortranarray(self.X[keep]), self.index[keep], *_pick(keep, self.weights, self.classes)
+        )
+
+    @staticmethod
+    def join(blocks: Sequence["Block"]) -> "Block":
+        X, *rest = (
+            None if parts[0] is None else np.concatenate(parts)
+            for parts in zip(*(attrs.astuple(block, recurse=False) for block in blocks), strict=True)
+        )
+        return Block(np.asfortranarray(X), *rest)  # type: ignore[arg-type]
+
+
+def _pick(rows: Any, *columns: Any) -> list[Any]:
+    return [None if column is None else column[rows] for column in columns]
+
+
+def add_up(parts: Iterable[Any]) -> Any:
+    """Sum from left to right, passing over None."""
+    total = None
+    for part in parts:
+        if part is not None:
+            total = part if total is None else total + part
+    return total
+
+
+@attrs.frozen(eq=False, slots=False)
+class Rows(ABC):
+    """A table with optional row weights and classes. Rows of zero weight are never visited.
+
+    `keep` maps row numbers to a mask, and hides the other rows.
+    """
+
+    X: Any
+    weights: Any = None
+    classes: Any = None
+    names: Names = None
+    n_jobs: int = 1
+    keep: Callable[[Labels], np.ndarray] | None = None
+
+    @abstractmethod
+    def reduce(self, function: Callable[[Block], Any]) -> Any:
+        """Sum `function` over the blocks in row order, passing over None."""
+
+    @abstractmethod
+    def map(self, function: Callable[[Array], np.ndarray], dtype: Any, width: int | None = None) -> Any:
+        """Apply `function` to the values of all rows, giving one value or `width` values for each.
+
+        Missing and infinite values are an error.
+        """
+
+    @abstractmethod
+    def gather(self, select: Callable[[Block], Block]) -> Any:
+        """Join the selected rows into one block, in the form that `run` takes."""
+
+    @abstractmethod
+    def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Any) -> Iterable[T]:
+        """Call each job on gathered rows, in parallel, and return the results in order."""
+
+    def require_finite(self) -> None:
+        if gaps := self.reduce(_find_gaps):
+            raise gaps.error(self.names)
+
+
+def _find_gaps(block: Block) -> Gaps | None:
+    return Gaps.find(block.X, block.index)
+
+
+def selected(select: Callable[[Block], Block], block: Block) -> list[Block]:
+    return [select(block)]
+
+
+def run_capped(job: Callable[[Block], T], block: Block) -> T:
+    with one_native_thread():
+        return job(block)
+
+
+@attrs.frozen(eq=False, slots=False)
+class LocalRows(Rows):
+    """Rows in a NumPy array or memory map of any real type. Only one block at a time is converted."""
+
+    first_row: int = 0
+
+    @cached_property
+    def _spans(self) -> list[slice]:
+        n, p = self.X.shape
+        size = min(max(_BLOCK_VALUES // p, _BLOCK_ROWS[0]), _BLOCK_ROWS[1])
+        return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+
+    @cached_property
+    def _kept_blocks(self) -> list[Block]:
+        return [self._read(span) for span in self._spans]
+
+    def _values(self, span: slice) -> Array:
+        values = np.asfortranarray(self.X[span], dtype=float)
+        values.flags.writeable = False
+        return values
+
+    def _read(self, span: slice) -> Block:
+        weights, classes = _pick(span, self.weights, self.classes)
+        index = np.arange(self.first_row + span.start, self.first_row + span.stop)
+        block = Block(self._values(span), index, None if weights is None else weights.astype(float), classes)
+        if self.keep is not None:
+            block = block.select(self.keep(index))
+        if block.weights is not None and not block.weights.all():
+            block = block.select(block.weights > 0)
+        return block
+
+    def _each(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+        def quietly(item: Any) -> T:
+            # Overflow and log(0) are dealt with where the results are used.
+            with np.errstate(all="ignore"):
+                return function(item)
+
+        if self.n_jobs == 1 or len(items) < 2:
+            yield from map(quietly, items)
+        else:
+            with ThreadPoolExecutor(self.n_jobs) as pool:
+                yield from pool.map(quietly, items)
+
+    def reduce(self, function: Callable[[Block], Any]) -> Any:
+        def visit(item: Block | slice) -> Any:
+            block = item if isinstance(item, Block) else self._read(item)
+            return function(block) if len(block.X) else None
+
+        return add_up(self._each(visit, self._kept_blocks if self.X.size <= _KEPT_VALUES else self._spans))
+
+    def map(self, function: Callable[[Array], np.ndarray], dtype: Any, width: int | None = None) -> Any:
+        result = np.empty(len(self.X) if width is None else (len(self.X), width), dtype)
+
+        def fill(span: slice) -> Gaps | None:
+            values = self._values(span)
+            gaps = Gaps.find(values, range(self.first_row + span.start, self.first_row + span.stop))
+            if not gaps:
+                result[span] = function(values)
+            return gaps
+
+        with one_native_thread():
+            if gaps := add_up(self._each(fill, self._spans)):
+                raise gaps.error(self.names)
+        return result
+
+    def gather(self, select: Callable[[Block], Block]) -> Block:
+        return Block.join(self.reduce(partial(selected, select)))
+
+    def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Block) -> Iterable[T]:
+        if self.n_jobs == 1 or len(jobs) < 2:
+            return (job(gathered) for job in jobs)
+        pool = joblib.Parallel(self.n_jobs, return_as="generator" if _backend_streams() else "list")
+        return pool(joblib.delayed(run_capped)(job, gathered) for job in jobs)
+
+
+def _backend_streams() -> bool:
+    backend, _ = joblib.parallel.get_active_backend()
+    return bool(backend.supports_return_generator)

@@ -1,0 +1,76 @@
+"""Three small data sets that ship with the package."""
+
+import csv
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.aliases import Array, Labels
+
+__all__ = ["Dataset", "load_banknotes", "load_crabs", "load_faithful"]
+
+
+@attrs.frozen(eq=False)
+class Dataset:
+    """Measurements, with their known groups if there are any.
+
+    Attributes
+    ----------
+    data : ndarray of shape (n, p)
+    feature_names : list of str
+    target : ndarray of shape (n,), or None
+        Each row's position in `target_names`.
+    target_names : list of str
+    source : str
+        Who collected the data.
+    extra : dict of ndarray
+        Other known groupings.
+    """
+
+    data: Array = attrs.field(repr=False)
+    feature_names: list[str]
+    target: Labels | None = attrs.field(repr=False)
+    target_names: list[str]
+    source: str
+    extra: Mapping[str, np.ndarray] = attrs.field(factory=dict, repr=False)
+
+    def to_frame(self) -> Any:
+        """Return the measurements as a pandas frame, so that their names reach summaries and plots."""
+        import pandas as pd
+
+        return pd.DataFrame(self.data, columns=self.feature_names)
+
+
+def _read(name: str, n_labels: int) -> tuple[Array, list[str], np.ndarray]:
+    header, *rows = csv.reader(files(__name__).joinpath(f"{name}.csv").read_text("utf-8").splitlines())
+    cells = np.array(rows)
+    return cells[:, n_labels:].astype(float), header[n_labels:], cells[:, :n_labels].T
+
+
+def load_banknotes() -> Dataset:
+    """Load six measurements, in mm, of 100 genuine and 100 counterfeit Swiss banknotes."""
+    data, names, (status,) = _read("banknotes", 1)
+    source = (
+        "Flury and Riedwyl (1988), Multivariate Statistics: A Practical Approach; from the R package mclust"
+    )
+    return Dataset(data, names, (status == "counterfeit").astype(int), ["genuine", "counterfeit"], source)
+
+
+def load_crabs() -> Dataset:
+    """Load five measurements, in mm, of 200 rock crabs. The target is the species; `extra` has the sex.
+
+    The columns are frontal lobe size, rear width, carapace length and width, and body depth.
+    """
+    data, names, (species, sex) = _read("crabs", 2)
+    source = "Campbell and Mahon (1974), Australian Journal of Zoology 22, 417–425; from the R package MASS"
+    return Dataset(data, names, (species == "O").astype(int), ["blue", "orange"], source, {"sex": sex})
+
+
+def load_faithful() -> Dataset:
+    """Load the duration of 272 eruptions of Old Faithful and the wait for the next, in minutes."""
+    data, names, _ = _read("faithful", 0)
+    source = "Azzalini and Bowman (1990), Applied Statistics 39, 357–365; from the R package datasets"
+    return Dataset(data, names, None, [], source)

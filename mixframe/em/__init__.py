@@ -1,0 +1,1 @@
+"""The EM algorithm and its pluggable parts. Nothing here knows any family."""

@@ -1,0 +1,87 @@
+"""Rules for when EM should stop."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, Protocol
+
+import attrs
+
+from mixframe.arguments import choice, number, whole_number
+
+
+class Convergence(Protocol):
+    """A stopping rule. It keeps no state, because starts share it."""
+
+    def __call__(self, trace: Sequence[float], total_weight: float, /) -> bool:
+        """Say whether to stop, given the log-likelihoods so far, from the start's on, and the row count."""
+        ...
+
+
+def _tolerance(value: float | None) -> float | None:
+    return None if value is None else number(value, "tol")
+
+
+def _patience(value: int) -> int:
+    return whole_number(value, "patience")
+
+
+def _default_tolerance(total_weight: float) -> float:
+    return min(max(1e-3, 1e-7 * total_weight), 1e-5 * total_weight)
+
+
+@attrs.frozen
+class Aitken:
+    """Stop when the extrapolated gain still to come is small.
+
+    With gains d_k and the rate r = d_k / d_(k−1), the test is d_k / (1 − r) < tol. A rate outside
+    [0, 1) fails it, and a gain of zero stops at once.
+
+    Parameters
+    ----------
+    tol : float, optional
+        In units of total log-likelihood. By default 0.001, held between 1e-7 and 1e-5 per row.
+    patience : int, default 3
+        How many iterations in a row must pass: one short, backtracked step can pass by accident.
+    """
+
+    tol: float | None = attrs.field(default=None, converter=_tolerance)
+    patience: int = attrs.field(default=3, converter=_patience)
+
+    def __call__(self, trace: Sequence[float], total_weight: float, /) -> bool:
+        gains = [b - a for a, b in pairwise(trace[-self.patience - 2 :])]
+        if gains and gains[-1] == 0:
+            return True
+        tol = _default_tolerance(total_weight) if self.tol is None else self.tol
+        return len(gains) > self.patience and all(
+            0 <= gain < before and gain < tol * (1 - gain / before) for before, gain in pairwise(gains)
+        )
+
+
+@attrs.frozen
+class GainThreshold:
+    """Stop when an iteration gains little.
+
+    Parameters
+    ----------
+    tol : float, optional
+        In units of total log-likelihood, with the same default as `Aitken`.
+    patience : int, default 1
+        How many iterations in a row must gain less than `tol`.
+    """
+
+    tol: float | None = attrs.field(default=None, converter=_tolerance)
+    patience: int = attrs.field(default=1, converter=_patience)
+
+    def __call__(self, trace: Sequence[float], total_weight: float, /) -> bool:
+        tol = _default_tolerance(total_weight) if self.tol is None else self.tol
+        gains = [b - a for a, b in pairwise(trace[-self.patience - 1 :])]
+        return len(gains) == self.patience and all(gain < tol or gain == 0 for gain in gains)
+
+
+_RULES: dict[str, Convergence] = {"aitken": Aitken(), "gain": GainThreshold()}
+
+
+def convergence_rule(rule: Any) -> Convergence | None:
+    if isinstance(rule, type):
+        raise ValueError(f"convergence must be a rule, not its class: pass {rule.__name__}().")
+    return rule if rule is None or callable(rule) else _RULES[choice(rule, "convergence rule", _RULES)]

@@ -1,0 +1,58 @@
+"""Information criteria. Lower is better for all of them."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+from mixframe.data.rows import Block, Rows
+from mixframe.data.threads import one_native_thread
+from mixframe.mixture import Mixture, normalize
+
+
+class Criterion(Protocol):
+    """A score for `compare`, lower being better.
+
+    If the comparison has row weights, it is also given the keyword `sample_weight`.
+    """
+
+    def __call__(self, model: Any, X: Any, /) -> float:
+        """Score a fitted `MixtureModel` on the data that it was fitted to."""
+        ...
+
+
+@attrs.frozen
+class Evidence:
+    """A mixture's fit to some rows. `doubt` is minus the sum of the logs of each row's top probability."""
+
+    log_likelihood: float
+    total_weight: float
+    doubt: float
+    n_parameters: int
+
+    @classmethod
+    def of(cls, mixture: Mixture, rows: Rows) -> "Evidence":
+        with one_native_thread():
+            sums = rows.reduce(partial(_block_evidence, mixture))
+        log_likelihood, total_weight, doubt = (0.0, 0.0, 0.0) if sums is None else sums.tolist()
+        return cls(log_likelihood, total_weight, doubt, mixture.n_parameters)
+
+    def penalized(self, cost: float) -> float:
+        return -2 * self.log_likelihood + cost * self.n_parameters
+
+
+def _block_evidence(mixture: Mixture, block: Block) -> np.ndarray:
+    joint = mixture._log_joint(block.X)
+    log_likelihood = block.total(normalize(joint, mixture.weights))
+    return np.array([log_likelihood, block.dense_weights.sum(), -block.total(np.log(joint.max(axis=0)))])
+
+
+CRITERIA: dict[str, Callable[[Evidence], float]] = {
+    "bic": lambda e: e.penalized(math.log(e.total_weight)),
+    "icl": lambda e: e.penalized(math.log(e.total_weight)) + 2 * e.doubt,
+    "aic": lambda e: e.penalized(2),
+    "aic3": lambda e: e.penalized(3),
+}

@@ -1,0 +1,88 @@
+"""The EM loop."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from mixframe.aliases import Array, Labels
+from mixframe.components.summary import DataSummary
+from mixframe.data.rows import Rows
+from mixframe.em.convergence import Convergence
+from mixframe.em.e_pass import Totals, e_pass
+from mixframe.em.m_step import EMPTY, m_step
+from mixframe.mixture import Mixture
+
+_LEAST_STEP = 2.0**-10
+_ROUNDING = 1e-14
+_REAL_LOSS = 1e-5
+"""A larger loss per row is a fault of the M-step, and not the effect of a floor or of rounding."""
+
+
+@attrs.frozen(eq=False)
+class Run:
+    """Where EM ended. `trace` holds the log-likelihood of the start, and then after each iteration."""
+
+    mixture: Mixture
+    trace: Array
+    n_rows: Array
+    converged: bool
+
+    def degeneracy(self) -> str | None:
+        reasons = [
+            f"component {g} {reason}"
+            for g, (component, n_rows) in enumerate(zip(self.mixture.components, self.n_rows, strict=True))
+            if (
+                reason := "gets no rows"
+                if n_rows < EMPTY and not component.is_noise
+                else component.degeneracy(n_rows)
+            )
+        ]
+        return "; ".join(reasons) or None
+
+
+def run_em(
+    mixture: Mixture,
+    rows: Rows,
+    data: DataSummary,
+    convergence: Convergence | None,
+    max_iter: int,
+    owners: Labels | None = None,
+    report: Callable[[int, Mixture, float], object] | None = None,
+) -> Run:
+    """Improve the mixture until the rule is met. An update that loses likelihood is never accepted."""
+    totals = _finite(e_pass(mixture, rows, owners), "the starting mixture")
+    trace, step, converged = [totals.log_likelihood], 1.0, False
+
+    for iteration in range(1, max_iter + 1):
+        level = trace[-1] - _ROUNDING * (abs(trace[-1]) + data.total_weight)
+        rejected = None
+        while True:
+            candidate = m_step(mixture, totals, step, data.row_weight)
+            new = e_pass(candidate, rows, owners)
+            if level <= new.log_likelihood < math.inf:
+                mixture, totals = candidate, new
+                break
+            if step == 0:
+                _finite(new, f"the M-step of iteration {iteration}")
+                break
+            # The same loss twice shows that the step length has no effect.
+            step = 0 if step <= _LEAST_STEP or new.log_likelihood == rejected else step / 4
+            rejected = new.log_likelihood
+        step = min(max(2 * step, _LEAST_STEP), 1.0)
+
+        trace.append(max(totals.log_likelihood, trace[-1]))
+        if report:
+            report(iteration, mixture, trace[-1])
+        if new.log_likelihood < level - _REAL_LOSS * data.total_weight:
+            break
+        if convergence and (converged := bool(convergence(trace, data.total_weight))):
+            break
+    return Run(mixture, np.array(trace), totals.sizes / data.row_weight, converged)
+
+
+def _finite(totals: Totals, source: str) -> Totals:
+    if not math.isfinite(totals.log_likelihood):
+        raise FloatingPointError(f"{source} gives a log-likelihood of {totals.log_likelihood}")
+    return totals

@@ -1,0 +1,174 @@
+"""Ways to split rows into starting groups."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+from sklearn.cluster import KMeans as _Lloyd
+
+from mixframe.aliases import Array, Labels
+from mixframe.arguments import whole_number
+from mixframe.components.base import Component
+from mixframe.components.summary import DataSummary
+from mixframe.data.rows import LocalRows
+from mixframe.em.convergence import GainThreshold
+from mixframe.em.driver import run_em
+from mixframe.em.m_step import tied
+from mixframe.mixture import Mixture
+
+Builder = Callable[[Array, Array, DataSummary], Component[Any]]
+"""A family's `initialize`, with its options filled in."""
+
+
+class Initializer(Protocol):
+    """A source of starting partitions."""
+
+    def __call__(
+        self, X: Array, weights: Array, n_components: int, data: DataSummary, rng: np.random.Generator, /
+    ) -> Any:
+        """Return a label from 0 to G − 1 for each row, an (n, G) matrix of memberships, or a `Mixture`.
+
+        On large data X is a subsample. Draw random numbers from `rng` alone.
+        """
+        ...
+
+
+@attrs.frozen
+class KMeans:
+    """Weighted k-means from a k-means++ seeding, on standardised or on whitened rows.
+
+    Parameters
+    ----------
+    whiten : bool, default False
+        Remove the correlations too, which separates long parallel clusters.
+    """
+
+    whiten: bool = False
+
+    def __str__(self) -> str:
+        return "kmeans-whitened" if self.whiten else "kmeans"
+
+    def __call__(
+        self, X: Array, weights: Array, n_components: int, data: DataSummary, rng: np.random.Generator, /
+    ) -> Labels:
+        points, weights, owner = _distinct(X, weights, data)
+        if len(points) <= n_components:
+            return owner
+        if self.whiten:
+            points = _whitened(points, weights)
+        lloyd = _Lloyd(n_components, n_init=1, max_iter=50, random_state=int(rng.integers(2**31)))
+        return lloyd.fit(points, sample_weight=weights).labels_[owner]
+
+
+@attrs.frozen
+class RandomPartition:
+    """Deal the rows out at random into groups of equal weight."""
+
+    def __str__(self) -> str:
+        return "random"
+
+    def __call__(
+        self, X: Array, weights: Array, n_components: int, data: DataSummary, rng: np.random.Generator, /
+    ) -> Array:
+        _, weights, owner = _distinct(X, weights, data)
+        order = rng.permutation(len(weights))
+        # Lay the rows end to end and cut the line evenly. A row on a cut is shared, so no group is empty.
+        ends = np.empty(len(weights))
+        ends[order] = np.cumsum(weights[order]) / weights.sum() * n_components
+        lengths = weights / weights.sum() * n_components
+        cuts = np.arange(n_components)
+        shares = np.maximum(
+            np.minimum(ends[:, None], cuts + 1) - np.maximum((ends - lengths)[:, None], cuts), 0
+        )
+        return (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300))[owner]
+
+
+@attrs.frozen
+class ShortEM:
+    """A few EM iterations of a cheap family, from another initialiser's partition.
+
+    Parameters
+    ----------
+    family : Component subclass
+        The family to run, such as `Gaussian`.
+    start : Initializer, default KMeans()
+    n_iter : int, default 20
+        The most iterations to run.
+    """
+
+    family: type[Component[Any]] = attrs.field()
+    start: Initializer = attrs.field(factory=KMeans, validator=attrs.validators.is_callable())
+    n_iter: int = attrs.field(default=20, converter=lambda value: whole_number(value, "n_iter"))
+
+    @family.validator
+    def _is_family(self, _: Any, family: Any) -> None:
+        if not (isinstance(family, type) and issubclass(family, Component)):
+            raise ValueError(
+                f"ShortEM needs a Component subclass, such as mixframe.Gaussian; got {family!r}."
+            )
+
+    def __str__(self) -> str:
+        return f"short-em after {describe(self.start)}"
+
+    def __call__(
+        self, X: Array, weights: Array, n_components: int, data: DataSummary, rng: np.random.Generator, /
+    ) -> Mixture:
+        groups = memberships(self.start(X, weights, n_components, data, rng), X, n_components)
+        start = from_memberships([self.family.initialize] * n_components, X, weights, groups, data)
+        rule = GainThreshold(1e-4 * weights.sum())
+        return run_em(start, LocalRows(X, weights), data, rule, self.n_iter).mixture
+
+
+def describe(initializer: Any) -> str:
+    if type(initializer).__str__ is not object.__str__:
+        return str(initializer)
+    return getattr(initializer, "__name__", type(initializer).__name__)
+
+
+def _distinct(X: Array, weights: Array, data: DataSummary) -> tuple[Array, Array, Labels]:
+    """Merge equal rows and sort them, so that neither row order nor repeats in place of weights matter.
+
+    Returns the standardised distinct rows, their weights, and the position of each row among them.
+    """
+    points = (X - data.center) / data.spread
+    # Elementwise sums give equal rows equal keys; a matrix product need not.
+    keys = sum(column * np.cos(j + 1.0) for j, column in enumerate(points.T))
+    _, first, owner = np.unique(keys, return_index=True, return_inverse=True)
+    return points[first], np.bincount(owner, weights), owner
+
+
+def _whitened(points: Array, weights: Array) -> Array:
+    centred = points - np.average(points, axis=0, weights=weights)
+    values, vectors = np.linalg.eigh((centred.T * weights) @ centred)
+    varying = values > 1e-13 * values[-1]
+    return centred @ (vectors[:, varying] / np.sqrt(values[varying] / weights.sum()))
+
+
+def memberships(proposal: Any, X: Array, n_components: int) -> Array:
+    """Turn what an initialiser returned into a (G, n) matrix."""
+    if isinstance(proposal, Mixture):
+        with np.errstate(all="ignore"):
+            proposal = proposal._responsibilities(X)[:, proposal.component_labels >= 0]
+    proposal = np.asarray(proposal)
+    if proposal.shape == (len(X),) and np.isin(proposal, np.arange(-1, n_components)).all():
+        return (proposal == np.arange(n_components)[:, None]).astype(float)
+    if proposal.shape == (len(X), n_components) and (proposal >= 0).all():
+        return proposal.T.astype(float)
+    raise ValueError(
+        f"an initialiser must give {len(X)} labels from 0 to {n_components - 1}, non-negative memberships of "
+        f"shape {(len(X), n_components)}, or a Mixture; this one gave other values, of shape {proposal.shape}"
+    )
+
+
+def from_memberships(
+    builders: list[Builder], X: Array, weights: Array, groups: Array, data: DataSummary
+) -> Mixture:
+    """Start one component on each group of rows."""
+    groups = groups * weights
+    sizes = groups.sum(axis=1)
+    if not sizes.all():
+        raise ValueError(f"the starting partition leaves component {int(np.argmin(sizes))} without rows")
+    # A group too small to span the columns would start collapsed, so lend it one row's worth of all rows.
+    groups[sizes < (X.shape[1] + 1) * data.row_weight] += weights * (data.row_weight / weights.sum())
+    return tied(sizes, [build(X, group, data) for build, group in zip(builders, groups, strict=True)])

@@ -1,0 +1,75 @@
+"""What a fit tells its user about each start and each iteration."""
+
+import attrs
+import numpy as np
+
+from mixframe.aliases import Array
+from mixframe.components.fields import ARRAYS_EQUAL
+from mixframe.mixture import Mixture
+
+
+@attrs.frozen
+class Restart:
+    """The record of one start.
+
+    Attributes
+    ----------
+    index : int
+    initializer : str
+        How it began.
+    trace : ndarray
+        The log-likelihood after each iteration; empty if the start failed.
+    converged : bool
+    degeneracy : str or None
+        Why the fit is degenerate, if it is.
+    failure : str or None
+        The error that ended the start, if one did.
+    screened : bool
+        Whether it ran on a subsample only. Its trace then estimates that of all rows.
+    best : bool
+        Whether it is the start that the model reports.
+    """
+
+    index: int
+    initializer: str
+    trace: Array = attrs.field(factory=lambda: np.empty(0), repr=False, eq=ARRAYS_EQUAL)
+    converged: bool = False
+    degeneracy: str | None = None
+    failure: str | None = None
+    screened: bool = False
+    best: bool = False
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The last log-likelihood, or None if the start failed."""
+        return float(self.trace[-1]) if len(self.trace) else None
+
+    @property
+    def n_iter(self) -> int:
+        """The number of iterations."""
+        return len(self.trace)
+
+    @property
+    def degenerate(self) -> bool:
+        """Whether the fit is degenerate."""
+        return self.degeneracy is not None
+
+
+@attrs.frozen
+class Iteration:
+    """What a callback is given after each iteration.
+
+    Attributes
+    ----------
+    start : int
+        The index of the start.
+    iteration : int
+        Counting from 1.
+    mixture : Mixture
+    log_likelihood : float
+    """
+
+    start: int
+    iteration: int
+    mixture: Mixture
+    log_likelihood: float

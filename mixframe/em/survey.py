@@ -1,0 +1,173 @@
+"""Describe the data before a fit: their summary, and what about them will trouble EM."""
+
+from functools import partial
+
+import attrs
+import numpy as np
+
+from mixframe.aliases import Array, Names
+from mixframe.components.summary import VARIANCE_FLOOR, DataSummary, Floor
+from mixframe.data.rows import Block, Rows
+from mixframe.data.tables import name_columns
+
+_TRIM = 3.0
+_SWAMPED = 10.0
+"""A spread is replaced by that of the values within `_TRIM` spreads if this is so many times less."""
+_FAR = 1000.0
+
+
+@attrs.frozen(eq=False)
+class Survey:
+    data: DataSummary
+    n_rows: int
+    far_note: str | None
+    flat_note: str | None
+
+    def notes_for(self, noise: bool) -> list[str]:
+        """Return the warnings that apply. A background component takes care of far rows."""
+        return [note for note in (None if noise else self.far_note, self.flat_note) if note]
+
+
+@attrs.frozen(eq=False)
+class _Scatter:
+    """Moments that merge without cancellation (Chan, Golub and LeVeque's update)."""
+
+    n_rows: int
+    weight: float
+    mean: Array
+    scatter: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, block: Block) -> "_Scatter":
+        weights, X = block.dense_weights, block.X
+        total, centred = weights.sum(), (X - X[0]).T
+        shift = centred @ weights / total
+        centred -= shift[:, None]
+        return cls(len(X), total, X[0] + shift, (centred * weights) @ centred.T, X.min(axis=0), X.max(axis=0))
+
+    def __add__(self, other: "_Scatter") -> "_Scatter":
+        weight, gap = self.weight + other.weight, other.mean - self.mean
+        share = other.weight / weight
+        return _Scatter(
+            self.n_rows + other.n_rows,
+            weight,
+            self.mean + share * gap,
+            self.scatter + other.scatter + self.weight * share * np.outer(gap, gap),
+            np.minimum(self.lower, other.lower),
+            np.maximum(self.upper, other.upper),
+        )
+
+
+def survey(rows: Rows) -> Survey:
+    with np.errstate(all="ignore"):
+        sums: _Scatter = rows.reduce(_Scatter.of)
+    if not np.isfinite([sums.lower, sums.upper]).all():
+        rows.require_finite()
+    covariance, constant = sums.scatter / sums.weight, sums.lower == sums.upper
+    variances = np.diag(covariance)
+    if (extreme := ~constant & ~((variances > 1e-280) & (variances < 1e280))).any():
+        columns = name_columns(np.flatnonzero(extreme).tolist(), rows.names)
+        raise ValueError(
+            f"The variance of {columns} is too large or too small for float64. Rescale the data."
+        )
+
+    center, spread = _unswamped(rows, sums.mean, np.sqrt(variances))
+    spread = np.where(constant, 1.0 if constant.all() else spread[~constant].min(), spread)
+    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    flat = vectors[:, values < max(VARIANCE_FLOOR, 1e-14 * values[-1])]
+    row_weight = min(1.0, sums.weight / sums.n_rows)
+    data = DataSummary(sums.weight, row_weight, center, sums.lower, sums.upper, Floor(spread, flat))
+    far = _far_rows_note(rows, data)
+    return Survey(
+        data, sums.n_rows, far, _flat_note(sums.n_rows, constant, flat[:, :0] if far else flat, rows.names)
+    )
+
+
+def _unswamped(rows: Rows, center: Array, spread: Array) -> tuple[Array, Array]:
+    """Leave out values so far away that floors and starts would be blind to the others."""
+    for _ in range(4):
+        weight, first, second = rows.reduce(partial(_inner_sums, center, _TRIM * spread))
+        shift = first / weight
+        variances = second / weight - shift**2
+        # What is left of a column that is constant but for a few values is no measure of spread.
+        swamped = (variances * _SWAMPED**2 < spread**2) & (variances > 1e-15 * shift**2)
+        if not swamped.any():
+            break
+        again = rows.reduce(partial(_inner_sums, center + shift, _TRIM * spread))
+        variances = again[2] / again[0] - (again[1] / again[0]) ** 2
+        swamped &= variances > (1e-12 * spread) ** 2
+        center = np.where(swamped, center + shift, center)
+        spread = np.where(swamped, np.sqrt(np.abs(variances)), spread)
+    return center, spread
+
+
+def _inner_sums(center: Array, limit: Array, block: Block) -> Array:
+    centred = (block.X - center).T
+    inside = np.abs(centred) <= limit[:, None]
+    centred *= inside
+    weights = block.dense_weights
+    return np.array([inside @ weights, centred @ weights, (centred * centred) @ weights])
+
+
+def _far_rows_note(rows: Rows, data: DataSummary) -> str | None:
+    reach = np.maximum(data.upper - data.center, data.center - data.lower) / data.spread
+    if reach.max() < _FAR:
+        return None
+    far = rows.reduce(partial(_far_rows, data))
+    if len(far) > len(reach):
+        return None  # They are enough for a component of their own.
+    which = f"Row {far[0]} lies" if len(far) == 1 else f"Rows {', '.join(map(str, far[:8]))} lie up to"
+    return (
+        f"{which} {reach.max():,.0f} standard deviations from the rest in "
+        f"{name_columns(np.flatnonzero(reach >= _FAR).tolist(), rows.names)}. Such an outlier takes a component "
+        "for itself or stretches one, which can hide a cluster: drop it, or set noise=True."
+    )
+
+
+def _far_rows(data: DataSummary, block: Block) -> list[int]:
+    far = (np.abs(block.X - data.center) / data.spread >= _FAR).any(axis=1)
+    return block.index[far][: len(data.center) + 1].tolist()
+
+
+def _flat_note(n_rows: int, constant: np.ndarray, flat: Array, names: Names) -> str | None:
+    causes = []
+    if n_rows <= len(constant):
+        relation = "more columns than" if n_rows < len(constant) else "as many columns as"
+        causes.append(f"{relation} rows ({len(constant)} and {n_rows})")
+    else:
+        if constant.any():
+            causes.append(
+                f"no variation in constant {name_columns(np.flatnonzero(constant).tolist(), names)}"
+            )
+        if (dependent := ~constant & ((flat**2).sum(axis=1) > 1e-8)).any():
+            causes.append(f"linearly dependent {name_columns(np.flatnonzero(dependent).tolist(), names)}")
+    if not causes:
+        return None
+    return (
+        f"X has {' and '.join(causes)}. The scale in those directions rests on its floor, which inflates the "
+        "likelihood: drop the redundant columns, or reduce them with PCA."
+    )
+
+
+def count_distinct(rows: Rows, enough: int) -> int:
+    """Count the distinct rows, but stop counting at `enough`."""
+    return len(rows.reduce(partial(_Distinct.of, enough)).seen)
+
+
+@attrs.frozen
+class _Distinct:
+    seen: frozenset[bytes]
+    enough: int
+
+    @classmethod
+    def of(cls, enough: int, block: Block) -> "_Distinct":
+        # Adding zero turns −0.0 into 0.0.
+        seen = {(row + 0.0).tobytes() for row in block.X[: 2 * enough]}
+        if len(seen) < enough:
+            seen = {row.tobytes() for row in np.unique(block.X + 0.0, axis=0)[:enough]}
+        return cls(frozenset(seen), enough)
+
+    def __add__(self, other: "_Distinct") -> "_Distinct":
+        return self if len(self.seen) >= self.enough else _Distinct(self.seen | other.seen, self.enough)

@@ -1,0 +1,156 @@
+"""The scikit-learn face of a mixture fit."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import DensityMixin
+from sklearn.utils.validation import check_is_fitted
+
+from mixframe.aliases import Array, Labels, Seed
+from mixframe.data.opening import open_rows
+from mixframe.data.rows import Rows
+from mixframe.em.criteria import CRITERIA, Evidence
+from mixframe.em.records import Iteration
+from mixframe.em.restarts import Outcome
+from mixframe.fitted import MixtureEstimator
+from mixframe.planning import Request
+from mixframe.summary import Summary, summarize
+
+
+class MixtureModel(DensityMixin, MixtureEstimator):
+    """A finite mixture of any family, fitted by EM from several starts.
+
+    X may be an array, a list of rows, a pandas or polars frame, a memory map or a Dask array.
+
+    Parameters
+    ----------
+    family : str, Component subclass, Family or list of those, default "gaussian"
+        A list gives each component its own family, and fixes their order.
+    n_components : int, optional
+        The number of clusters, noise aside. By default as many as a list of families, starting
+        labels or a starting mixture imply, and otherwise one.
+    noise : bool, default False
+        Add a uniform `Noise` component, last, whose rows are labelled −1.
+    n_init : int, default 10
+        The number of starts. Labels, a mixture or a single component need only one.
+    init : str, Initializer, list of those, array of labels or Mixture, default "auto"
+        "kmeans", "kmeans-whitened", "short-em", "random", or "auto" to cycle through them all.
+        Labels fix the order of the components; −1 leaves a row out of the start. A mixture of the
+        same families is continued, and one of others supplies the first partition.
+    convergence : "aitken", "gain", Convergence or None, default "aitken"
+        None runs `max_iter` iterations.
+    max_iter : int, default 1000
+    n_jobs : int, optional
+        The number of cores, or −1 for all. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+    callback : callable, optional
+        Called with an `Iteration` after each iteration on all rows. The starts then run one after
+        another in this process.
+
+    Attributes
+    ----------
+    mixture_ : Mixture
+        The fitted distribution, heaviest component first unless the arguments fix the order.
+    labels_ : ndarray of shape (n,)
+        The label of each training row; a lazy Dask array if X was one.
+    restarts_ : tuple of Restart
+        The record of every start. The other attributes describe the winning one.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if X had column names.
+    """
+
+    def __init__(
+        self,
+        family: Any = "gaussian",
+        n_components: int | None = None,
+        *,
+        noise: bool = False,
+        n_init: int = 10,
+        init: Any = "auto",
+        convergence: Any = "aitken",
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        callback: Callable[[Iteration], object] | None = None,
+    ) -> None:
+        self.family = family
+        self.n_components = n_components
+        self.noise = noise
+        self.n_init = n_init
+        self.init = init
+        self.convergence = convergence
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.callback = callback
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the mixture. `y` is ignored; a weight of 2 counts as the row twice."""
+        request = Request.read(self, self.n_components, self.noise)
+        rows = request.attach(open_rows(X, sample_weight, self.n_jobs))
+        self._adopt(self._run(request, rows), rows)
+        return self
+
+    def _adopt(self, outcome: Outcome, rows: Rows) -> None:
+        assert outcome.mixture is not None
+        evidence = Evidence.of(outcome.mixture, rows)
+        self.labels_ = rows.map(outcome.mixture._labels, np.int32)
+        self._evidence = evidence
+        self._store(outcome, rows)
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Labels:
+        """Fit the mixture and return the label of each row."""
+        return self.fit(X, y, sample_weight).labels_
+
+    def predict(self, X: Any) -> Labels:
+        """Return the most probable component of each row, or −1 for noise."""
+        return self._open(X).map(self.mixture_._labels, np.int32)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probability of each component for each row, in the order of `components_`."""
+        return self._open(X).map(self.mixture_._responsibilities, float, len(self.weights_))
+
+    def score_samples(self, X: Any) -> Array:
+        """Return the log-density of each row."""
+        return self._open(X).map(self.mixture_._log_density, float)
+
+    def _weigh(self, X: Any, sample_weight: Any) -> Evidence:
+        rows = self._open(X, sample_weight)
+        rows.require_finite()
+        return Evidence.of(self.mixture_, rows)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the weighted mean log-density of the rows; higher is better."""
+        evidence = self._weigh(X, sample_weight)
+        return evidence.log_likelihood / evidence.total_weight
+
+    def bic(self, X: Any, sample_weight: Any = None) -> float:
+        """Return −2 log L + ρ log n, for ρ parameters and total weight n; lower is better."""
+        return CRITERIA["bic"](self._weigh(X, sample_weight))
+
+    def icl(self, X: Any, sample_weight: Any = None) -> float:
+        """Return BIC − 2 Σ log(each row's highest probability); lower is better."""
+        return CRITERIA["icl"](self._weigh(X, sample_weight))
+
+    def aic(self, X: Any, sample_weight: Any = None) -> float:
+        """Return −2 log L + 2ρ; lower is better."""
+        return CRITERIA["aic"](self._weigh(X, sample_weight))
+
+    def aic3(self, X: Any, sample_weight: Any = None) -> float:
+        """Return −2 log L + 3ρ; lower is better."""
+        return CRITERIA["aic3"](self._weigh(X, sample_weight))
+
+    def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Array, Labels]:
+        """Draw n rows and their labels. Without a seed of its own it uses the model's."""
+        check_is_fitted(self)
+        return self.mixture_.sample_with_labels(
+            n, self.random_state if random_state is None else random_state
+        )
+
+    def summary(self) -> Summary:
+        """Describe the fit, as text that a notebook shows as tables."""
+        check_is_fitted(self)
+        titles = ["noise" if label < 0 else str(label) for label in self.mixture_.component_labels]
+        return summarize(self, titles, self._evidence)

@@ -1,0 +1,125 @@
+"""A family of components with its options, and the names of the built-in families."""
+
+import inspect
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import attrs
+
+from mixframe.aliases import Array
+from mixframe.arguments import choice
+from mixframe.components.base import Component
+from mixframe.components.gaussian import Gaussian
+from mixframe.components.mssal import MSSAL
+from mixframe.components.sal import SAL
+from mixframe.components.skew_normal import SkewNormal
+from mixframe.components.skew_t import SkewT
+from mixframe.components.student_t import StudentT
+from mixframe.components.summary import DataSummary
+
+BUILT_IN: dict[str, type[Component[Any]]] = {
+    "gaussian": Gaussian,
+    "sal": SAL,
+    "mssal": MSSAL,
+    "t": StudentT,
+    "skew-normal": SkewNormal,
+    "skew-t": SkewT,
+}
+
+
+@attrs.frozen(init=False, repr=False)
+class Family:
+    """A family with options, such as `Family("gaussian", structure="VEE")`.
+
+    Parameters
+    ----------
+    family : str, Component subclass or Family
+        "gaussian", "sal", "mssal", "t", "skew-normal" or "skew-t", in any letter case, or a class.
+    **options
+        The keyword arguments of the class's `initialize`.
+
+    Attributes
+    ----------
+    component : type
+        The `Component` subclass.
+    """
+
+    component: type[Component[Any]]
+    _options: dict[str, Any] = attrs.field(hash=False)
+
+    def __init__(self, family: "str | type[Component[Any]] | Family", /, **options: Any) -> None:
+        if isinstance(family, Family):
+            family, options = family.component, {**family.options, **options}
+        if isinstance(family, str):
+            family = BUILT_IN[choice(family.replace("_", "-"), "family", BUILT_IN)]
+        if not (isinstance(family, type) and issubclass(family, Component)):
+            hint = " Pass its class, or a Mixture as init." if isinstance(family, Component) else ""
+            raise ValueError(
+                f"Unknown family {family!r}. Give a Component subclass or one of: {', '.join(BUILT_IN)}.{hint}"
+            )
+        if inspect.isabstract(family):
+            missing = ", ".join(sorted(family.__abstractmethods__))
+            raise TypeError(f"The family {family.__name__} does not define: {missing}.")
+        self.__attrs_init__(family, {name: _checked(family, name, options[name]) for name in sorted(options)})
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """The options, by name."""
+        return MappingProxyType(self._options)
+
+    @property
+    def name(self) -> str:
+        """The name of a built-in family, or else of the class."""
+        return family_name(self.component)
+
+    def initialize(self, X: Array, weights: Array, data: DataSummary) -> Component[Any]:
+        """Return a first component for the weighted rows."""
+        return self.component.initialize(X, weights, data, **self._options)
+
+    def __str__(self) -> str:
+        options = ", ".join(f"{name}={value}" for name, value in self._options.items())
+        return f"{self.name}({options})" if options else self.name
+
+    def __repr__(self) -> str:
+        name = repr(self.name) if self.component in BUILT_IN.values() else self.name
+        return f"Family({', '.join([name, *(f'{k}={v!r}' for k, v in self._options.items())])})"
+
+
+def family_name(component: type) -> str:
+    return next((name for name, known in BUILT_IN.items() if known is component), component.__name__)
+
+
+def option_names(component: type[Component[Any]]) -> list[str]:
+    """Return the options that a family takes, with "**" if it takes any."""
+    parameters = list(inspect.signature(component.initialize).parameters.values())[3:]
+    return ["**" if p.kind is p.VAR_KEYWORD else p.name for p in parameters]
+
+
+def _checked(component: type[Component[Any]], name: str, value: Any) -> Any:
+    known = option_names(component)
+    if name not in known and "**" not in known:
+        choices = f"Its options are: {', '.join(known)}." if known else "It has no options."
+        raise ValueError(f"Unknown option {name!r} for the family {family_name(component)}. {choices}")
+    field = attrs.fields_dict(component).get(name) if attrs.has(component) else None
+    default = inspect.signature(component.initialize).parameters.get(name)
+    if (
+        field is None
+        or "check" not in field.metadata
+        or (value is None and default and default.default is None)
+    ):
+        return value
+    return field.metadata["check"](value)
+
+
+def families_of(family: Any) -> Family | tuple[Family, ...]:
+    """Resolve a `family` argument: one family, or a list with one for each component."""
+    if not isinstance(family, list | tuple):
+        return Family(family)
+    if not family:
+        raise ValueError("family is an empty list; give one family, or one for each component.")
+    return tuple(map(Family, family))
+
+
+def label_of(families: Family | tuple[Family, ...]) -> str:
+    return str(families) if isinstance(families, Family) else " + ".join(map(str, families))

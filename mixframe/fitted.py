@@ -1,0 +1,155 @@
+"""What the two estimators share: running a fit, its attributes, and opening later data."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from mixframe.aliases import Array, Names, Seed
+from mixframe.arguments import seed_entropy
+from mixframe.components.base import Component
+from mixframe.data.opening import open_rows
+from mixframe.data.rows import Rows
+from mixframe.data.threads import one_native_thread
+from mixframe.diagnostics import degeneracy_note, failure_reason, stop_note, warn_once
+from mixframe.em.records import Restart
+from mixframe.em.restarts import Outcome, fit_plans
+from mixframe.em.survey import Survey, count_distinct, survey
+from mixframe.mixture import Mixture
+from mixframe.planning import Request
+
+
+def run_requests(
+    requests: Sequence[Request], rows: Rows, seed: int, tick: Callable[[float], object] = lambda _: None
+) -> tuple[list[Outcome | str], Survey]:
+    """Fit all requests as one pool. One that cannot be fitted gets its reason in place of an outcome."""
+    with one_native_thread():
+        found = survey(rows)
+        n_distinct = count_distinct(rows, max(len(request.families) for request in requests))
+        plans: list[Any] = []
+        for request in requests:
+            try:
+                plans.append(request.plan(found.data, found.n_rows, n_distinct))
+            except ValueError as error:
+                plans.append(str(error))
+        outcomes = iter(
+            fit_plans([plan for plan in plans if not isinstance(plan, str)], rows, found, seed, tick)
+        )
+    results = [plan if isinstance(plan, str) else next(outcomes) for plan in plans]
+    return [
+        failure_reason(r.restarts) if isinstance(r, Outcome) and r.mixture is None else r for r in results
+    ], found
+
+
+class MixtureEstimator(BaseEstimator):
+    """An estimator whose fitted state is a mixture and the record of its starts."""
+
+    n_jobs: int | None
+    random_state: Seed
+    mixture_: Mixture
+    restarts_: tuple[Restart, ...]
+    n_features_in_: int
+    feature_names_in_: np.ndarray
+
+    def _run(self, request: Request, rows: Rows) -> Outcome:
+        """Fit and warn, but change nothing: a warning may be turned into an error."""
+        (outcome,), found = run_requests([request], rows, seed_entropy(self.random_state))
+        if isinstance(outcome, str):
+            raise ValueError(outcome)
+        best = next(restart for restart in outcome.restarts if restart.best)
+        notes = [*found.notes_for(request.noise), *([degeneracy_note(best)] if best.degenerate else [])]
+        warn_once(notes, stop_note(best, request.max_iter, request.convergence is not None), stacklevel=3)
+        return outcome
+
+    def _store(self, outcome: Outcome, rows: Rows) -> None:
+        assert outcome.mixture is not None
+        self.mixture_, self.restarts_, self.n_features_in_ = (
+            outcome.mixture,
+            outcome.restarts,
+            rows.X.shape[1],
+        )
+        vars(self).pop("feature_names_in_", None)
+        if rows.names:
+            self.feature_names_in_ = np.array(rows.names, dtype=object)
+
+    @property
+    def _names(self) -> Names:
+        return tuple(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
+
+    def _open(self, X: Any, sample_weight: Any = None) -> Rows:
+        check_is_fitted(self)
+        rows = open_rows(X, sample_weight, self.n_jobs)
+        if rows.names and self._names and rows.names != self._names:
+            raise ValueError(_name_mismatch(self._names, rows.names))
+        if rows.X.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {rows.X.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input: the columns that it was fitted to."
+            )
+        return rows
+
+    @property
+    def _best(self) -> Restart:
+        check_is_fitted(self)
+        return next(restart for restart in self.restarts_ if restart.best)
+
+    @property
+    def weights_(self) -> Array:
+        """The mixing proportions."""
+        check_is_fitted(self)
+        return self.mixture_.weights
+
+    @property
+    def components_(self) -> tuple[Component[Any], ...]:
+        """The fitted components."""
+        check_is_fitted(self)
+        return self.mixture_.components
+
+    @property
+    def n_parameters_(self) -> int:
+        """The number of free parameters."""
+        check_is_fitted(self)
+        return self.mixture_.n_parameters
+
+    @property
+    def trace_(self) -> Array:
+        """The log-likelihood after each iteration of the winning start."""
+        return self._best.trace
+
+    @property
+    def log_likelihood_(self) -> float:
+        """The total log-likelihood of the training rows."""
+        return float(self.trace_[-1])
+
+    @property
+    def n_iter_(self) -> int:
+        """The number of iterations of the winning start."""
+        return self._best.n_iter
+
+    @property
+    def converged_(self) -> bool:
+        """Whether the winning start met the convergence rule."""
+        return self._best.converged
+
+    @property
+    def degenerate_(self) -> bool:
+        """Whether even the winning start is degenerate."""
+        return self._best.degenerate
+
+
+def _name_mismatch(fitted: tuple[str, ...], given: tuple[str, ...]) -> str:
+    message = "The feature names should match those that were passed during fit.\n"
+    differences = {
+        "Feature names unseen at fit time": set(given) - set(fitted),
+        "Feature names seen at fit time, yet now missing": set(fitted) - set(given),
+    }
+    for title, names in differences.items():
+        if names:
+            message += f"{title}:\n" + "".join(f"- {name}\n" for name in sorted(names)[:8])
+    if not any(differences.values()):
+        message += (
+            f"Feature names must be in the same order as they were in fit.\nThat order is {list(fitted)}."
+        )
+    return message

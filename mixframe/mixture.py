@@ -1,0 +1,182 @@
+"""A weighted sum of components, itself a distribution."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.aliases import Array, Labels, Seed
+from mixframe.arguments import generator, whole_number
+from mixframe.components.base import Component
+from mixframe.components.fields import ARRAYS_EQUAL, frozen_array
+from mixframe.data.opening import open_rows
+from mixframe.data.rows import Rows
+
+
+@attrs.frozen(slots=False, init=False)
+class Mixture:
+    """A finite mixture, f(x) = Σ π_g f_g(x).
+
+    Parameters
+    ----------
+    weights : array-like of shape (G,)
+        π: not negative, and summing to one.
+    components : sequence of Component
+        Of any families, all with the same number of columns. A `Mixture` among them is replaced
+        by its own components.
+    """
+
+    weights: Array = attrs.field(eq=ARRAYS_EQUAL)
+    components: tuple[Component[Any], ...]
+
+    def __init__(self, weights: Any, components: Iterable["Component[Any] | Mixture"]) -> None:
+        weights, given = frozen_array(weights, "weights", 1), tuple(components)
+        if len(weights) != len(given) or not given:
+            raise ValueError(
+                f"A mixture needs one weight for each component; got {len(weights)} and {len(given)}."
+            )
+        if weights.min() < 0 or abs(weights.sum() - 1) > 1e-6:
+            raise ValueError(f"weights must not be negative and must sum to 1; got {weights}.")
+        parts: list[tuple[float, Component[Any]]] = []
+        for g, (weight, part) in enumerate(zip(weights, given, strict=True)):
+            if isinstance(part, Mixture):
+                parts += zip(weight * part.weights, part.components, strict=True)
+            elif isinstance(part, Component):
+                parts.append((weight, part))
+            else:
+                raise TypeError(f"Component {g} must be an instance of mixframe.Component; got {part!r}.")
+        weights, flat = zip(*parts, strict=True)
+        if len(set(widths := [c.n_features for c in flat])) > 1:
+            raise ValueError(f"The components must have the same number of columns; they have {widths}.")
+        # Weights that already sum to one stay as they are, to the last bit.
+        total = sum(weights) if abs(sum(weights) - 1) > 1e-12 else 1.0
+        self.__attrs_init__(frozen_array(np.divide(weights, total), "weights"), flat)
+
+    @property
+    def n_features(self) -> int:
+        """The number of columns."""
+        return self.components[0].n_features
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters, weights included. Shared ones count once."""
+        repeated = sum(
+            (len(g) - 1) * self.components[g[0]].n_shared_parameters for g in joint_groups(self.components)
+        )
+        return len(self.components) - 1 + sum(c.n_parameters for c in self.components) - repeated
+
+    @cached_property
+    def component_labels(self) -> Labels:
+        """The label of each component's rows: its position, or −1 for noise."""
+        return np.array([-1 if c.is_noise else g for g, c in enumerate(self.components)], dtype=np.int32)
+
+    def log_density(self, X: Any) -> Array:
+        """Return the log-density of each row: shape (n, p) to (n,)."""
+        return self._open(X).map(self._log_density, float)
+
+    def responsibilities(self, X: Any) -> Array:
+        """Return the probability that each row came from each component: shape (n, G)."""
+        return self._open(X).map(self._responsibilities, float, len(self.components))
+
+    def predict(self, X: Any) -> Labels:
+        """Return the label of the most probable component for each row."""
+        return self._open(X).map(self._labels, np.int32)
+
+    def sample(self, n: int, rng: Seed = None) -> Array:
+        """Draw n rows, with a generator or a seed."""
+        return self.sample_with_labels(n, rng)[0]
+
+    def sample_with_labels(self, n: int, rng: Seed = None) -> tuple[Array, Labels]:
+        """Draw n rows in random order, and the label of the component that gave each."""
+        rng = generator(rng)
+        sources = rng.choice(len(self.weights), whole_number(n, "n", 0), p=self.weights)
+        X = np.empty((n, self.n_features))
+        for g, component in enumerate(self.components):
+            if count := int(np.sum(sources == g)):
+                X[sources == g] = component.sample(count, rng)
+        return X, self.component_labels[sources]
+
+    def marginal(self, columns: Sequence[int]) -> "Mixture | None":
+        """Return the distribution of the given columns, or None if a component's has no closed form."""
+        keep = [whole_number(j, "A column", 0) for j in columns]
+        if not keep or len(set(keep)) < len(keep) or max(keep) >= self.n_features:
+            raise ValueError(f"columns must be different positions below {self.n_features}; got {keep}.")
+        marginals = [m for c in self.components if (m := c.marginal(keep)) is not None]
+        return Mixture(self.weights, marginals) if len(marginals) == len(self.components) else None
+
+    def _open(self, X: Any) -> Rows:
+        rows = open_rows(X)
+        if rows.X.shape[1] != self.n_features:
+            raise ValueError(
+                f"X has {rows.X.shape[1]} columns, but the mixture has {self.n_features} features."
+            )
+        return rows
+
+    # The remaining methods take one checked block.
+
+    def _log_joint(self, X: Array) -> Array:
+        joint = np.empty((len(self.components), len(X)))
+        for row, log_weight, component in zip(joint, np.log(self.weights), self.components, strict=True):
+            np.add(checked_log_density(component, component.evaluate(X)[0], len(X)), log_weight, out=row)
+        return joint
+
+    def _log_density(self, X: Array) -> Array:
+        return normalize(self._log_joint(X), self.weights)
+
+    def _responsibilities(self, X: Array) -> Array:
+        joint = self._log_joint(X)
+        normalize(joint, self.weights)
+        return joint.T
+
+    def _labels(self, X: Array) -> Labels:
+        return self.component_labels[self._responsibilities(X).argmax(axis=1)]
+
+
+def assemble(weights: Array, components: Iterable[Component[Any]]) -> Mixture:
+    """Build a mixture without the checks, from parts that EM has just computed."""
+    mixture = object.__new__(Mixture)
+    weights.setflags(write=False)
+    mixture.__attrs_init__(weights, tuple(components))
+    return mixture
+
+
+def joint_groups(components: Sequence[Component[Any]]) -> list[list[int]]:
+    """Return the positions of the components that are updated together."""
+    groups: dict[Hashable, list[int]] = {}
+    for g, component in enumerate(components):
+        groups.setdefault(component.joint_key, []).append(g)
+    return list(groups.values())
+
+
+def checked_log_density(component: Component[Any], values: Array, n: int) -> Array:
+    # A single number would broadcast, and pass for n of them.
+    if np.shape(values) != (n,):
+        name = type(component).__name__
+        raise ValueError(
+            f"{name}.log_density gave shape {np.shape(values)} for {n} rows; it must give ({n},)."
+        )
+    return values
+
+
+def normalize(joint: Array, weights: Array) -> Array:
+    """Turn log(π_g f_g), of shape (G, n), into responsibilities in place; return the log-densities."""
+    peak = joint.max(axis=0)
+    if np.isfinite(peak.sum()):
+        joint -= peak
+    else:
+        _center_extremes(joint, peak, weights)
+    np.exp(joint, out=joint)
+    total = joint.sum(axis=0)
+    joint *= 1 / total
+    peak += np.log(total, out=total)
+    return peak
+
+
+def _center_extremes(joint: Array, peak: Array, weights: Array) -> None:
+    """Share out the rows whose density is infinite, or zero or undefined under every component."""
+    claims = np.where(joint == np.inf, 0.0, -np.inf)
+    joint -= peak
+    np.copyto(joint, claims, where=peak == np.inf)
+    joint[:, ~(peak > -np.inf)] = np.log(weights)[:, None]
