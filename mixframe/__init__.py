@@ -3,10 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mixframe import datasets
-from mixframe.classifier import MixtureClassifier
-from mixframe.compare import compare
-from mixframe.comparison import Candidate, Comparison
+from mixframe import datasets, kit
 from mixframe.components.base import Component
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.mssal import MSSAL
@@ -15,17 +12,21 @@ from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
-from mixframe.diagnostics import FitWarning
 from mixframe.em.convergence import Aitken, Convergence, GainThreshold
 from mixframe.em.criteria import Criterion
 from mixframe.em.initializers import Initializer, KMeans, RandomPartition, ShortEM
 from mixframe.em.records import Iteration, Restart
-from mixframe.estimator import MixtureModel
 from mixframe.family import Family
 from mixframe.mixture import Mixture
 
 if TYPE_CHECKING:
     from mixframe import plotting, testing
+    from mixframe.classifier import MixtureClassifier
+    from mixframe.comparing import compare
+    from mixframe.comparison import Candidate, Comparison
+    from mixframe.diagnostics import FitWarning
+    from mixframe.estimator import MixtureModel
+    from mixframe.storage import load, save
 
 __version__ = "0.1.0"
 
@@ -57,13 +58,34 @@ __all__ = [
     "StudentT",
     "compare",
     "datasets",
+    "kit",
+    "load",
     "plotting",
+    "save",
     "testing",
 ]
 
+# These need matplotlib, or scikit-learn, which imports pandas. They load on first use.
+_LAZY = {
+    "Candidate": "comparison",
+    "Comparison": "comparison",
+    "FitWarning": "diagnostics",
+    "MixtureClassifier": "classifier",
+    "MixtureModel": "estimator",
+    "compare": "comparing",
+    "load": "storage",
+    "plotting": "plotting",
+    "save": "storage",
+    "testing": "testing",
+}
 
-def __getattr__(name: str) -> Any:
-    # These load on first use, so that importing mixframe does not import matplotlib.
-    if name in ("plotting", "testing"):
-        return importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = importlib.import_module(f"{__name__}.{_LAZY[name]}")
+        return module if _LAZY[name] == name else getattr(module, name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

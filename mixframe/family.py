@@ -10,6 +10,7 @@ import attrs
 from mixframe.aliases import Array
 from mixframe.arguments import choice
 from mixframe.components.base import Component
+from mixframe.components.density import DensityComponent
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.mssal import MSSAL
 from mixframe.components.sal import SAL
@@ -93,7 +94,12 @@ def family_name(component: type) -> str:
 def option_names(component: type[Component[Any]]) -> list[str]:
     """Return the options that a family takes, with "**" if it takes any."""
     parameters = list(inspect.signature(component.initialize).parameters.values())[3:]
-    return ["**" if p.kind is p.VAR_KEYWORD else p.name for p in parameters]
+    names = ["**" if p.kind is p.VAR_KEYWORD else p.name for p in parameters]
+    if names == ["**"] and issubclass(component, DensityComponent):
+        return [
+            f.alias for f in attrs.fields(component) if "constraint" not in f.metadata and f.name != "floor"
+        ]
+    return names
 
 
 def _checked(component: type[Component[Any]], name: str, value: Any) -> Any:

@@ -1,11 +1,17 @@
 """The modified Bessel function K in log space, for any real index."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 from mixframe.aliases import Array
+
+_TABLE_FROM = 2000
+"""The number of values from which a table is faster than SciPy."""
+_TABLE_REACH = 8
+_TABLE_DENSITY = 512
 
 
 def log_bessel_k(index: float, x: Any) -> Array:
@@ -27,6 +33,39 @@ def log_bessel_k(index: float, x: Any) -> Array:
 
 def log_k_and_ratio(order: float, x: Array) -> tuple[Array, Array]:
     """Return log K_order(x) and K_(order−1)(x) / K_order(x), for order ≥ 0 and a vector x > 0."""
+    if len(x) < _TABLE_FROM or order % 0.5 or order == 0.5:
+        return _by_recurrence(order, x)
+    position = np.log(x)
+    beyond = ~(np.abs(position) < _TABLE_REACH)
+    position[beyond] = 0
+    position += _TABLE_REACH
+    position *= _TABLE_DENSITY
+    cell = position.astype(np.intp)
+    position -= cell
+    first, *others = _table(order)
+    values = first.take(cell, axis=1, mode="clip")
+    for coefficients in others:
+        values *= position
+        values += coefficients.take(cell, axis=1, mode="clip")
+    log_k, ratio = values
+    log_k -= x
+    np.exp(ratio, out=ratio)
+    if beyond.any():
+        log_k[beyond], ratio[beyond] = _by_recurrence(order, x[beyond])
+    return log_k, ratio
+
+
+@lru_cache(maxsize=8)
+def _table(order: float) -> Array:
+    """Cubic splines in log x of log(K e^x) and of the log of the ratio, good to 1e-12 · (1 + order)."""
+    knots = np.arange(2 * _TABLE_REACH * _TABLE_DENSITY + 2)
+    x = np.exp(knots / _TABLE_DENSITY - _TABLE_REACH)
+    log_k, ratio = _by_recurrence(order, x)
+    spline = interpolate.CubicSpline(knots, np.column_stack([log_k + x, np.log(ratio)]))
+    return np.ascontiguousarray(spline.c.transpose(0, 2, 1))
+
+
+def _by_recurrence(order: float, x: Array) -> tuple[Array, Array]:
     steps, base = divmod(order, 1)
     if base == 0:
         scaled = special.k0e(x)

@@ -12,6 +12,8 @@ from mixframe.aliases import Array
 
 T = TypeVar("T")
 
+_set = object.__setattr__
+
 ARRAYS_EQUAL = attrs.cmp_using(eq=np.array_equal)
 
 
@@ -82,13 +84,10 @@ def replace(instance: T, **changes: Any) -> T:
     cls: type = type(instance)
     new: T = object.__new__(cls)
     for name in _field_names(cls):
-        if name not in changes:
-            value = getattr(instance, name)
-        elif isinstance(value := changes[name], np.ndarray):
-            # One memory layout keeps rounding the same after a save and load.
-            value = np.asarray(value, order="C")
-            value.setflags(write=False)
-        object.__setattr__(new, name, value)
+        _set(new, name, changes[name] if name in changes else getattr(instance, name))
+    for value in changes.values():
+        if type(value) is np.ndarray:
+            value.setflags(False)
     return new
 
 

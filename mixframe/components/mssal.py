@@ -1,7 +1,7 @@
 """The multiple scaled shifted asymmetric Laplace distribution (Franczak et al. 2015)."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any, Self
 
 import attrs
@@ -24,7 +24,7 @@ from mixframe.components.laplace_axes import Axes
 from mixframe.components.summary import DataSummary, Floor
 from mixframe.memory import require_memory
 
-_SOLVERS: dict[str, Any] = {"scoring": mssal_scoring, "latent": mssal_latent}
+_SOLVERS = ("scoring", "latent")
 _MAX_RATIO = 50.0
 
 
@@ -80,7 +80,7 @@ class MSSAL(FusedComponent[Any]):
         p = self.n_features
         return 3 * p + p * (p - 1) // 2
 
-    @cached_property
+    @property
     def _axes(self) -> Axes:
         return Axes(self.location, self.rotation, self.scales, self.skewness)
 
@@ -89,15 +89,17 @@ class MSSAL(FusedComponent[Any]):
         return self.floor or Floor.around(np.sqrt(self.rotation**2 @ self._axes.gamma**2))
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
-        axes = self._axes
-        y = self.rotation.T @ (columns - self.location[:, None])
-        log_density = (self.skewness / self.scales) @ y
-        log_density -= (axes.gamma / self.scales) @ np.abs(y)
-        log_density -= np.log(axes.gamma).sum()
-        return log_density, partial(_SOLVERS[self.solver].summarize, axes, y)
+        gamma = np.sqrt(self.skewness * self.skewness + 2 * self.scales)
+        y = self.rotation.T.dot(columns - self.location[:, None])
+        log_density = (self.skewness / self.scales).dot(y)
+        log_density -= (gamma / self.scales).dot(np.abs(y))
+        log_density -= sum(np.log(gamma).tolist())
+        if self.solver == "latent":
+            return log_density, partial(mssal_latent.summarize, self._axes, y)
+        return log_density, partial(mssal_scoring.summarize, y)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
-        right, left = self._axes.tails
+        right, left = (self._axes.gamma + self.skewness) / 2, (self._axes.gamma - self.skewness) / 2
         rises, falls = rng.standard_exponential((2, n, self.n_features))
         return self.location + (right * rises - left * falls) @ self.rotation.T
 
@@ -127,18 +129,31 @@ class MSSAL(FusedComponent[Any]):
         limit = (max_ratio - 1) * np.sqrt(self.scales / (2 * max_ratio)) * (1 + 1e-12)
         return replace(new, skewness=np.clip(self.skewness, -limit, limit))
 
-    def _update(self, stats: Any, step: float) -> Self:
-        if self.solver == "latent":
-            axes = mssal_latent.update(self._axes, stats, self._floor)
+    @staticmethod
+    def _update(components: Sequence[Any], stats: Sequence[Any], step: float) -> list[Any]:
+        first, axes = components[0], [c._axes for c in components]
+        if first.solver == "latent":
+            axes = [mssal_latent.update(a, s, first._floor) for a, s in zip(axes, stats, strict=True)]
         else:
-            axes = mssal_scoring.update(self._axes, stats, self._floor, step, self.max_ratio)
-        return replace(self, **attrs.asdict(axes, recurse=False))
+            axes = mssal_scoring.update(axes, stats, first._floor, step, first.max_ratio)
+        return [
+            replace(c, location=location, rotation=rotation, scales=scales, skewness=skewness)
+            for c, (location, rotation, scales, skewness) in zip(components, axes, strict=True)
+        ]
 
     def m_step(self, stats: Any) -> Self:
-        return self._update(stats, 1.0)
+        return self._update([self], [stats], 1.0)[0]
 
     def damped_m_step(self, stats: Any, step: float) -> Self:
-        return self._update(stats, step)
+        return self._update([self], [stats], step)[0]
+
+    @classmethod
+    def joint_m_step(cls, components: Sequence[Self], stats: Sequence[Any], step: float) -> list[Self]:
+        return cls._update(components, stats, step)
+
+    @property
+    def joint_key(self) -> Hashable:
+        return type(self), self.solver, self.max_ratio
 
     def degeneracy(self, n_rows: float) -> str | None:
         floor = self._floor

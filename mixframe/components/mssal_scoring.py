@@ -1,4 +1,10 @@
-"""MSSAL's default solver: exact scales, and a Fisher scoring step in rotation and location."""
+"""MSSAL's default solver: exact scales, and a Fisher scoring step in rotation and location.
+
+The update works on all components at once, stacked along a first axis, because on small data its
+cost is the number of NumPy calls.
+"""
+
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -21,44 +27,56 @@ class SignStats(Statistics):
     ys: Array
 
 
-def summarize(axes: Axes, y: Array, weights: Array) -> SignStats:
+def summarize(y: Array, weights: Array) -> SignStats:
     signs, weighted = np.sign(y), y * weights
-    return SignStats(weights.sum(), y @ weights, np.vecdot(weighted, y), signs @ weights, weighted @ signs.T)
+    squares = np.vecdot(weighted, y)
+    return SignStats(
+        np.add.reduce(weights), y.dot(weights), squares, signs.dot(weights), weighted.dot(signs.T)
+    )
 
 
-def update(axes: Axes, stats: SignStats, floor: Floor, step: float, max_ratio: float) -> Axes:
-    mean, mean_sign = stats.y / stats.weight, stats.s / stats.weight
-    cross = stats.ys / stats.weight
-    above, below = (cross.diagonal() + mean) / 2, (cross.diagonal() - mean) / 2
-    least = floor.along(axes.rotation)
-    right, left = _tails(above, below, least, max_ratio)
-    gamma, scales = right + left, 2 * right * left
+def update(
+    axes: Sequence[Axes], stats: Sequence[SignStats], floor: Floor, step: float, max_ratio: float
+) -> list[Axes]:
+    location, rotation = np.array([a.location for a in axes]), np.array([a.rotation for a in axes])
+    sizes = np.array([[[s.weight]] for s in stats])
+    mean, mean_square, mean_sign = (np.array([(s.y, s.yy, s.s) for s in stats]) / sizes).swapaxes(0, 1)
+    cross = np.array([s.ys for s in stats]) / sizes
+    mean_size, least = cross.diagonal(0, 1, 2), floor.along(rotation)
+    gamma, skewness, scales = _fit_tails(mean_size, mean, least, max_ratio)
 
-    gradient = (cross - mean[:, None] * mean_sign) * (gamma / scales)
-    curvature = (stats.yy / stats.weight - mean**2)[:, None] * (2 / scales)
-    half_turn = (gradient.T - gradient) * (step / 2) / np.maximum(curvature + curvature.T - 2, 0.5)
-    identity = np.eye(len(mean))
-    rotation = axes.rotation @ dgesv(identity - half_turn, identity + half_turn)[2]
+    gradient = (cross - mean[:, :, None] * mean_sign[:, None]) * (gamma / scales)[:, None]
+    curvature = (mean_square - mean * mean)[:, :, None] / scales[:, None]
+    half_turn = (gradient.mT - gradient) * (step / 4) / np.maximum(curvature + curvature.mT - 1, 0.25)
+    forward = floor.identity + half_turn
+    turned = rotation @ np.array([dgesv(matrix.T, matrix)[2] for matrix in forward])  # Cayley's transform
 
-    shift = np.minimum(np.maximum(step * (gamma * mean_sign - (right - left)), -left / 2), right / 2)
-    location = axes.location + (axes.rotation @ mean - rotation @ (mean - shift))
+    # Move by at most half the scale of the tail ahead, and turn about the weighted mean.
+    shift = step * (gamma * mean_sign - skewness)
+    shift = np.minimum(np.maximum(shift, (skewness - gamma) / 4), (skewness + gamma) / 4)
+    mean_after = mean - shift
+    location += (rotation @ mean[:, :, None] - turned @ mean_after[:, :, None])[:, :, 0]
 
-    # Predict how the shift moves the mean of each tail, and solve for the scales again.
-    common = shift**2 / (2 * gamma) - shift * mean_sign / 2
-    right, left = _tails(above + common - shift / 2, below + common + shift / 2, least, max_ratio)
-    return Axes(location, rotation, 2 * right * left, right - left)
+    # Predict how the shift changes the mean of |y|, and solve for the scales again.
+    size_after = mean_size + shift * (shift / gamma - mean_sign)
+    _, skewness, scales = _fit_tails(size_after, mean_after, least, max_ratio)
+    return list(map(Axes, location, turned, scales, skewness))
 
 
-def _tails(above: Array, below: Array, least: Array, max_ratio: float) -> tuple[Array, Array]:
-    """Return the most likely right and left scales, given the means of max(y, 0) and max(−y, 0)."""
-    above, below = np.maximum(above, 0), np.maximum(below, 0)
-    larger, smaller = np.maximum(above, below), np.minimum(above, below)
-    root = np.sqrt(above * below)
-    bounded = larger > max_ratio**2 * smaller
-    long = larger + np.where(bounded, max_ratio * smaller, root)
-    short = np.where(bounded, long / max_ratio, smaller + root)
-    # On the floor, raise the short tail first: an axis with no spread ends up symmetric.
-    short = np.maximum(short, np.maximum(np.minimum(least - long, least / 2), 0))
-    long = np.maximum(long, least / 2)
-    rightward = above >= below
-    return np.where(rightward, long, short), np.where(rightward, short, long)
+def _fit_tails(mean_size: Array, mean: Array, least: Array, max_ratio: float) -> tuple[Array, Array, Array]:
+    """Return the most likely γ, α and a, given the means of |y| and y.
+
+    With P and N the means of max(y, 0) and max(−y, 0), the tails have scales P + √(PN) and
+    N + √(PN): that is, γ = mean|y| + √(mean|y|² − ȳ²) and α = ȳ.
+    """
+    offset = np.abs(mean)
+    mean_size = np.maximum(mean_size, offset)
+    excess = mean_size - offset
+    gamma = mean_size + np.sqrt(excess * (mean_size + offset))
+    skewness, lean = mean, (max_ratio - 1) / (max_ratio + 1)
+    if np.count_nonzero(bounded := offset > lean * gamma):
+        long = offset + (max_ratio + 1) / 2 * excess
+        gamma = np.where(bounded, long * (1 + 1 / max_ratio), gamma)
+        skewness = np.where(bounded, np.copysign(lean * gamma, mean), mean)
+    gamma = np.maximum(gamma, least)
+    return gamma, skewness, (gamma - skewness) * (gamma + skewness) / 2

@@ -3,6 +3,7 @@
 Each is a regression x = μ + α u + N(0, Σ/τ) on latent u and τ, so one set of sums serves all.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -55,7 +56,8 @@ class ScatterStats(Statistics):
 
 def scatter_sums(centred: Array, weights: Array) -> tuple[float, Array, Array]:
     """Return the weighted sums of 1, y and yy' over the columns y of `centred`."""
-    return weights.sum(), centred @ weights, (centred * weights) @ centred.T
+    # Unlike `@`, `dot` lets other threads run while it computes a small result.
+    return np.add.reduce(weights), centred.dot(weights), (centred * weights).dot(centred.T)
 
 
 def squared_lengths(columns: Array) -> Array:
@@ -112,12 +114,12 @@ class ScaleComponent(FusedComponent[ScatterStats]):
         factor, failed = dpotrf(self._scale, lower=True)
         if failed:
             raise np.linalg.LinAlgError(f"the {self._matrix} matrix is not positive definite")
-        constant = -np.log(factor.diagonal()).sum() - len(factor) * LOG_2PI / 2
+        constant = -sum(map(math.log, factor.diagonal().tolist())) - len(factor) * LOG_2PI / 2
         return dtrtri(factor, lower=True)[0], constant
 
     def _whiten(self, columns: Array) -> tuple[Array, Array]:
         centred = columns - self._location[:, None]
-        return centred, self._whitening[0] @ centred
+        return centred, self._whitening[0].dot(centred)
 
     def _normal(self, n: int, rng: np.random.Generator) -> Array:
         return rng.standard_normal((n, self.n_features)) @ np.linalg.cholesky(self._scale).T

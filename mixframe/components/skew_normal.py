@@ -49,7 +49,7 @@ class HalfNormalSkewed(ScaleComponent):
         sd, total = self._latent[1], weights.sum()
         first = weights * (means * precisions + sd * mills)
         sums = scatter_sums(centred, weights * precisions)
-        return ScatterStats(total, *sums, first.sum(), first @ means + sd**2 * total, centred @ first)
+        return ScatterStats(total, *sums, first.sum(), first @ means + sd**2 * total, centred.dot(first))
 
     def _skew_normal(self, n: int, rng: np.random.Generator) -> Array:
         return np.abs(rng.standard_normal((n, 1))) * self.skewness + self._normal(n, rng)

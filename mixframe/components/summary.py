@@ -40,14 +40,19 @@ class Floor:
         return np.outer(self.spread, self.spread)
 
     @cached_property
-    def _identity(self) -> Array:
+    def identity(self) -> Array:
         return np.eye(len(self.spread))
+
+    @staticmethod
+    def _least(standard: Array) -> float:
+        # A matrix stretched by an outlier needs a higher floor to stay positive definite in float64.
+        return max(VARIANCE_FLOOR, _LEAST_CONDITION * sum(standard.diagonal().tolist()))
 
     def lift(self, matrix: Array) -> Array:
         """Return the most likely scale matrix above the floor, given the most likely of all."""
         standard = matrix / self._units
-        least = max(VARIANCE_FLOOR, _LEAST_CONDITION * standard.trace())
-        if dpotrf(standard - least * self._identity)[1] == 0:
+        least = self._least(standard)
+        if dpotrf(standard - least * self.identity)[1] == 0:
             return matrix
         values, vectors = np.linalg.eigh(standard)
         lifted = standard + (vectors * np.maximum(least - values, 0)) @ vectors.T
@@ -56,8 +61,7 @@ class Floor:
     def touches(self, matrix: Array) -> bool:
         """Say whether a scale matrix is on the floor in a direction in which the data do vary."""
         standard = matrix / self._units
-        least = max(VARIANCE_FLOOR, _LEAST_CONDITION * standard.trace())
-        return bool(np.linalg.eigvalsh(standard + self.flat @ self.flat.T)[0] < 4 * least)
+        return bool(np.linalg.eigvalsh(standard + self.flat @ self.flat.T)[0] < 4 * self._least(standard))
 
     def along(self, axes: Array) -> Array:
         """Return the least standard deviation along each of the unit vectors in the columns of `axes`."""

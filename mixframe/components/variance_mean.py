@@ -89,7 +89,7 @@ class VarianceMeanMixture(ScaleComponent):
             total = weights.sum()
             logs = gig.mean_log(*posterior) @ weights if self.needs_mean_log else 0.0
             sums = scatter_sums(centred, weights * mean_inverse)
-            return ScatterStats(total, *sums, total, float(mean @ weights), centred @ weights, float(logs))
+            return ScatterStats(total, *sums, total, float(mean @ weights), centred.dot(weights), float(logs))
 
         return log_density, summarize
 

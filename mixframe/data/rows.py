@@ -16,7 +16,7 @@ from mixframe.data.threads import one_native_thread
 
 T = TypeVar("T")
 
-_BLOCK_VALUES = 80_000
+_BLOCK_VALUES = 160_000
 _BLOCK_ROWS = (512, 32_768)
 _KEPT_VALUES = 500_000
 """Data with no more values than this keep their blocks between passes."""

@@ -8,7 +8,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from sklearn.utils import check_array
 
 from mixframe.aliases import Array, Labels, Names
 
@@ -63,6 +62,8 @@ def numeric_matrix(X: Any) -> np.ndarray:
         )
     if np.shape(X)[:1] == (0,):
         raise ValueError(f"X has no rows: found 0 samples (shape={np.shape(X)}), and at least 1 is required.")
+    from sklearn.utils import check_array  # Importing scikit-learn imports pandas.
+
     return check_array(X, dtype="numeric", ensure_all_finite=False, input_name="X")
 
 

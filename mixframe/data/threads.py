@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -14,11 +15,18 @@ class _Cap:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.holders = 0
-        self.controller: Any = None
         self.limits: Any = None
 
 
 _CAP = _Cap()
+
+
+@cache
+def _controller() -> Any:
+    # A controller knows only the libraries that are loaded when it is made, and making one is slow.
+    import sklearn.cluster  # noqa: F401
+
+    return ThreadpoolController()
 
 
 @contextmanager
@@ -26,12 +34,11 @@ def one_native_thread() -> Iterator[None]:
     """Avoid oversubscription, and keep rounding the same for any number of workers."""
     with _CAP.lock:
         if not _CAP.holders:
-            _CAP.controller = _CAP.controller or ThreadpoolController()
-            _CAP.limits = _CAP.controller.limit(limits=1, user_api="blas")
+            _CAP.limits = _controller().limit(limits=1, user_api="blas")
         _CAP.holders += 1
     try:
         # OpenMP keeps its limit per thread.
-        with _CAP.controller.select(user_api="openmp").limit(limits=1):
+        with _controller().select(user_api="openmp").limit(limits=1):
             yield
     finally:
         with _CAP.lock:

@@ -70,7 +70,8 @@ def run_em(
             # The same loss twice shows that the step length has no effect.
             step = 0 if step <= _LEAST_STEP or new.log_likelihood == rejected else step / 4
             rejected = new.log_likelihood
-        step = min(max(2 * step, _LEAST_STEP), 1.0)
+        if rejected is None:
+            step = min(max(2 * step, _LEAST_STEP), 1.0)
 
         trace.append(max(totals.log_likelihood, trace[-1]))
         if report:

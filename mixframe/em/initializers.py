@@ -5,7 +5,6 @@ from typing import Any, Protocol
 
 import attrs
 import numpy as np
-from sklearn.cluster import KMeans as _Lloyd
 
 from mixframe.aliases import Array, Labels
 from mixframe.arguments import whole_number
@@ -52,12 +51,14 @@ class KMeans:
     def __call__(
         self, X: Array, weights: Array, n_components: int, data: DataSummary, rng: np.random.Generator, /
     ) -> Labels:
+        from sklearn.cluster import KMeans as Lloyd
+
         points, weights, owner = _distinct(X, weights, data)
         if len(points) <= n_components:
             return owner
         if self.whiten:
             points = _whitened(points, weights)
-        lloyd = _Lloyd(n_components, n_init=1, max_iter=50, random_state=int(rng.integers(2**31)))
+        lloyd = Lloyd(n_components, n_init=1, max_iter=50, random_state=int(rng.integers(2**31)))
         return lloyd.fit(points, sample_weight=weights).labels_[owner]
 
 
