@@ -136,7 +136,8 @@ class Comparison:
         return {**cell, **figures, "status": candidate.status, "reason": candidate.reason}
 
     @property
-    def _title(self) -> str:
+    def criterion_title(self) -> str:
+        """The criterion as tables and plots name it."""
         return self.criterion.upper() if self.criterion in (*CRITERIA, "cv") else self.criterion
 
     def _parts(self) -> list[str | Table]:
@@ -153,9 +154,12 @@ class Comparison:
                 ]
             note = "" if c.status == "ok" else f"{c.status}: {c.reason}" if c.reason else c.status
             rows.append([str(place), c.family, str(c.n_components), *figures, note])
-        header = ["rank", "family", "G", self._title, "behind", "log L", "parameters"]
+        header = ["rank", "family", "G", self.criterion_title, "behind", "log L", "parameters"]
         header.append("note" if any(row[-1] for row in rows) else "")
-        return [f"Mixtures ranked by {self._title} (lower is better)", Table(header, rows, "><>>>>><")]
+        return [
+            f"Mixtures ranked by {self.criterion_title} (lower is better)",
+            Table(header, rows, "><>>>>><"),
+        ]
 
     def __repr__(self) -> str:
         return as_text(self._parts())

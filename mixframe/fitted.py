@@ -12,6 +12,7 @@ from mixframe.arguments import seed_entropy
 from mixframe.components.base import Component
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
+from mixframe.data.tables import require_same_columns
 from mixframe.data.threads import one_native_thread
 from mixframe.diagnostics import degeneracy_note, failure_reason, stop_note, warn_once
 from mixframe.em.records import Restart
@@ -81,8 +82,7 @@ class MixtureEstimator(BaseEstimator):
     def _open(self, X: Any, sample_weight: Any = None) -> Rows:
         check_is_fitted(self)
         rows = open_rows(X, sample_weight, self.n_jobs)
-        if rows.names and self._names and rows.names != self._names:
-            raise ValueError(_name_mismatch(self._names, rows.names))
+        require_same_columns(self._names, rows.names)
         if rows.X.shape[1] != self.n_features_in_:
             raise ValueError(
                 f"X has {rows.X.shape[1]} features, but {type(self).__name__} is expecting "
@@ -137,19 +137,3 @@ class MixtureEstimator(BaseEstimator):
     def degenerate_(self) -> bool:
         """Whether even the winning start is degenerate."""
         return self._best.degenerate
-
-
-def _name_mismatch(fitted: tuple[str, ...], given: tuple[str, ...]) -> str:
-    message = "The feature names should match those that were passed during fit.\n"
-    differences = {
-        "Feature names unseen at fit time": set(given) - set(fitted),
-        "Feature names seen at fit time, yet now missing": set(fitted) - set(given),
-    }
-    for title, names in differences.items():
-        if names:
-            message += f"{title}:\n" + "".join(f"- {name}\n" for name in sorted(names)[:8])
-    if not any(differences.values()):
-        message += (
-            f"Feature names must be in the same order as they were in fit.\nThat order is {list(fitted)}."
-        )
-    return message

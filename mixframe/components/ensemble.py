@@ -21,7 +21,7 @@ def ensemble_sample(
         values = np.nan_to_num([log_density(side) for side in points], nan=-np.inf)
         draws: list[Array] = []
         while not draws or len(draws) * 2 * half < n:
-            for sweep in range(2 * (20 * (p + 1) if draws else 100 * (p + 3))):
+            for sweep in range(2 * (10 * (p + 1) if draws else 100 * (p + 3))):
                 side = sweep % 2
                 partners = points[1 - side, rng.integers(half, size=half)]
                 stretch = (1 + rng.random(half)) ** 2 / 2

@@ -35,6 +35,25 @@ def name_columns(indices: Iterable[int], names: Names) -> str:
     return f"column{'s' * (len(shown) > 1)} {', '.join(shown[:_MOST_NAMED])}{more}"
 
 
+def require_same_columns(fitted: Names, given: Names) -> None:
+    """Compare column names if both sides have them, in the words that scikit-learn uses."""
+    if not fitted or not given or fitted == given:
+        return
+    message = "The feature names should match those that were passed during fit.\n"
+    differences = {
+        "Feature names unseen at fit time": set(given) - set(fitted),
+        "Feature names seen at fit time, yet now missing": set(fitted) - set(given),
+    }
+    for title, names in differences.items():
+        if names:
+            message += f"{title}:\n" + "".join(f"- {name}\n" for name in sorted(names)[:8])
+    if not any(differences.values()):
+        message += (
+            f"Feature names must be in the same order as they were in fit.\nThat order is {list(fitted)}."
+        )
+    raise ValueError(message)
+
+
 def numeric_matrix(X: Any) -> np.ndarray:
     """Return X as a 2-D array of real numbers. A numeric NumPy array is never copied."""
     names = column_names(X)

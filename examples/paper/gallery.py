@@ -1,0 +1,45 @@
+"""The manual's other pictures."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import mixframe as mf
+from examples.paper.simulation import turned
+
+SCALE = [[1, 0.3], [0.3, 0.6]]
+SHAPES = {
+    "gaussian": mf.Gaussian([0, 0], SCALE),
+    "sal": mf.SAL([0, 0], SCALE, [1, 0]),
+    "mssal": mf.MSSAL([0, 0], turned(25), [1, 0.4], [1, -0.4]),
+    "t": mf.StudentT([0, 0], SCALE, 4),
+    "skew-normal": mf.SkewNormal([0, 0], SCALE, [3, -1]),
+    "skew-t": mf.SkewT([0, 0], SCALE, [3, -1], 6),
+}
+
+
+def run(settings):
+    for name, component in SHAPES.items():
+        figure = Figure(figsize=(5, 3), layout="constrained")
+        mf.plotting.contours(component, component.sample(400, 0), ax=figure.subplots())
+        settings.save(figure, f"family-{name}")
+
+    faithful = mf.datasets.load_faithful()
+    X, names = faithful.data, {"feature_names": faithful.feature_names}
+    result = mf.compare(X, ["gaussian", "sal", "mssal"], range(1, 5), **settings.options(10))
+    figure = Figure(figsize=(11, 3.9), layout="constrained")
+    settings.save(mf.plotting.families(result, X, figure=figure, **names), "faithful")
+
+    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    mf.plotting.density(result["mssal", 2], X, "waiting", ax=left, **names)
+    mf.plotting.uncertainty(result["gaussian", 3], X, ax=right, **names)
+    settings.save(figure, "density-uncertainty")
+
+    notes = mf.datasets.load_banknotes()
+    model = mf.MixtureClassifier("mssal", **settings.options(1)).fit(
+        notes.data, np.take(notes.target_names, notes.target)
+    )
+    figure = Figure(figsize=(7, 7), layout="constrained")
+    mf.plotting.pairs(model, notes.data, range(2, 6), feature_names=notes.feature_names, figure=figure)
+    settings.save(figure, "pairs")
+    return {}

@@ -1,0 +1,230 @@
+"""Plots of one fit over its data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from mixframe.arguments import choice
+from mixframe.plotting import style
+from mixframe.plotting.regions import blend, checked_masses, draw_regions
+from mixframe.plotting.scene import Scene
+
+MASSES = (0.5, 0.8, 0.95)
+MAX_POINTS = 10_000
+_MOST_PAIRED = 6
+
+
+def contours(
+    model: Any,
+    X: Any = None,
+    columns: Sequence[int | str] | None = None,
+    *,
+    masses: float | Sequence[float] = MASSES,
+    of: str = "components",
+    feature_names: Sequence[str] | None = None,
+    max_points: int = MAX_POINTS,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw density contours for two columns, over the rows coloured by cluster.
+
+    With more than two columns they are those of the pair's marginal distribution: exact where the
+    family has it in closed form, and otherwise estimated from samples.
+
+    Parameters
+    ----------
+    model : fitted MixtureModel or MixtureClassifier, Mixture or Component
+    X : array-like of shape (n, p), optional
+        All the model's columns, which the clusters depend on.
+    columns : pair of int or str, default the first two
+    masses : float or sequence of float, default (0.5, 0.8, 0.95)
+        The probability that each contour encloses.
+    of : {"components", "mixture"}, default "components"
+    feature_names : sequence of str, optional
+        By default those of X or of the model.
+    max_points : int, default 10,000
+        Of more rows than this, a random sample is drawn.
+    ax : Axes, optional
+    """
+    scene = Scene.of(model, X, feature_names, max_points)
+    pair, levels = scene.columns(columns, 2), checked_masses(masses)
+    whole = choice(of, "value for of", ("components", "mixture")) == "mixture"
+    ax = style.axes_or_new(ax)
+    draw_pair(ax, scene, pair, levels, whole)
+    handles, texts = cluster_keys(scene)
+    handles.append(Line2D([], [], color=style.INK, linewidth=1.2))
+    style.legend_beside(ax, handles, [*texts, mass_text(levels, "\n")])
+    return ax
+
+
+def density(
+    model: Any,
+    X: Any = None,
+    column: int | str = 0,
+    *,
+    bins: Any = None,
+    feature_names: Sequence[str] | None = None,
+    max_points: int = 100 * MAX_POINTS,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the marginal density of one column, and each component's share of it, over a histogram.
+
+    `bins` is passed to `numpy.histogram`. The other arguments are as for `contours`.
+    """
+    scene = Scene.of(model, X, feature_names, max_points)
+    (position,) = scene.columns(column, 1)
+    ax = style.axes_or_new(ax)
+    _draw_density(ax, scene, position, bins)
+    ax.set(xlabel=style.literal(scene.names[position]), ylabel="density")
+    handles, texts = cluster_keys(scene, marker="", linestyle="-")
+    style.legend_beside(ax, [*handles, Line2D([], [], color=style.INK, linestyle="--")], [*texts, "mixture"])
+    return ax
+
+
+def pairs(
+    model: Any,
+    X: Any = None,
+    columns: Sequence[int | str] | None = None,
+    *,
+    masses: float | Sequence[float] = (0.5, 0.9),
+    feature_names: Sequence[str] | None = None,
+    max_points: int = MAX_POINTS // 2,
+    figure: Figure | None = None,
+) -> Figure:
+    """Draw `contours` for each pair of columns, with each column's `density` on the diagonal.
+
+    `columns` defaults to the first six. The other arguments are as for `contours`.
+    """
+    scene, levels = Scene.of(model, X, feature_names, max_points), checked_masses(masses)
+    shown = scene.columns(columns, None)[: _MOST_PAIRED if columns is None else None]
+    size = len(shown)
+    side = max(5.5, 1.75 * size)
+    figure = style.figure_or_new(figure, side, side)
+    grid = figure.add_gridspec(size, size)
+    diagonal = [figure.add_subplot(grid[i, i]) for i in range(size)]
+    for i, row in enumerate(shown):
+        _draw_density(diagonal[i], scene, row, None)
+        diagonal[i].set(yticks=[], xlabel=style.literal(scene.names[row]) if i == size - 1 else "")
+        diagonal[i].spines[["left", "top", "right"]].set_visible(False)
+        diagonal[i].tick_params(labelbottom=i == size - 1, labelsize="small")
+        diagonal[i].xaxis.set_major_locator(MaxNLocator(3))
+        first = None
+        for j, column in enumerate(shown[:i]):
+            ax = figure.add_subplot(grid[i, j], sharex=diagonal[j], sharey=first)
+            first = first or ax
+            draw_pair(ax, scene, [column, row], levels, False, size=7)
+            ax.yaxis.set_major_locator(MaxNLocator(4))
+            ax.tick_params(labelsize="small")
+            ax.label_outer()
+    handles, texts = cluster_keys(scene)
+    handles.append(Line2D([], [], color=style.INK, linewidth=1.2))
+    style.legend(figure, handles, [*texts, mass_text(levels, "\n")], loc="upper right", fontsize="medium")
+    return figure
+
+
+def uncertainty(
+    model: Any,
+    X: Any,
+    columns: Sequence[int | str] | None = None,
+    *,
+    feature_names: Sequence[str] | None = None,
+    max_points: int = MAX_POINTS,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the rows, sized by the probability that their label is wrong. Arguments are as for `contours`."""
+    if X is None:
+        raise ValueError("uncertainty draws rows, so it needs X.")
+    scene = Scene.of(model, X, feature_names, max_points)
+    pair = scene.columns(columns, 2)
+    ax = style.axes_or_new(ax)
+    least = _point_size(scene, 8)
+
+    def area(doubt: Any) -> Any:
+        return least * (1 + 50 * doubt)
+
+    _draw_points(ax, scene, pair, area(1 - scene.probabilities.max(axis=1)))
+    _label_axes(ax, scene, pair)
+    handles, texts = cluster_keys(scene)
+    for doubt in (0.0, 0.1, 0.5):
+        handles.append(style.key(0, color=style.INK, fillstyle="none", markersize=np.sqrt(area(doubt))))
+        texts.append(f"{doubt:.0%} doubt")
+    style.legend_beside(ax, handles, texts)
+    return ax
+
+
+def draw_pair(
+    ax: Axes, scene: Scene, pair: list[int], masses: list[float], whole: bool, size: float = 16
+) -> None:
+    if scene.X is not None:
+        _draw_points(ax, scene, pair, np.full(len(scene.X), _point_size(scene, size)))
+    parts = scene.marginals(pair)
+    if whole:
+        draw_regions(ax, blend(scene.mixture.weights, parts), masses, style.INK, aligned=len(parts) == 1)
+    for group, part in zip(scene.groups.tolist(), parts, strict=True):
+        if not whole and group >= 0:
+            draw_regions(ax, part, masses, style.darker(style.color(group)), aligned=True)
+    _label_axes(ax, scene, pair)
+
+
+def cluster_keys(scene: Scene, **look: Any) -> tuple[list[Line2D], list[str]]:
+    return [style.key(group, **look) for group in scene.titles], list(scene.titles.values())
+
+
+def mass_text(masses: list[float], gap: str) -> str:
+    return ", ".join(f"{100 * mass:g}%" for mass in reversed(masses)) + f"{gap}of the mass"
+
+
+def _point_size(scene: Scene, size: float) -> float:
+    assert scene.X is not None
+    return size * float(np.clip(np.sqrt(500 / len(scene.X)), 0.2, 1))
+
+
+def _draw_points(ax: Axes, scene: Scene, pair: list[int], areas: np.ndarray) -> None:
+    assert scene.X is not None
+    crowded = len(scene.X) > 2000
+    for group in scene.titles:
+        mine = scene.labels == group
+        look: dict[str, Any] = {
+            "color": style.color(group),
+            "marker": style.marker(group),
+            "rasterized": crowded,
+        }
+        ax.scatter(
+            *scene.X[mine][:, pair].T, s=areas[mine], alpha=0.35 if crowded else 0.6, linewidths=0, **look
+        )
+
+
+def _label_axes(ax: Axes, scene: Scene, pair: list[int]) -> None:
+    ax.set(xlabel=style.literal(scene.names[pair[0]]), ylabel=style.literal(scene.names[pair[1]]))
+
+
+def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:
+    parts, weights = scene.marginals([column]), scene.mixture.weights
+    whole = blend(weights, parts)
+    low, high = np.quantile(whole.draws, [0.002, 0.998])
+    if scene.X is not None:
+        values = scene.X[:, column]
+        heights, edges = np.histogram(values, _bins(values) if bins is None else bins, density=True)
+        ax.stairs(heights, edges, fill=True, color="#d9d9d9")
+        low, high = min(low, edges[0]), max(high, edges[-1])
+    crowded = np.quantile(whole.draws, np.linspace(0.002, 0.998, 400))
+    x = np.union1d(np.linspace(low, high, 400), crowded)[:, None]
+    for group, weight, part in zip(scene.groups.tolist(), weights, parts, strict=True):
+        ax.plot(x, weight * part.density(x), color=style.color(group), linewidth=1.8)
+    ax.plot(x, whole.density(x), color=style.INK, linewidth=1, linestyle="--")
+    ax.set_ylim(bottom=0)
+
+
+def _bins(values: np.ndarray) -> Any:
+    """Choose bins that hold equally many of the possible values, if the values are rounded."""
+    count = int(np.clip(1.5 * np.sqrt(len(values)), 8, 120))
+    distinct = np.unique(values)
+    if len(distinct) < 2 or len(distinct) > 0.5 * len(values):
+        return count
+    unit, span = np.diff(distinct).min(), np.ptp(distinct)
+    width = unit * max(1, round(span / count / unit))
+    return np.arange(distinct[0] - unit / 2, distinct[-1] + width, width)

@@ -1,0 +1,80 @@
+"""Contours that enclose a given probability mass."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mixframe.aliases import Array
+from mixframe.plotting.marginals import Marginal
+
+_GRID = 301
+
+
+def checked_masses(masses: Any) -> list[float]:
+    """Return the masses from the largest, whose contour is the lowest, to the smallest."""
+    values = np.atleast_1d(masses)
+    if values.dtype.kind != "f" or not values.size or not ((values > 0) & (values < 1)).all():
+        raise ValueError(f"masses must be probabilities between 0 and 1, such as (0.5, 0.9); got {masses!r}.")
+    return sorted(set(values.tolist()), reverse=True)
+
+
+def blend(weights: Array, parts: Sequence[Marginal]) -> Marginal:
+    draws = [part.draws[: round(w * len(part.draws))] for w, part in zip(weights, parts, strict=True)]
+    return Marginal(
+        lambda X: sum(w * p.density(X) for w, p in zip(weights, parts, strict=True)), np.concatenate(draws)
+    )
+
+
+def draw_regions(ax: Axes, shown: Marginal, masses: list[float], color: Any, *, aligned: bool) -> None:
+    """Draw the contours of the highest-density regions, and keep all of them in view.
+
+    The grid is `aligned` with the shape of a single component, so that it resolves a thin one.
+    """
+    heights = shown.density(shown.draws)
+    levels = np.unique(np.quantile(heights, 1 - np.array(masses)))
+    inside = shown.draws[heights >= levels[0]]
+    center = inside.mean(axis=0)
+    frame = (
+        np.linalg.cholesky(np.cov(inside.T) + 1e-12 * np.diag(inside.var(axis=0))) if aligned else np.eye(2)
+    )
+    white = np.linalg.solve(frame, (inside - center).T)
+    # Grid lines crowd where the mass is, which keeps small or distant clusters resolved.
+    lines = [_grid_line(values, crowd=not aligned) for values in white]
+    points = np.stack(np.meshgrid(*lines), axis=-1) @ frame.T + center
+    values = shown.density(points.reshape(-1, 2)).reshape(points.shape[:2])
+
+    limits, ignore = ax.dataLim.frozen(), ax.ignore_existing_data_limits
+    lowest = max(levels[0] * 1e-3, 1e-300)
+    drawn = ax.contour(
+        *points.transpose(2, 0, 1),
+        np.log(np.maximum(values, lowest)),
+        levels=np.log(levels),
+        colors=[color],
+        linewidths=np.linspace(0.8, 1.6, len(levels)) if len(levels) > 1 else 1.2,
+        linestyles="solid",
+        zorder=3,
+    )
+    # Frame the contours, and not the wider grid.
+    drawn.sticky_edges.x.clear()
+    drawn.sticky_edges.y.clear()
+    ax.dataLim.set(limits)
+    ax.ignore_existing_data_limits = ignore
+    for path in drawn.get_paths():
+        ax.update_datalim(path.vertices)
+    ax.autoscale_view()
+
+
+def _grid_line(values: Array, *, crowd: bool) -> Array:
+    margin = 0.15 * np.ptp(values)
+    line = np.linspace(values.min() - margin, values.max() + margin, _GRID)
+    if not crowd:
+        return line
+    quantiles = np.quantile(values, np.linspace(0, 1, _GRID))
+    gaps = np.diff(quantiles)
+    # Continue the spacing outwards from each side of a gap, to catch the rim of the cluster there.
+    edges = np.flatnonzero(gaps > 20 * np.median(gaps))
+    offsets = np.median(gaps) * np.geomspace(1, 100, 20)
+    rims = [quantiles[np.r_[edges, -1], None] + offsets, quantiles[np.r_[edges + 1, 0], None] - offsets]
+    return np.unique(np.concatenate([line, quantiles, *map(np.ravel, rims)]))

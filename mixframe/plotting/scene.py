@@ -1,0 +1,122 @@
+"""What a plot shows: a mixture, some of the rows, and the names of columns and clusters."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
+from numbers import Integral
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from sklearn.utils.validation import check_is_fitted
+
+from mixframe.aliases import Array, Labels
+from mixframe.arguments import whole_number
+from mixframe.components.base import Component
+from mixframe.data.opening import open_rows
+from mixframe.data.tables import require_same_columns
+from mixframe.mixture import Mixture
+from mixframe.plotting.marginals import Marginal, marginal
+
+
+@attrs.frozen(eq=False, slots=False)
+class Scene:
+    mixture: Mixture
+    X: Array | None
+    names: tuple[str, ...]
+    groups: Labels
+    """The cluster or class of each component."""
+    titles: dict[int, str]
+
+    @classmethod
+    def of(cls, model: Any, X: Any, feature_names: Sequence[str] | None, max_points: int) -> "Scene":
+        mixture = _mixture_of(model)
+        names = tuple(getattr(model, "feature_names_in_", ()))
+        if X is not None:
+            rows = open_rows(X)
+            require_same_columns(names, rows.names)
+            n, p = rows.X.shape
+            if p != mixture.n_features:
+                raise ValueError(
+                    f"X has {p} columns, but the model has {mixture.n_features}. Pass all of them."
+                )
+            rows.require_finite()
+            shown = np.random.default_rng(0).choice(
+                n, min(n, whole_number(max_points, "max_points")), replace=False
+            )
+            X, names = np.asarray(rows.X[np.sort(shown)], dtype=float), rows.names or names
+        if feature_names is not None:
+            names = tuple(map(str, feature_names))
+            if len(names) != mixture.n_features:
+                raise ValueError(f"feature_names has {len(names)} names for {mixture.n_features} columns.")
+        groups = getattr(model, "component_classes_", mixture.component_labels)
+        classes = getattr(model, "classes_", None)
+        titles = {
+            g: "noise" if g < 0 else f"cluster {g}" if classes is None else str(classes[g])
+            for g in groups.tolist()
+        }
+        return cls(mixture, X, names or tuple(f"x{j}" for j in range(mixture.n_features)), groups, titles)
+
+    def columns(self, columns: Any, count: int | None) -> list[int]:
+        """Resolve positions or names. The default is the first `count` columns."""
+        p = len(self.names)
+        if count and p < count:
+            raise ValueError(f"This plot needs {count} columns, but the model has {p}. Use plotting.density.")
+        if columns is None:
+            return list(range(count or p))
+        found = []
+        for column in [columns] if isinstance(columns, str | Integral) else columns:
+            if isinstance(column, str) and column in self.names:
+                found.append(self.names.index(column))
+            elif isinstance(column, Integral) and -p <= int(column) < p:
+                found.append(int(column) % p)
+            else:
+                raise ValueError(
+                    f"Unknown column {column!r}. Give a position below {p} or one of {list(self.names)}."
+                )
+        if not found or len(set(found)) != len(found) or (count and len(found) != count):
+            raise ValueError(f"This plot needs {count or 'one or more'} different columns; got {columns!r}.")
+        return found
+
+    @cached_property
+    def probabilities(self) -> Array:
+        """The probability of each group in `titles`, for each row."""
+        return self.mixture.responsibilities(self.X) @ (self.groups[:, None] == list(self.titles))
+
+    @cached_property
+    def labels(self) -> Labels:
+        return np.array(list(self.titles))[self.probabilities.argmax(axis=1)]
+
+    @cached_property
+    def _draw(self) -> Callable[[int, int], Array]:
+        """Draw n rows from component g, once for all the panels of a figure."""
+        components = self.mixture.components
+        return cache(lambda g, n: components[g].sample(n, np.random.default_rng(0)))
+
+    def marginals(self, columns: list[int]) -> list[Marginal]:
+        return [marginal(c, columns, partial(self._draw, g)) for g, c in enumerate(self.mixture.components)]
+
+    def renumbered_like(self, other: "Scene") -> "Scene":
+        """Give each cluster the number, and so the colour, of the one in `other` that shares most rows."""
+        mine, theirs = ([g for g in scene.titles if g >= 0] for scene in (self, other))
+        shared = np.zeros((len(mine), max(len(mine), len(theirs))))
+        clustered = (self.labels >= 0) & (other.labels >= 0)
+        np.add.at(shared, (self.labels[clustered], other.labels[clustered]), 1)
+        numbers = np.append(linear_sum_assignment(shared, maximize=True)[1], -1)
+        titles = {int(numbers[g]): title for g, title in self.titles.items()}
+        return attrs.evolve(self, groups=numbers[self.groups], titles=titles)
+
+
+def _mixture_of(model: Any) -> Mixture:
+    if isinstance(model, Component):
+        return Mixture([1.0], [model])
+    if isinstance(model, Mixture):
+        return model
+    if hasattr(model, "fit"):
+        check_is_fitted(model)
+    if not hasattr(model, "mixture_"):
+        raise TypeError(
+            f"Expected a fitted model, a Mixture or a Component; got {type(model).__name__}. For a comparison, "
+            "pass its best model; for a pipeline, its last step and the transformed rows."
+        )
+    return model.mixture_
