@@ -111,6 +111,13 @@ class Component(ABC, Generic[S]):
         """Make starting components agree in the parameters that `joint_m_step` shares."""
         return components
 
+    def extrapolate(self, earlier: Self, length: float) -> Self:
+        """Return about `self + length × (self − earlier)`, for EM to try when it is slow.
+
+        The default, `self`, means that the family does not leap.
+        """
+        return self
+
     def adapt(self, data: DataSummary, **options: Any) -> Self:
         """Prepare a component that was built elsewhere to be fitted to these data, with these options."""
         return self

@@ -166,6 +166,16 @@ class ScaleComponent(FusedComponent[ScatterStats]):
         scales = cls._constrain(components, [c._scale for c in components], weights)
         return [replace(c, **{cls._matrix: m}) for c, m in zip(components, scales, strict=True)]
 
+    def extrapolate(self, earlier: Self, length: float) -> Self:
+        # Stop short of losing more than half of the scale in any direction.
+        whitener = self._whitening[0]
+        shrinkage = np.linalg.eigvalsh(whitener @ (earlier._scale - self._scale) @ whitener.T)[-1]
+        length = min(length, 0.5 / max(shrinkage, 1e-300))
+        pairs = (
+            (name, getattr(self, name), getattr(earlier, name)) for name in (*self._vectors, self._matrix)
+        )
+        return replace(self, **{name: now + length * (now - before) for name, now, before in pairs})
+
     def adapt(self, data: DataSummary, *, structure: str = "VVV", **options: Any) -> Self:
         return attrs.evolve(self, structure=structure, floor=data.floor, **options)
 

@@ -1,5 +1,6 @@
 """The restricted multivariate skew-normal distribution."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -7,11 +8,15 @@ from typing import Any, ClassVar, Self
 import attrs
 import numpy as np
 from scipy import linalg, special
+from scipy.linalg.lapack import dposv
 
 from mixframe.aliases import Array
-from mixframe.components.fields import array
+from mixframe.arguments import number
+from mixframe.components.fields import array, option, replace
 from mixframe.components.scale import ScaleComponent, ScatterStats, scatter_sums, squared_lengths
 from mixframe.components.summary import DataSummary
+
+MAX_SLANT = 1000.0
 
 _HALF_NORMAL_MEAN = float(np.sqrt(2 / np.pi))
 _HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
@@ -25,6 +30,7 @@ class HalfNormalSkewed(ScaleComponent):
     location: Array = array("location", 1)
     scale: Array = array("scale", 2)
     skewness: Array = array("skewness", 1)
+    max_slant: float = option(MAX_SLANT, lambda value: number(value, "max_slant", strict=True))
 
     _vectors: ClassVar[tuple[str, ...]] = ("location", "skewness")
 
@@ -67,10 +73,41 @@ class HalfNormalSkewed(ScaleComponent):
         scale = moments.covariance - _HALF_NORMAL_VARIANCE * np.outer(skewness, skewness)
         return moments.mean - _HALF_NORMAL_MEAN * skewness, data.floor.lift(scale), skewness
 
+    @property
+    def _slant_bound(self) -> float:
+        """The bound on δ'Σ⁻¹δ. Its constrained update has a closed form only for a free Σ."""
+        return self.max_slant**2 if self.structure == "VVV" else math.inf
+
+    def _within_bound(self) -> Self:
+        white = self._latent[0]
+        excess = float(white @ white) / self._slant_bound
+        return self if excess <= 1 + 1e-9 else replace(self, skewness=self.skewness / math.sqrt(excess))
+
+    def adapt(self, data: DataSummary, *, max_slant: float = MAX_SLANT, **options: Any) -> Self:
+        new = super().adapt(data, max_slant=max_slant, **options)
+        if new.structure != "VVV" and max_slant != MAX_SLANT:
+            raise ValueError(f"max_slant applies to the structure VVV only, and not to {new.structure}.")
+        return new._within_bound()
+
+    def extrapolate(self, earlier: Self, length: float) -> Self:
+        return super().extrapolate(earlier, length)._within_bound()
+
     def _update(self, stats: ScatterStats, step: float) -> tuple[dict[str, Any], Array]:
-        shift, skewness, scatter = stats.regress()
-        # Parameter expansion: estimate the variance of U too, and fold it into δ.
-        skewness *= np.sqrt(stats.tuu / stats.weight)
+        """Regress on U. Its variance is estimated too and folded into δ, which speeds EM up."""
+        shift, slope, scatter = stats.regress()
+        mean_u, mean_square = stats.tu / stats.t, stats.tuu / stats.weight
+        skewness, bound = slope * math.sqrt(mean_square), self._slant_bound
+        scatter = self._floor.lift((scatter + scatter.T) / 2)
+        size = float(slope @ dposv(scatter, slope)[1])
+        if size * mean_square > bound:
+            # On the bound, only the length of δ and the variance along it differ from the free solution.
+            variation = mean_square - mean_u * stats.tu / stats.weight
+            total = 1 + variation * size
+            shrink = math.sqrt(total / (variation + mean_square / bound) / size)
+            variance = total - variation * size * shrink
+            shift += mean_u * (1 - shrink) * slope
+            scatter = scatter + (variance - 1) / size * np.outer(slope, slope)
+            skewness = slope * math.sqrt(bound * variance / size)
         return {"location": self.location + shift, "skewness": skewness}, scatter
 
 
@@ -90,6 +127,10 @@ class SkewNormal(HalfNormalSkewed):
         δ.
     structure : str, default "VVV"
         The constraint on Σ when it is fitted.
+    max_slant : float, default 1000
+        The bound on √(δ'Σ⁻¹δ) in a fit with the structure VVV. Without one, the likelihood of a
+        small sample often rises for ever towards a density with a hard edge. A bound near 20
+        keeps the edge soft and converges sooner, at a cost in likelihood.
     """
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
@@ -108,5 +149,15 @@ class SkewNormal(HalfNormalSkewed):
         return self.location + self._skew_normal(n, rng)
 
     @classmethod
-    def initialize(cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV") -> Self:
-        return cls(*cls._match_moments(X, weights, data), structure=structure, floor=data.floor)
+    def initialize(
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        structure: str = "VVV",
+        max_slant: float = MAX_SLANT,
+    ) -> Self:
+        return cls(*cls._match_moments(X, weights, data)).adapt(
+            data, structure=structure, max_slant=max_slant
+        )

@@ -9,7 +9,7 @@ from scipy import special
 
 from mixframe.aliases import Array
 from mixframe.components.scale import ScatterStats
-from mixframe.components.skew_normal import HalfNormalSkewed
+from mixframe.components.skew_normal import MAX_SLANT, HalfNormalSkewed
 from mixframe.components.summary import DataSummary
 from mixframe.components.tails import START_DF, HeavyTailed, df_field, log_t_cdf
 
@@ -35,6 +35,8 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
         option `df` fixes them.
     structure : str, default "VVV"
         The constraint on Σ when it is fitted.
+    max_slant : float, default 1000
+        As for `SkewNormal`.
     """
 
     df: float = df_field()  # type: ignore[misc]
@@ -69,9 +71,18 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
 
     @classmethod
     def initialize(
-        cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", df: float | None = None
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        structure: str = "VVV",
+        df: float | None = None,
+        max_slant: float = MAX_SLANT,
     ) -> Self:
-        return cls(*cls._match_moments(X, weights, data), START_DF).adapt(data, structure=structure, df=df)
+        return cls(*cls._match_moments(X, weights, data), START_DF).adapt(
+            data, structure=structure, df=df, max_slant=max_slant
+        )
 
     def _update(self, stats: ScatterStats, step: float) -> tuple[dict[str, Any], Array]:
         fields, scatter = super()._update(stats, step)

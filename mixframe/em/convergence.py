@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import attrs
 
 from mixframe.arguments import choice, number, whole_number
+from mixframe.em.leaps import FIRST_LEAP
 
 
 class Convergence(Protocol):
@@ -34,7 +35,8 @@ class Aitken:
     """Stop when the extrapolated gain still to come is small.
 
     With gains d_k and the rate r = d_k / d_(k−1), the test is d_k / (1 − r) < tol. A rate outside
-    [0, 1) fails it, and a gain of zero stops at once.
+    [0, 1) fails it, and a gain of zero stops at once. From iteration 50, where EM may leap and the
+    rate misleads, the last sixth of the iterations must also have gained less than 4 × tol.
 
     Parameters
     ----------
@@ -52,6 +54,8 @@ class Aitken:
         if gains and gains[-1] == 0:
             return True
         tol = _default_tolerance(total_weight) if self.tol is None else self.tol
+        if trace[-1] - trace[-1 - len(trace) // 6] > 4 * tol and len(trace) > FIRST_LEAP:
+            return False
         return len(gains) > self.patience and all(
             0 <= gain < before and gain < tol * (1 - gain / before) for before, gain in pairwise(gains)
         )

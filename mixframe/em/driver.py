@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
@@ -11,6 +12,7 @@ from mixframe.components.summary import DataSummary
 from mixframe.data.rows import Rows
 from mixframe.em.convergence import Convergence
 from mixframe.em.e_pass import Totals, e_pass
+from mixframe.em.leaps import Leaps
 from mixframe.em.m_step import EMPTY, m_step
 from mixframe.mixture import Mixture
 
@@ -52,35 +54,48 @@ def run_em(
     report: Callable[[int, Mixture, float], object] | None = None,
 ) -> Run:
     """Improve the mixture until the rule is met. An update that loses likelihood is never accepted."""
-    totals = _finite(e_pass(mixture, rows, owners), "the starting mixture")
-    trace, step, converged = [totals.log_likelihood], 1.0, False
+    expect = partial(e_pass, rows=rows, owners=owners)
+    totals = _finite(expect(mixture), "the starting mixture")
+    trace, step, leaps, converged = [totals.log_likelihood], 1.0, Leaps(), False
 
     for iteration in range(1, max_iter + 1):
         level = trace[-1] - _ROUNDING * (abs(trace[-1]) + data.total_weight)
-        rejected = None
-        while True:
-            candidate = m_step(mixture, totals, step, data.row_weight)
-            new = e_pass(candidate, rows, owners)
-            if level <= new.log_likelihood < math.inf:
-                mixture, totals = candidate, new
-                break
-            if step == 0:
-                _finite(new, f"the M-step of iteration {iteration}")
-                break
-            # The same loss twice shows that the step length has no effect.
-            step = 0 if step <= _LEAST_STEP or new.log_likelihood == rejected else step / 4
-            rejected = new.log_likelihood
-        if rejected is None:
-            step = min(max(2 * step, _LEAST_STEP), 1.0)
+        if leap := leaps.attempt(iteration, mixture, expect, 2 * trace[-1] - level):
+            candidate, new = leap
+        else:
+            candidate, new, step = _backtrack(mixture, totals, expect, step, level, data.row_weight)
+        if new.log_likelihood >= level:
+            mixture, totals = candidate, new
 
         trace.append(max(totals.log_likelihood, trace[-1]))
         if report:
             report(iteration, mixture, trace[-1])
         if new.log_likelihood < level - _REAL_LOSS * data.total_weight:
             break
-        if convergence and (converged := bool(convergence(trace, data.total_weight))):
+        if convergence is not None and (converged := bool(convergence(trace, data.total_weight))):
             break
     return Run(mixture, np.array(trace), totals.sizes / data.row_weight, converged)
+
+
+def _backtrack(
+    mixture: Mixture,
+    totals: Totals,
+    expect: Callable[[Mixture], Totals],
+    step: float,
+    level: float,
+    row_weight: float,
+) -> tuple[Mixture, Totals, float]:
+    """Shorten the M-step until the log-likelihood reaches `level`. Also return the next step length."""
+    rejected = None
+    while True:
+        candidate = m_step(mixture, totals, step, row_weight)
+        new = expect(candidate)
+        if step == 0 or level <= new.log_likelihood < math.inf:
+            longer = min(max(2 * step, _LEAST_STEP), 1.0)
+            return candidate, _finite(new, "the M-step"), longer if rejected is None else step
+        # The same loss twice shows that the step length has no effect.
+        step = 0 if step <= _LEAST_STEP or new.log_likelihood == rejected else step / 4
+        rejected = new.log_likelihood
 
 
 def _finite(totals: Totals, source: str) -> Totals:
