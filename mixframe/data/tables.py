@@ -68,19 +68,24 @@ def numeric_matrix(X: Any) -> np.ndarray:
         X = _stack([_from_polars(column) for column in X.iter_columns()], names)
     elif isinstance(X, list | tuple):
         X = _from_lists(X)
+    elif not isinstance(X, np.ndarray) and hasattr(X, "__array__"):
+        X = np.asarray(X)
     if isinstance(X, np.ndarray) and X.ndim == 2:
         if X.dtype.kind in "OUSTMm" and X.size:
             X = _stack([_from_values(column) for column in np.asarray(X).T], names)
         elif np.ma.is_masked(X):
             X = np.ma.filled(X.astype(float), np.nan)
         X = np.asarray(X)
-    if np.ndim(X) == 1 and np.shape(X)[0]:
+    shape = getattr(X, "shape", None)
+    if shape is None:
+        raise TypeError(f"X must be an array, a list of rows or a data frame; got {type(X).__name__}.")
+    if len(shape) == 1 and shape[0]:
         raise ValueError(
-            f"Expected a 2D array, got a 1D array of {np.shape(X)[0]} values. Reshape your data with "
+            f"Expected a 2D array, got a 1D array of {shape[0]} values. Reshape your data with "
             "X.reshape(-1, 1) if it is one column, or X.reshape(1, -1) if it is one row."
         )
-    if np.shape(X)[:1] == (0,):
-        raise ValueError(f"X has no rows: found 0 samples (shape={np.shape(X)}), and at least 1 is required.")
+    if shape[:1] == (0,):
+        raise ValueError(f"X has no rows: found 0 samples (shape={shape}), and at least 1 is required.")
     from sklearn.utils import check_array  # Importing scikit-learn imports pandas.
 
     return check_array(X, dtype="numeric", ensure_all_finite=False, input_name="X")
