@@ -8,24 +8,13 @@ from pathlib import Path
 import numpy as np
 
 import mixframe as mf
-from benchmarks.measure import (
-    alternate,
-    clusters,
-    our_fit,
-    partition,
-    peer_fit,
-    per_iteration,
-    print_table,
-    seconds,
-)
+from benchmarks.measure import alternate, clusters, our_fit, partition, peer_fit, per_iteration, print_table, seconds
 
 FAMILIES = ("gaussian", "mssal", "sal", "t", "skew-normal", "skew-t")
 LARGE_SHAPES = ((1_000_000, 2, 4), (500_000, 10, 5), (100_000, 40, 5))
 
 
-def _times(
-    shape: tuple[int, int, int], families: Sequence[object], n_iter: int, repeats: int
-) -> dict[str, float]:
+def _times(shape: tuple[int, int, int], families: Sequence[object], n_iter: int, repeats: int) -> dict[str, float]:
     X = clusters(*shape)
     start = partition(X, shape[2])
     fits = {"scikit-learn": peer_fit(X, start)} | {str(f): our_fit(X, f, start) for f in families}
@@ -59,9 +48,7 @@ def paper_cost(repeats: int, csv: Path | None) -> None:
         for n_components in (1, 2, 3):
             start = partition(X, n_components)
             fits = {"ours": our_fit(X, "mssal", start), "peer": peer_fit(X, start)}
-            times = alternate(
-                {k: partial(seconds, partial(fit, 100)) for k, fit in fits.items()}, 3 * repeats
-            )
+            times = alternate({k: partial(seconds, partial(fit, 100)) for k, fit in fits.items()}, 3 * repeats)
             cells.append(f"{times['ours'] * 1e3:.0f} ms, {times['ours'] / times['peer']:.2f}")
         rows.append([str(p), *cells])
     title = f"100 MSSAL iterations on {len(table)} rows, and the ratio of that time to scikit-learn's"

@@ -20,9 +20,7 @@ def clusters(n: int, p: int, n_components: int, gap: float = 4.0) -> np.ndarray:
     components = []
     for _ in range(n_components):
         factor = rng.standard_normal((p, 3 * p))
-        components.append(
-            mf.Gaussian(rng.standard_normal(p) * gap / np.sqrt(2 * p), factor @ factor.T / (3 * p))
-        )
+        components.append(mf.Gaussian(rng.standard_normal(p) * gap / np.sqrt(2 * p), factor @ factor.T / (3 * p)))
     return mf.Mixture(np.full(n_components, 1 / n_components), components).sample(n, rng)
 
 

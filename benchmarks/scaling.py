@@ -44,9 +44,7 @@ def scaling(repeats: int) -> None:
             model = mf.MixtureModel(family, 5, max_iter=3, n_jobs=CORES, random_state=0)
             calls = model.fit_predict, model.predict, model.score_samples
             memory = [max(_extra_megabytes(partial(call, X[:n])) for call in calls) for n in SIZES]
-            times = alternate(
-                {str(n): per_iteration(our_fit(X[:n], family, start), 4) for n in SIZES}, repeats
-            )
+            times = alternate({str(n): per_iteration(our_fit(X[:n], family, start), 4) for n in SIZES}, repeats)
             few, many = times.values()
             rows.append([family, *(f"{m:.0f} MB" for m in memory), f"{many / few:.1f}"])
         in_memory = np.array(X[: SIZES[0]], dtype=float)

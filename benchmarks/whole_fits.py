@@ -19,9 +19,7 @@ def default_fit(repeats: int) -> None:
             "ours": mf.MixtureModel("gaussian", 5, random_state=0),
             "parallel": mf.MixtureModel("gaussian", 5, random_state=0, n_jobs=CORES),
         }
-        times = alternate(
-            {k: partial(seconds, partial(model.fit, X)) for k, model in models.items()}, repeats
-        )
+        times = alternate({k: partial(seconds, partial(model.fit, X)) for k, model in models.items()}, repeats)
         gain = models["ours"].log_likelihood_ - models["peer"].score(X) * len(X)
         cells = [f"{times[k]:.2f} s, {times['peer'] / times[k]:.0f}×" for k in ("ours", "parallel")]
         rows.append([name, f"{times['peer']:.1f} s", *cells, f"{gain:+.3f}"])

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, column_or_1d
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from mixframe.aliases import Array, Labels, Seed
 from mixframe.arguments import whole_number
@@ -79,7 +79,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         rows = open_rows(X, sample_weight, self.n_jobs)
         codes, classes = encode_labels(_labels(y, len(rows.X)), "y", self.unlabeled)
         if classes.dtype.kind == "f" or all(isinstance(label, float) for label in classes):
-            check_classification_targets(classes.astype(float))
+            check_classification_targets(check_array(classes, ensure_2d=False, ensure_min_samples=0, input_name="y"))
         if rows.weights is not None:
             codes, classes = _weighted_classes(codes, classes, np.asarray(rows.weights))
         if not len(classes):
@@ -88,9 +88,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         owners = np.repeat(np.arange(len(classes)), self._sizes(classes, np.bincount(codes[codes >= 0])))
         request = attrs.evolve(Request.read(self, len(owners)), owners=owners)
         if isinstance(request.init, GivenLabels) or request.noise:
-            raise ValueError(
-                "A classifier's init must be an initialiser or a Mixture without noise, not labels."
-            )
+            raise ValueError("A classifier's init must be an initialiser or a Mixture without noise, not labels.")
         rows = attrs.evolve(request.attach(rows), classes=codes)
         self._store(self._run(request, rows), rows)
         self.classes_, self.component_classes_ = classes, owners
@@ -106,9 +104,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
                 size = size[label]
             sizes.append(whole_number(size, "n_components"))
             if sizes[-1] > count:
-                raise ValueError(
-                    f"The class {label!r} has {count} labelled rows, fewer than its {size} components."
-                )
+                raise ValueError(f"The class {label!r} has {count} labelled rows, fewer than its {size} components.")
         return sizes
 
     def predict_proba(self, X: Any) -> Array:

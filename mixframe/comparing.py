@@ -74,19 +74,13 @@ def compare(
     if not callable(criterion):
         criterion = choice(criterion, "criterion", (*CRITERIA, "cv"))
     n_folds = whole_number(cv, "cv", 2) if criterion == "cv" else 0
-    shared = {
-        "noise": noise,
-        "n_init": n_init,
-        "init": init,
-        "convergence": convergence,
-        "max_iter": max_iter,
-    }
+    shared = {"noise": noise, "n_init": n_init, "init": init, "convergence": convergence, "max_iter": max_iter}
     cells = _cells(_expand(families, structures), n_components)
-    models = [
-        MixtureModel(f, size, n_jobs=n_jobs, random_state=random_state, **shared) for _, f, size in cells
-    ]
+    models = [MixtureModel(f, size, n_jobs=n_jobs, random_state=random_state, **shared) for _, f, size in cells]
     requests = [Request.read(model, model.n_components, noise) for model in models]
     rows = max(requests, key=lambda r: len(r.families)).attach(open_rows(X, sample_weight, n_jobs))
+    if n_folds > len(rows.X):
+        raise ValueError(f"cv is {n_folds}, but X has only {len(rows.X)} rows.")
     seed = seed_entropy(random_state)
 
     with tqdm(
@@ -109,9 +103,7 @@ def compare(
         else:
             candidates.append(Candidate(label, size, "failed", outcome))
 
-    name = (
-        criterion if isinstance(criterion, str) else getattr(criterion, "__name__", type(criterion).__name__)
-    )
+    name = criterion if isinstance(criterion, str) else getattr(criterion, "__name__", type(criterion).__name__)
     result = Comparison(name, rank(candidates))
     notes, stop = found.notes_for(noise), None
     if result.candidates[0].status == "failed":
@@ -133,14 +125,9 @@ def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Famil
         return given
     if isinstance(structures, str):
         structures = STRUCTURES if structures.lower() == "all" else [structures]
-    free = [
-        isinstance(f, Family) and "structure" in set(option_names(f.component)) - set(f.options)
-        for f in given
-    ]
+    free = [isinstance(f, Family) and "structure" in set(option_names(f.component)) - set(f.options) for f in given]
     if not any(free) or not len(structures):
-        raise ValueError(
-            "structures needs a structure to try, and a family with a scale matrix to try it on."
-        )
+        raise ValueError("structures needs a structure to try, and a family with a scale matrix to try it on.")
     return [
         variant
         for family, varies in zip(given, free, strict=True)
@@ -187,13 +174,9 @@ def _held_out(
     requests: list[Request], rows: Rows, seed: int, n_folds: int, tick: Callable[[float], object]
 ) -> list[float | str]:
     """Return each request's held-out deviance, or why it has none."""
-    if n_folds > len(rows.X):
-        raise ValueError(f"cv is {n_folds}, but X has only {len(rows.X)} rows.")
     deviances: list[Any] = [0.0] * len(requests)
     for fold in range(n_folds):
-        train, test = (
-            attrs.evolve(rows, keep=partial(_in_fold, fold, n_folds, seed, side)) for side in (False, True)
-        )
+        train, test = (attrs.evolve(rows, keep=partial(_in_fold, fold, n_folds, seed, side)) for side in (False, True))
         for i, outcome in enumerate(run_requests(requests, train, seed, tick)[0]):
             if isinstance(outcome, str):
                 deviances[i] = f"Without fold {fold + 1}: {outcome}"

@@ -50,11 +50,7 @@ class Candidate:
 
 def rank(candidates: Iterable[Candidate]) -> tuple[Candidate, ...]:
     def key(candidate: Candidate) -> tuple[int, float]:
-        return (
-            (2, 0.0)
-            if candidate.status == "failed"
-            else (int(candidate.status == "degenerate"), candidate.score)
-        )
+        return (2, 0.0) if candidate.status == "failed" else (int(candidate.status == "degenerate"), candidate.score)
 
     return tuple(sorted(candidates, key=key))
 
@@ -84,9 +80,7 @@ class Comparison:
     def __getitem__(self, key: tuple[Any, int]) -> MixtureModel:
         """Return the model of a family, given as in `compare` or as in the table, and a size."""
         if not isinstance(key, tuple) or len(key) != 2:
-            raise KeyError(
-                f"Give a family and a number of components, such as result['mssal', 2]; got {key!r}."
-            )
+            raise KeyError(f"Give a family and a number of components, such as result['mssal', 2]; got {key!r}.")
         family, size = key
         sized = [c for c in self.candidates if c.n_components == size]
         found = [c for c in sized if isinstance(family, str) and c.family.lower() == family.lower()]
@@ -96,16 +90,12 @@ class Comparison:
             except ValueError:
                 wanted = ()
             found = [
-                c
-                for c in sized
-                if (families_of(c.model.family) == wanted if c.model else c.family == label_of(wanted))
+                c for c in sized if (families_of(c.model.family) == wanted if c.model else c.family == label_of(wanted))
             ]
         if not found:
             labels = ", ".join(dict.fromkeys(c.family for c in self.candidates))
             sizes = sorted({c.n_components for c in self.candidates})
-            raise KeyError(
-                f"No fit of {family!r} with {size} components. Families: {labels}. Sizes: {sizes}."
-            )
+            raise KeyError(f"No fit of {family!r} with {size} components. Families: {labels}. Sizes: {sizes}.")
         if found[0].model is None:
             raise KeyError(f"The fit of {found[0].family} with {size} components failed. {found[0].reason}")
         return found[0].model
@@ -146,20 +136,12 @@ class Comparison:
             figures = [""] * 4
             if c.model and c.status != "failed":
                 behind = "" if c.status == "degenerate" else f"{c.score - self.candidates[0].score:.2f}"
-                figures = [
-                    f"{c.score:.2f}",
-                    behind,
-                    f"{c.model.log_likelihood_:.2f}",
-                    str(c.model.n_parameters_),
-                ]
+                figures = [f"{c.score:.2f}", behind, f"{c.model.log_likelihood_:.2f}", str(c.model.n_parameters_)]
             note = "" if c.status == "ok" else f"{c.status}: {c.reason}" if c.reason else c.status
             rows.append([str(place), c.family, str(c.n_components), *figures, note])
         header = ["rank", "family", "G", self.criterion_title, "behind", "log L", "parameters"]
         header.append("note" if any(row[-1] for row in rows) else "")
-        return [
-            f"Mixtures ranked by {self.criterion_title} (lower is better)",
-            Table(header, rows, "><>>>>><"),
-        ]
+        return [f"Mixtures ranked by {self.criterion_title} (lower is better)", Table(header, rows, "><>>>>><")]
 
     def __repr__(self) -> str:
         return as_text(self._parts())

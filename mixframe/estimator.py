@@ -145,9 +145,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Array, Labels]:
         """Draw n rows and their labels. Without a seed of its own it uses the model's."""
         check_is_fitted(self)
-        return self.mixture_.sample_with_labels(
-            n, self.random_state if random_state is None else random_state
-        )
+        return self.mixture_.sample_with_labels(n, self.random_state if random_state is None else random_state)
 
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""

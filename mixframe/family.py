@@ -51,7 +51,8 @@ class Family:
 
     def __init__(self, family: "str | type[Component[Any]] | Family", /, **options: Any) -> None:
         if isinstance(family, Family):
-            family, options = family.component, {**family.options, **options}
+            options = {**family.options, **options}
+            family = family.component
         if isinstance(family, str):
             family = BUILT_IN[choice(family.replace("_", "-"), "family", BUILT_IN)]
         if not (isinstance(family, type) and issubclass(family, Component)):
@@ -96,9 +97,7 @@ def option_names(component: type[Component[Any]]) -> list[str]:
     parameters = list(inspect.signature(component.initialize).parameters.values())[3:]
     names = ["**" if p.kind is p.VAR_KEYWORD else p.name for p in parameters]
     if names == ["**"] and issubclass(component, DensityComponent):
-        return [
-            f.alias for f in attrs.fields(component) if "constraint" not in f.metadata and f.name != "floor"
-        ]
+        return [f.alias for f in attrs.fields(component) if "constraint" not in f.metadata and f.name != "floor"]
     return names
 
 
@@ -107,15 +106,11 @@ def _checked(component: type[Component[Any]], name: str, value: Any) -> Any:
     if name not in known and "**" not in known:
         choices = f"Its options are: {', '.join(known)}." if known else "It has no options."
         raise ValueError(f"Unknown option {name!r} for the family {family_name(component)}. {choices}")
-    field = attrs.fields_dict(component).get(name) if attrs.has(component) else None
+    field: Any = attrs.fields_dict(component).get(name) if attrs.has(component) else None
     default = inspect.signature(component.initialize).parameters.get(name)
-    if (
-        field is None
-        or "check" not in field.metadata
-        or (value is None and default and default.default is None)
-    ):
+    if field is None or "option" not in field.metadata or (value is None and default and default.default is None):
         return value
-    return field.metadata["check"](value)
+    return field.converter(value)
 
 
 def families_of(family: Any) -> Family | tuple[Family, ...]:

@@ -35,13 +35,9 @@ def run_requests(
                 plans.append(request.plan(found.data, found.n_rows, n_distinct))
             except ValueError as error:
                 plans.append(str(error))
-        outcomes = iter(
-            fit_plans([plan for plan in plans if not isinstance(plan, str)], rows, found, seed, tick)
-        )
+        outcomes = iter(fit_plans([plan for plan in plans if not isinstance(plan, str)], rows, found, seed, tick))
     results = [plan if isinstance(plan, str) else next(outcomes) for plan in plans]
-    return [
-        failure_reason(r.restarts) if isinstance(r, Outcome) and r.mixture is None else r for r in results
-    ], found
+    return [failure_reason(r.restarts) if isinstance(r, Outcome) and r.mixture is None else r for r in results], found
 
 
 class MixtureEstimator(BaseEstimator):
@@ -66,14 +62,11 @@ class MixtureEstimator(BaseEstimator):
 
     def _store(self, outcome: Outcome, rows: Rows) -> None:
         assert outcome.mixture is not None
-        self.mixture_, self.restarts_, self.n_features_in_ = (
-            outcome.mixture,
-            outcome.restarts,
-            rows.X.shape[1],
-        )
-        vars(self).pop("feature_names_in_", None)
+        self.mixture_, self.restarts_, self.n_features_in_ = (outcome.mixture, outcome.restarts, rows.X.shape[1])
         if rows.names:
             self.feature_names_in_ = np.array(rows.names, dtype=object)
+        elif self._names:
+            del self.feature_names_in_
 
     @property
     def _names(self) -> Names:

@@ -10,7 +10,7 @@ import numpy as np
 from mixframe.aliases import Array, Labels, Seed
 from mixframe.arguments import generator, whole_number
 from mixframe.components.base import Component
-from mixframe.components.fields import ARRAYS_EQUAL, frozen_array
+from mixframe.components.fields import ARRAYS_EQUAL, vector
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
 
@@ -32,12 +32,10 @@ class Mixture:
     components: tuple[Component[Any], ...]
 
     def __init__(self, weights: Any, components: Iterable["Component[Any] | Mixture"]) -> None:
-        weights, given = frozen_array(weights, "weights", 1), tuple(components)
-        if len(weights) != len(given) or not given:
-            raise ValueError(
-                f"A mixture needs one weight for each component; got {len(weights)} and {len(given)}."
-            )
-        if weights.min() < 0 or abs(weights.sum() - 1) > 1e-6:
+        weights, given = vector(weights), tuple(components)
+        if weights.shape != (len(given),) or not given:
+            raise ValueError(f"A mixture needs one weight for each component; got {weights.size} and {len(given)}.")
+        if not (weights.min() >= 0 and abs(weights.sum() - 1) <= 1e-6):
             raise ValueError(f"weights must not be negative and must sum to 1; got {weights}.")
         parts: list[tuple[float, Component[Any]]] = []
         for g, (weight, part) in enumerate(zip(weights, given, strict=True)):
@@ -52,7 +50,7 @@ class Mixture:
             raise ValueError(f"The components must have the same number of columns; they have {widths}.")
         # Weights that already sum to one stay as they are, to the last bit.
         total = sum(weights) if abs(sum(weights) - 1) > 1e-12 else 1.0
-        self.__attrs_init__(frozen_array(np.divide(weights, total), "weights"), flat)
+        self.__attrs_init__(vector(np.divide(weights, total)), flat)
 
     @property
     def n_features(self) -> int:
@@ -62,9 +60,7 @@ class Mixture:
     @property
     def n_parameters(self) -> int:
         """The number of free parameters, weights included. Shared ones count once."""
-        repeated = sum(
-            (len(g) - 1) * self.components[g[0]].n_shared_parameters for g in joint_groups(self.components)
-        )
+        repeated = sum((len(g) - 1) * self.components[g[0]].n_shared_parameters for g in joint_groups(self.components))
         return len(self.components) - 1 + sum(c.n_parameters for c in self.components) - repeated
 
     @cached_property
@@ -109,9 +105,7 @@ class Mixture:
     def _open(self, X: Any) -> Rows:
         rows = open_rows(X)
         if rows.X.shape[1] != self.n_features:
-            raise ValueError(
-                f"X has {rows.X.shape[1]} columns, but the mixture has {self.n_features} features."
-            )
+            raise ValueError(f"X has {rows.X.shape[1]} columns, but the mixture has {self.n_features} features.")
         return rows
 
     # The remaining methods take one checked block.
@@ -154,9 +148,7 @@ def checked_log_density(component: Component[Any], values: Array, n: int) -> Arr
     # A single number would broadcast, and pass for n of them.
     if np.shape(values) != (n,):
         name = type(component).__name__
-        raise ValueError(
-            f"{name}.log_density gave shape {np.shape(values)} for {n} rows; it must give ({n},)."
-        )
+        raise ValueError(f"{name}.log_density gave shape {np.shape(values)} for {n} rows; it must give ({n},).")
     return values
 
 

@@ -134,13 +134,11 @@ class Request:
         cycle = self.init
         # Each kind of start alternates between the two views of a subsample.
         proposed = [
-            Proposed(cycle[i % len(cycle)], (i % len(cycle) + i // len(cycle)) % 2 == 1)
+            Proposed(cycle[i % len(cycle)], (i % len(cycle) + i // len(cycle)) % 2 == 1, self.noise)
             for i in range(self.n_init)
         ]
         if self.owners is not None:
-            within: list[Grouping] = [
-                WithinClasses(g, self.owners, i % 2 == 1) for i, g in enumerate(proposed)
-            ]
+            within: list[Grouping] = [WithinClasses(g, self.owners, i % 2 == 1) for i, g in enumerate(proposed)]
             return within[:2] if len(set(self.owners)) == len(self.owners) else within
         # With one component, every partition is the same.
         return list(proposed[:1] if len(self.families) == 1 else proposed)
@@ -155,15 +153,17 @@ def _read_init(init: Any) -> tuple[Initializer, ...] | GivenLabels | Mixture:
         raise ValueError("init must be the mixture of a fitted model, not the model: pass model.mixture_.")
     if isinstance(init, str) or callable(init) or np.isscalar(init) or init is None:
         init = [init]
-    elif not (isinstance(init, list | tuple) and init and all(map(_is_initializer, init))):
+    elif not _lists_initializers(init):
         return _given_labels(init)
-    return tuple(
-        i for item in init for i in ((item,) if callable(item) else _NAMED[choice(item, "init", _NAMED)])
-    )
+    return tuple(i for item in init for i in ((item,) if callable(item) else _NAMED[choice(item, "init", _NAMED)]))
 
 
-def _is_initializer(item: Any) -> bool:
-    return callable(item) or (isinstance(item, str) and item.lower() in _NAMED)
+def _lists_initializers(init: Any) -> bool:
+    """Tell initialisers from labels. A short list that names one is taken for them, so a typo is reported."""
+    if not isinstance(init, list | tuple):
+        return False
+    known = [callable(item) or (isinstance(item, str) and item.lower() in _NAMED) for item in init]
+    return any(known) and (all(known) or len(init) <= len(_NAMED))
 
 
 def _given_labels(labels: Any) -> GivenLabels:

@@ -16,15 +16,11 @@ class Table:
 
 
 def as_text(parts: Sequence[str | Table]) -> str:
-    return "\n\n".join(
-        _text_table(part) if isinstance(part, Table) else _printable(part, "\n") for part in parts
-    )
+    return "\n\n".join(_text_table(part) if isinstance(part, Table) else _printable(part, "\n") for part in parts)
 
 
 def as_html(parts: Sequence[str | Table]) -> str:
-    body = "\n".join(
-        _html_table(part) if isinstance(part, Table) else f"<p>{_escaped(part)}</p>" for part in parts
-    )
+    body = "\n".join(_html_table(part) if isinstance(part, Table) else f"<p>{_escaped(part)}</p>" for part in parts)
     # The classes stop MathJax from reading "$" in a column name as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
 
@@ -41,9 +37,7 @@ def _text_table(table: Table) -> str:
     rows = [[_printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
-        "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, table.align, widths, strict=True)
-        ).rstrip()
+        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, table.align, widths, strict=True)).rstrip()
         for row in rows
     )
 
@@ -51,9 +45,7 @@ def _text_table(table: Table) -> str:
 def _html_table(table: Table) -> str:
     def line(cells: Sequence[str], tag: str) -> str:
         sides = ("left" if side == "<" else "right" for side in table.align)
-        inner = (
-            f'<{tag} style="text-align:{s}">{_escaped(c)}</{tag}>' for c, s in zip(cells, sides, strict=True)
-        )
+        inner = (f'<{tag} style="text-align:{s}">{_escaped(c)}</{tag}>' for c, s in zip(cells, sides, strict=True))
         return f"<tr>{''.join(inner)}</tr>"
 
     body = "\n".join(line(row, "td") for row in table.rows)

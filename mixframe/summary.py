@@ -60,11 +60,7 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
         ]
     keys = list(dict.fromkeys(key for cells in columns for key in cells))
     rows = [
-        [
-            "" if i and keys[i - 1][0] == key[0] else key[0],
-            key[-1],
-            *(cells.get(key, "") for cells in columns),
-        ]
+        ["" if i and keys[i - 1][0] == key[0] else key[0], key[-1], *(cells.get(key, "") for cells in columns)]
         for i, key in enumerate(keys)
     ]
     parts: list[str | Table] = ["\n".join(lines), Table(["component", "", *titles], rows, "<<" + ">" * size)]

@@ -16,9 +16,7 @@ EXPERIMENTS = {"crabs": crabs, "banknotes": banknotes, "simulation": simulation,
 
 def fill(page, name, table):
     """Replace what stands between a table's two markers."""
-    page, count = re.subn(
-        rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\1\n{table}\n\n\2", page, flags=re.DOTALL
-    )
+    page, count = re.subn(rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\1\n{table}\n\n\2", page, flags=re.DOTALL)
     if count != 1:
         raise ValueError(f"paper.md must have one pair of markers for the table {name!r}.")
     return page
@@ -27,9 +25,7 @@ def fill(page, name, table):
 def main():
     parser = argparse.ArgumentParser(prog="python -m examples.paper", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(EXPERIMENTS)}")
-    parser.add_argument(
-        "--quick", type=Path, metavar="FOLDER", help="do a rough run, and write it to this folder"
-    )
+    parser.add_argument("--quick", type=Path, metavar="FOLDER", help="do a rough run, and write it to this folder")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(EXPERIMENTS):
         parser.error(f"unknown experiment: {', '.join(sorted(unknown))}")

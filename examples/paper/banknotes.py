@@ -34,12 +34,8 @@ def run(settings):
         best, (size, bic, ari, *split) = best_of(result, family), PUBLISHED[family]
         labels = best.model.labels_
         agreement = adjusted_rand_score(notes.target, labels)
-        fits.append(
-            [family, size, best.n_components, bic, f"{best.score:.2f}", ari, f"{agreement:.3f}", best.status]
-        )
-        counts = np.array(
-            [np.bincount(labels[notes.target == k], minlength=best.n_components) for k in (0, 1)]
-        )
+        fits.append([family, size, best.n_components, bic, f"{best.score:.2f}", ari, f"{agreement:.3f}", best.status])
+        counts = np.array([np.bincount(labels[notes.target == k], minlength=best.n_components) for k in (0, 1)])
         counts = counts[:, np.argsort(counts[1] - counts[0])]
         splits.append([family, *split, *(", ".join(map(str, row)) for row in counts)])
     header = ["Family", "G, paper", "G", "BIC, paper", "BIC", "ARI, paper", "ARI", "Status"]

@@ -25,13 +25,6 @@ def run(settings):
     settings.save(figure, "crabs")
 
     species, sex = (adjusted_rand_score(truth, model.labels_) for truth in (crabs.target, crabs.extra["sex"]))
-    ours = [
-        "mixframe",
-        model.n_components,
-        f"{model.bic(X):.2f}",
-        f"{species:.2f}",
-        f"{sex:z.2f}",
-        model.n_iter_,
-    ]
+    ours = ["mixframe", model.n_components, f"{model.bic(X):.2f}", f"{species:.2f}", f"{sex:z.2f}", model.n_iter_]
     header = ["Source", "G", "BIC", "ARI, species", "ARI, sex", "Iterations"]
     return {"crabs": table(header, [["Paper", 2, 771.34, "not given", "1.00", 56], ours])}

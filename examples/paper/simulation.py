@@ -17,18 +17,9 @@ def turned(degrees):
 
 
 SCENARIOS = {
-    "Gaussian": [
-        mf.Gaussian([0, 0], [[1, 0.5], [0.5, 1]]),
-        mf.Gaussian([3.5, -1.5], [[1, -0.3], [-0.3, 0.7]]),
-    ],
-    "Skew-normal": [
-        mf.SkewNormal([0, 0], 0.4 * np.eye(2), [2, 2]),
-        mf.SkewNormal([3, -1], 0.4 * np.eye(2), [2, -1]),
-    ],
-    "MSSAL": [
-        mf.MSSAL([0, 0], turned(30), [1, 0.2], [1, 0]),
-        mf.MSSAL([3, -3], turned(60), [0.8, 0.3], [-0.8, 0.3]),
-    ],
+    "Gaussian": [mf.Gaussian([0, 0], [[1, 0.5], [0.5, 1]]), mf.Gaussian([3.5, -1.5], [[1, -0.3], [-0.3, 0.7]])],
+    "Skew-normal": [mf.SkewNormal([0, 0], 0.4 * np.eye(2), [2, 2]), mf.SkewNormal([3, -1], 0.4 * np.eye(2), [2, -1])],
+    "MSSAL": [mf.MSSAL([0, 0], turned(30), [1, 0.2], [1, 0]), mf.MSSAL([3, -3], turned(60), [0.8, 0.3], [-0.8, 0.3])],
 }
 
 # Mean ARI (standard deviation) in each scenario, and how often G = 2 was chosen, where the paper says.

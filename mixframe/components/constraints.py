@@ -11,6 +11,7 @@ from mixframe.aliases import Array
 from mixframe.components.fields import (
     ARRAYS_EQUAL,
     frozen_array,
+    require_finite,
     require_orthogonal,
     require_positive,
     require_positive_definite,
@@ -134,12 +135,11 @@ def _require_square(value: Array, name: str) -> None:
 
 
 def _parameter(constraint: Real) -> Any:
-    return attrs.field(
-        converter=lambda value: frozen_array(value, "A parameter"),
-        validator=lambda _, field, value: constraint.check(value, field.name),
-        eq=ARRAYS_EQUAL,
-        metadata={"constraint": constraint},
-    )
+    def check(_: Any, field: Any, value: Array) -> None:
+        require_finite(value, field.name)
+        constraint.check(value, field.name)
+
+    return attrs.field(converter=frozen_array, validator=check, eq=ARRAYS_EQUAL, metadata={"constraint": constraint})
 
 
 def real(start: Start = None) -> Any:

@@ -83,9 +83,7 @@ class DensityComponent(Component[ScoreStats]):
         scores = []
         for name, constraint, value in self._parameters():
             for change in np.eye(constraint.n_free(value)) * _DIFFERENCE:
-                up, down = (
-                    replace(self, **{name: constraint.move(value, c, self._floor)}) for c in (change, -change)
-                )
+                up, down = (replace(self, **{name: constraint.move(value, c, self._floor)}) for c in (change, -change))
                 with np.errstate(invalid="ignore"):
                     scores.append((up.log_density(X) - down.log_density(X)) / (2 * _DIFFERENCE))
         # A row outside the support has no weight here, and must not spoil the sums.
@@ -127,7 +125,5 @@ class DensityComponent(Component[ScoreStats]):
         """Draw n rows, approximately, from parallel Markov chains."""
         p = self.n_features
         guesses = [value for _, _, value in self._parameters() if value.shape in ((), (p,))]
-        points = np.array([np.broadcast_to(guess, p) for guess in (*guesses, 0.0, 0.5)])
-        return ensemble_sample(
-            self.log_density, points, self._floor.spread, whole_number(n, "n", 0), generator(rng)
-        )
+        points = np.array([np.full(p, guess) for guess in (*guesses, 0.0, 0.5)])
+        return ensemble_sample(self.log_density, points, self._floor.spread, whole_number(n, "n", 0), generator(rng))

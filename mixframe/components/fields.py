@@ -1,12 +1,12 @@
 """Attrs fields for parameters and options, and the checks of parameters given by hand."""
 
 import inspect
-from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mixframe.aliases import Array
 
@@ -15,41 +15,44 @@ T = TypeVar("T")
 _set = object.__setattr__
 
 ARRAYS_EQUAL = attrs.cmp_using(eq=np.array_equal)
+OPTION = {"option": True}
+"""Marks a field that `Family` sets, so that its converter checks the value at once."""
 
 
-def frozen_array(value: Any, name: str, ndim: int | None = None) -> Array:
-    """Return a finite, read-only float64 copy. A lone number stands for a vector or matrix of one."""
-    try:
-        result = np.array(value, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be an array of numbers: {error}") from None
+def frozen_array(value: ArrayLike, ndim: int | None = None) -> Array:
+    """Return a read-only float64 copy. A lone number stands for a vector or matrix of one."""
+    result = np.array(value, dtype=float, order="C")
     if ndim is not None and result.size == 1:
         result = result.reshape((1,) * ndim)
-    if ndim is not None and result.ndim != ndim:
-        raise ValueError(
-            f"{name} must be a {'vector' if ndim == 1 else 'matrix'}; its shape is {result.shape}."
-        )
-    if not np.isfinite(result).all():
-        raise ValueError(f"{name} holds NaN or infinity.")
-    result.flags.writeable = False
+    result.setflags(write=False)
     return result
 
 
-def array(name: str, ndim: int) -> Any:
-    return attrs.field(converter=lambda value: frozen_array(value, name, ndim), eq=ARRAYS_EQUAL)
+def vector(value: ArrayLike) -> Array:
+    return frozen_array(value, 1)
 
 
-def option(default: Any, check: Callable[[Any], Any]) -> Any:
-    """A keyword field that users set through `Family`, which calls `check` at once."""
-    return attrs.field(default=default, converter=check, kw_only=True, metadata={"check": check})
+def matrix(value: ArrayLike) -> Array:
+    return frozen_array(value, 2)
 
 
-def require_shapes(p: int, **parameters: Array) -> None:
-    if p == 0:
-        raise ValueError("A distribution needs at least one column; its location is empty.")
-    for name, value in parameters.items():
-        if value.shape != (p,) * value.ndim:
-            raise ValueError(f"{name} has shape {value.shape}, which does not match {p} columns.")
+def require_finite(value: Array, name: str) -> None:
+    if not np.isfinite(value).all():
+        raise ValueError(f"{name} holds NaN or infinity.")
+
+
+def require_shapes(component: Any) -> None:
+    """Check that every `vector` and `matrix` field is finite, and as wide as the first."""
+    p = None
+    for field in attrs.fields(type(component)):
+        if field.converter in (vector, matrix):
+            value, ndim = getattr(component, field.name), 1 if field.converter is vector else 2
+            if value.ndim != ndim or not value.size:
+                raise ValueError(f"{field.name} must be a {field.converter.__name__}; its shape is {value.shape}.")
+            p = p or len(value)
+            if value.shape != (p,) * ndim:
+                raise ValueError(f"{field.name} has shape {value.shape}, which does not match {p} columns.")
+            require_finite(value, field.name)
 
 
 def require_positive(value: Array, name: str) -> None:
@@ -87,7 +90,7 @@ def replace(instance: T, **changes: Any) -> T:
         _set(new, name, changes[name] if name in changes else getattr(instance, name))
     for value in changes.values():
         if type(value) is np.ndarray:
-            value.setflags(False)
+            value.setflags(write=False)
     return new
 
 

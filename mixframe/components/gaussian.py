@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from mixframe.aliases import Array
-from mixframe.components.fields import array
+from mixframe.components.fields import ARRAYS_EQUAL, matrix, vector
 from mixframe.components.scale import ScaleComponent, ScatterStats, scatter_sums, squared_lengths
 from mixframe.components.summary import DataSummary
 
@@ -26,8 +26,8 @@ class Gaussian(ScaleComponent):
         The constraint on Σ when it is fitted.
     """
 
-    mean: Array = array("mean", 1)
-    covariance: Array = array("covariance", 2)
+    mean: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    covariance: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
 
     _vectors: ClassVar[tuple[str, ...]] = ("mean",)
     _matrix: ClassVar[str] = "covariance"

@@ -25,13 +25,8 @@ class GIG:
     psi: float
 
     def __attrs_post_init__(self) -> None:
-        least = np.min(self.chi, initial=np.inf)
-        if (
-            least < 0
-            or self.psi < 0
-            or (least == 0 and self.index <= 0)
-            or (self.psi == 0 and self.index >= 0)
-        ):
+        least = np.asarray(self.chi, dtype=float).min(initial=np.inf)
+        if least < 0 or self.psi < 0 or (least == 0 and self.index <= 0) or (self.psi == 0 and self.index >= 0):
             raise ValueError(
                 "A GIG law needs chi ≥ 0 and psi ≥ 0, with index > 0 if chi = 0 and index < 0 if psi = 0; "
                 f"got index={self.index}, chi={self.chi}, psi={self.psi}."
@@ -84,9 +79,7 @@ def integrals(index: float, chi: Array, psi: float) -> tuple[Array, Array, Array
     if not chi.all():
         inside = integrals(index, np.where(chi == 0, 1.0, chi), psi)
         edge = _gamma_integrals(index, np.array(psi / 2))
-        log_normalizer, mean, mean_inverse = (
-            np.where(chi == 0, *pair) for pair in zip(edge, inside, strict=True)
-        )
+        log_normalizer, mean, mean_inverse = (np.where(chi == 0, *pair) for pair in zip(edge, inside, strict=True))
         return log_normalizer, mean, mean_inverse
     root = np.sqrt(chi / psi)
     x = root * psi
@@ -112,7 +105,5 @@ def mean_log(index: float, chi: Array, psi: float) -> Array:
     if psi == 0:
         return np.log(chi / 2) - special.digamma(-index)
     inside, h = np.where(chi == 0, 1.0, chi), 1e-3
-    near, far = (
-        integrals(index + d, inside, psi)[0] - integrals(index - d, inside, psi)[0] for d in (h, 2 * h)
-    )
+    near, far = (integrals(index + d, inside, psi)[0] - integrals(index - d, inside, psi)[0] for d in (h, 2 * h))
     return np.where(chi == 0, special.digamma(index) - np.log(psi / 2), (8 * near - far) / (12 * h))

@@ -12,12 +12,14 @@ from mixframe.arguments import choice, number
 from mixframe.components import mssal_latent, mssal_scoring
 from mixframe.components.base import COLLAPSED, too_few_rows
 from mixframe.components.fields import (
-    array,
-    option,
+    ARRAYS_EQUAL,
+    OPTION,
+    matrix,
     replace,
     require_orthogonal,
     require_positive,
     require_shapes,
+    vector,
 )
 from mixframe.components.fused import FusedComponent
 from mixframe.components.laplace_axes import Axes
@@ -26,6 +28,14 @@ from mixframe.memory import require_memory
 
 _SOLVERS = ("scoring", "latent")
 _MAX_RATIO = 50.0
+
+
+def _solver(value: str) -> str:
+    return choice(value, "solver", _SOLVERS)
+
+
+def _max_ratio(value: float) -> float:
+    return number(value, "max_ratio", 1)
 
 
 @attrs.frozen(slots=False)
@@ -51,16 +61,16 @@ class MSSAL(FusedComponent[Any]):
         vanish, and new rows just beyond it would get no density.
     """
 
-    location: Array = array("location", 1)
-    rotation: Array = array("rotation", 2)
-    scales: Array = array("scales", 1)
-    skewness: Array = array("skewness", 1)
-    solver: str = option("scoring", lambda value: choice(value, "solver", _SOLVERS))
-    max_ratio: float = option(_MAX_RATIO, lambda value: number(value, "max_ratio", 1))
+    location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    rotation: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
+    scales: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    solver: str = attrs.field(default="scoring", converter=_solver, kw_only=True, metadata=OPTION)
+    max_ratio: float = attrs.field(default=_MAX_RATIO, converter=_max_ratio, kw_only=True, metadata=OPTION)
     floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        require_shapes(self.n_features, rotation=self.rotation, scales=self.scales, skewness=self.skewness)
+        require_shapes(self)
         require_orthogonal(self.rotation, "rotation")
         require_positive(self.scales, "scales")
         if self.solver == "latent" and self.max_ratio != _MAX_RATIO:
@@ -105,13 +115,7 @@ class MSSAL(FusedComponent[Any]):
 
     @classmethod
     def initialize(
-        cls,
-        X: Array,
-        weights: Array,
-        data: DataSummary,
-        *,
-        solver: str = "scoring",
-        max_ratio: float = _MAX_RATIO,
+        cls, X: Array, weights: Array, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO
     ) -> Self:
         moments = data.moments(X, weights)
         axes = moments.axes
@@ -119,9 +123,7 @@ class MSSAL(FusedComponent[Any]):
         start = cls(moments.mean, axes, variances, np.zeros(len(axes)))
         return start.adapt(data, solver=solver, max_ratio=max_ratio)
 
-    def adapt(
-        self, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO, **_: Any
-    ) -> Self:
+    def adapt(self, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO, **_: Any) -> Self:
         new = attrs.evolve(self, solver=solver, max_ratio=max_ratio, floor=data.floor)
         if new.solver == "latent":
             require_memory(6 * self.n_features**3, f"The latent solver on {self.n_features:,} columns")

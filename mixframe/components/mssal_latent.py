@@ -34,9 +34,7 @@ def summarize(axes: Axes, y: Array, weights: Array) -> LatentStats:
     distances = np.abs(y) / axes.gamma[:, None]
     w = distances @ weights + total * axes.scales / axes.gamma**2
     t = weights / np.maximum(distances, _NEAREST)
-    return LatentStats(
-        total, y @ weights, w, t.sum(axis=1), t @ y.T, np.array([(y * row) @ y.T for row in t])
-    )
+    return LatentStats(total, y @ weights, w, t.sum(axis=1), t @ y.T, np.array([(y * row) @ y.T for row in t]))
 
 
 def update(axes: Axes, stats: LatentStats, floor: Floor) -> Axes:
@@ -49,9 +47,7 @@ def update(axes: Axes, stats: LatentStats, floor: Floor) -> Axes:
 
     cross = stats.ty[:, :, None] * shift
     moments = stats.tyy - cross - cross.transpose(0, 2, 1) + stats.t[:, None, None] * np.outer(shift, shift)
-    costs = moments / axes.scales[:, None, None] + (stats.w * axes.scales)[:, None, None] * np.outer(
-        beta, beta
-    )
+    costs = moments / axes.scales[:, None, None] + (stats.w * axes.scales)[:, None, None] * np.outer(beta, beta)
     turn = _minimize_rotation(costs)
     rotation, slopes = axes.rotation @ turn, turn.T @ beta
 

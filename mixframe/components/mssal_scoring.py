@@ -30,14 +30,10 @@ class SignStats(Statistics):
 def summarize(y: Array, weights: Array) -> SignStats:
     signs, weighted = np.sign(y), y * weights
     squares = np.vecdot(weighted, y)
-    return SignStats(
-        np.add.reduce(weights), y.dot(weights), squares, signs.dot(weights), weighted.dot(signs.T)
-    )
+    return SignStats(np.add.reduce(weights), y.dot(weights), squares, signs.dot(weights), weighted.dot(signs.T))
 
 
-def update(
-    axes: Sequence[Axes], stats: Sequence[SignStats], floor: Floor, step: float, max_ratio: float
-) -> list[Axes]:
+def update(axes: Sequence[Axes], stats: Sequence[SignStats], floor: Floor, step: float, max_ratio: float) -> list[Axes]:
     location, rotation = np.array([a.location for a in axes]), np.array([a.rotation for a in axes])
     sizes = np.array([[[s.weight]] for s in stats])
     mean, mean_square, mean_sign = (np.array([(s.y, s.yy, s.s) for s in stats]) / sizes).swapaxes(0, 1)
@@ -52,7 +48,8 @@ def update(
     turned = rotation @ np.array([dgesv(matrix.T, matrix)[2] for matrix in forward])  # Cayley's transform
 
     # Move by at most half the scale of the tail ahead, and turn about the weighted mean.
-    shift = step * (gamma * mean_sign - skewness)
+    # On the floor the signs are only rounding, so stay put.
+    shift = (gamma * mean_sign - skewness) * np.where(gamma > least, step, 0.0)
     shift = np.minimum(np.maximum(shift, (skewness - gamma) / 4), (skewness + gamma) / 4)
     mean_after = mean - shift
     location += (rotation @ mean[:, :, None] - turned @ mean_after[:, :, None])[:, :, 0]

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from mixframe.aliases import Array
-from mixframe.components.fields import array, require_positive, require_shapes
+from mixframe.components.fields import ARRAYS_EQUAL, require_positive, require_shapes, vector
 from mixframe.components.fused import FusedComponent
 from mixframe.components.summary import VARIANCE_FLOOR, DataSummary
 
@@ -28,13 +28,13 @@ class Noise(FusedComponent[float]):
         The corners of the box.
     """
 
-    lower: Array = array("lower", 1)
-    upper: Array = array("upper", 1)
+    lower: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    upper: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
 
     is_noise: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
-        require_shapes(self.n_features, upper=self.upper)
+        require_shapes(self)
         require_positive(self.upper - self.lower, "upper − lower")
 
     @property

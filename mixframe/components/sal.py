@@ -7,10 +7,14 @@ import attrs
 
 from mixframe.aliases import Array
 from mixframe.arguments import number
-from mixframe.components.fields import option
+from mixframe.components.fields import OPTION
 from mixframe.components.gig import GIG
 from mixframe.components.summary import DataSummary
 from mixframe.components.variance_mean import VarianceMeanMixture
+
+
+def _smoothing(value: float) -> float:
+    return number(value, "smoothing")
 
 
 @attrs.frozen(slots=False)
@@ -36,20 +40,14 @@ class SAL(VarianceMeanMixture):
         The constraint on Σ when it is fitted.
     """
 
-    smoothing: float = option(0.0, lambda value: number(value, "smoothing"))
+    smoothing: float = attrs.field(default=0.0, converter=_smoothing, kw_only=True, metadata=OPTION)
 
     def mixing_law(self) -> GIG:
         return _smoothed_exponential(self.smoothing)
 
     @classmethod
     def initialize(
-        cls,
-        X: Array,
-        weights: Array,
-        data: DataSummary,
-        *,
-        structure: str = "VVV",
-        smoothing: float | None = None,
+        cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", smoothing: float | None = None
     ) -> Self:
         return super().initialize(X, weights, data).adapt(data, structure=structure, smoothing=smoothing)
 

@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from mixframe.aliases import Array
 from mixframe.components import structures
 from mixframe.components.base import COLLAPSED, Statistics, too_few_rows
-from mixframe.components.fields import option, replace, require_positive_definite, require_shapes
+from mixframe.components.fields import OPTION, replace, require_positive_definite, require_shapes
 from mixframe.components.fused import FusedComponent
 from mixframe.components.summary import DataSummary, Floor
 
@@ -68,7 +68,7 @@ def squared_lengths(columns: Array) -> Array:
 class ScaleComponent(FusedComponent[ScatterStats]):
     """A family with a location vector and a scale matrix, and perhaps a skewness vector."""
 
-    structure: str = option("VVV", structures.structure_name)
+    structure: str = attrs.field(default="VVV", converter=structures.structure_name, kw_only=True, metadata=OPTION)
     floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
 
     _vectors: ClassVar[tuple[str, ...]] = ("location",)
@@ -76,7 +76,7 @@ class ScaleComponent(FusedComponent[ScatterStats]):
     _matrix: ClassVar[str] = "scale"
 
     def __attrs_post_init__(self) -> None:
-        require_shapes(self.n_features, **{f: getattr(self, f) for f in (*self._vectors, self._matrix)})
+        require_shapes(self)
         require_positive_definite(self._scale, self._matrix)
 
     @property
@@ -129,16 +129,10 @@ class ScaleComponent(FusedComponent[ScatterStats]):
         """Return the new values of the other fields, and the unconstrained scale matrix."""
 
     @classmethod
-    def _update_all(
-        cls, components: Sequence[Self], stats: Sequence[ScatterStats], step: float
-    ) -> list[Self]:
-        fields, scatters = zip(
-            *(c._update(s, step) for c, s in zip(components, stats, strict=True)), strict=True
-        )
+    def _update_all(cls, components: Sequence[Self], stats: Sequence[ScatterStats], step: float) -> list[Self]:
+        fields, scatters = zip(*(c._update(s, step) for c, s in zip(components, stats, strict=True)), strict=True)
         scales = cls._constrain(components, [(m + m.T) / 2 for m in scatters], [s.weight for s in stats])
-        return [
-            replace(c, **f, **{cls._matrix: m}) for c, f, m in zip(components, fields, scales, strict=True)
-        ]
+        return [replace(c, **f, **{cls._matrix: m}) for c, f, m in zip(components, fields, scales, strict=True)]
 
     @staticmethod
     def _constrain(components: Sequence["ScaleComponent"], scatters: Sequence[Array], weights: Any) -> Any:
@@ -156,9 +150,7 @@ class ScaleComponent(FusedComponent[ScatterStats]):
         return self._update_all([self], [stats], step)[0]
 
     @classmethod
-    def joint_m_step(
-        cls, components: Sequence[Self], stats: Sequence[ScatterStats], step: float
-    ) -> list[Self]:
+    def joint_m_step(cls, components: Sequence[Self], stats: Sequence[ScatterStats], step: float) -> list[Self]:
         return cls._update_all(components, stats, step)
 
     @classmethod
@@ -171,9 +163,7 @@ class ScaleComponent(FusedComponent[ScatterStats]):
         whitener = self._whitening[0]
         shrinkage = np.linalg.eigvalsh(whitener @ (earlier._scale - self._scale) @ whitener.T)[-1]
         length = min(length, 0.5 / max(shrinkage, 1e-300))
-        pairs = (
-            (name, getattr(self, name), getattr(earlier, name)) for name in (*self._vectors, self._matrix)
-        )
+        pairs = ((name, getattr(self, name), getattr(earlier, name)) for name in (*self._vectors, self._matrix))
         return replace(self, **{name: now + length * (now - before) for name, now, before in pairs})
 
     def adapt(self, data: DataSummary, *, structure: str = "VVV", **options: Any) -> Self:

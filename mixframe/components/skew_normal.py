@@ -12,25 +12,30 @@ from scipy.linalg.lapack import dposv
 
 from mixframe.aliases import Array
 from mixframe.arguments import number
-from mixframe.components.fields import array, option, replace
+from mixframe.components.fields import ARRAYS_EQUAL, OPTION, matrix, replace, vector
 from mixframe.components.scale import ScaleComponent, ScatterStats, scatter_sums, squared_lengths
 from mixframe.components.summary import DataSummary
 
-MAX_SLANT = 1000.0
+MAX_SLANT = 300.0
 
+_FAINT_SLANT = 0.5
 _HALF_NORMAL_MEAN = float(np.sqrt(2 / np.pi))
 _HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
 _HALF_NORMAL_THIRD_MOMENT = _HALF_NORMAL_MEAN * (4 / np.pi - 1)
+
+
+def _max_slant(value: float) -> float:
+    return number(value, "max_slant", strict=True)
 
 
 @attrs.frozen(slots=False)
 class HalfNormalSkewed(ScaleComponent):
     """A family X = μ + (δ|U| + N)/√τ: what the skew-normal and the skew-t have in common."""
 
-    location: Array = array("location", 1)
-    scale: Array = array("scale", 2)
-    skewness: Array = array("skewness", 1)
-    max_slant: float = option(MAX_SLANT, lambda value: number(value, "max_slant", strict=True))
+    location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    scale: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
+    skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    max_slant: float = attrs.field(default=MAX_SLANT, converter=_max_slant, kw_only=True, metadata=OPTION)
 
     _vectors: ClassVar[tuple[str, ...]] = ("location", "skewness")
 
@@ -48,9 +53,7 @@ class HalfNormalSkewed(ScaleComponent):
         white -= white_skewness[:, None] * means
         return centred, squared_lengths(white) + means**2, means
 
-    def _sums(
-        self, centred: Array, weights: Array, means: Array, precisions: Any, mills: Array
-    ) -> ScatterStats:
+    def _sums(self, centred: Array, weights: Array, means: Array, precisions: Any, mills: Array) -> ScatterStats:
         """Summarise rows, given E[τ] and E[√τ φ/Φ] for each."""
         sd, total = self._latent[1], weights.sum()
         first = weights * (means * precisions + sd * mills)
@@ -90,6 +93,12 @@ class HalfNormalSkewed(ScaleComponent):
         return new._within_bound()
 
     def extrapolate(self, earlier: Self, length: float) -> Self:
+        slant, before = (np.linalg.norm(c._latent[0]) for c in (self, earlier))
+        if slant < min(before, _FAINT_SLANT):
+            # Near δ = 0 the likelihood is cubic in δ. EM stalls on that ledge, though the far side is higher.
+            return replace(
+                self, location=self.location + 2 * _HALF_NORMAL_MEAN * self.skewness, skewness=-self.skewness
+            )
         return super().extrapolate(earlier, length)._within_bound()
 
     def _update(self, stats: ScatterStats, step: float) -> tuple[dict[str, Any], Array]:
@@ -127,7 +136,7 @@ class SkewNormal(HalfNormalSkewed):
         δ.
     structure : str, default "VVV"
         The constraint on Σ when it is fitted.
-    max_slant : float, default 1000
+    max_slant : float, default 300
         The bound on √(δ'Σ⁻¹δ) in a fit with the structure VVV. Without one, the likelihood of a
         small sample often rises for ever towards a density with a hard edge. A bound near 20
         keeps the edge soft and converges sooner, at a cost in likelihood.
@@ -150,14 +159,6 @@ class SkewNormal(HalfNormalSkewed):
 
     @classmethod
     def initialize(
-        cls,
-        X: Array,
-        weights: Array,
-        data: DataSummary,
-        *,
-        structure: str = "VVV",
-        max_slant: float = MAX_SLANT,
+        cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", max_slant: float = MAX_SLANT
     ) -> Self:
-        return cls(*cls._match_moments(X, weights, data)).adapt(
-            data, structure=structure, max_slant=max_slant
-        )
+        return cls(*cls._match_moments(X, weights, data)).adapt(data, structure=structure, max_slant=max_slant)

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import special
 
 from mixframe.aliases import Array
+from mixframe.components.fields import OPTION
 from mixframe.components.scale import ScatterStats
 from mixframe.components.skew_normal import MAX_SLANT, HalfNormalSkewed
 from mixframe.components.summary import DataSummary
-from mixframe.components.tails import START_DF, HeavyTailed, df_field, log_t_cdf
+from mixframe.components.tails import START_DF, HeavyTailed, log_t_cdf, positive_df
 
 
 @attrs.frozen(slots=False)
@@ -35,11 +36,11 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
         option `df` fixes them.
     structure : str, default "VVV"
         The constraint on Σ when it is fitted.
-    max_slant : float, default 1000
+    max_slant : float, default 300
         As for `SkewNormal`.
     """
 
-    df: float = df_field()  # type: ignore[misc]
+    df: float = attrs.field(converter=positive_df, metadata=OPTION)  # type: ignore[misc]
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
         centred, distances, means = self._project(columns)

@@ -12,10 +12,7 @@ import numpy as np
 from mixframe.aliases import Array
 from mixframe.arguments import choice
 
-STRUCTURES = (
-    *("EII", "VII", "EEI", "VEI", "EVI", "VVI"),
-    *("EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV"),
-)
+STRUCTURES = (*("EII", "VII", "EEI", "VEI", "EVI", "VVI"), *("EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV"))
 _ALIASES = {"full": "VVV", "tied": "EEE", "diag": "VVI", "spherical": "VII"}
 
 _MOST_ROUNDS = 50
@@ -45,7 +42,7 @@ def constrain(structure: str, scatters: Array, weights: Array, current: Array) -
     are the components' sizes. Iterative solutions start from `current`, so they never do worse.
     """
     shares = weights / weights.sum()
-    volume, shape, orientation = structure
+    volume, shape, orientation = tuple(structure)
     if orientation == "I":
         variances = _eigenvalues(volume, shape, np.diagonal(scatters, axis1=1, axis2=2), shares)
         return variances[:, :, None] * np.eye(scatters.shape[1])

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from mixframe.aliases import Array
-from mixframe.components.fields import array
+from mixframe.components.fields import ARRAYS_EQUAL, OPTION, matrix, vector
 from mixframe.components.scale import ScatterStats, scatter_sums, squared_lengths
 from mixframe.components.summary import DataSummary
-from mixframe.components.tails import START_DF, HeavyTailed, df_field
+from mixframe.components.tails import START_DF, HeavyTailed, positive_df
 
 
 @attrs.frozen(slots=False)
@@ -30,9 +30,9 @@ class StudentT(HeavyTailed):
         The constraint on Σ when it is fitted.
     """
 
-    location: Array = array("location", 1)
-    scale: Array = array("scale", 2)
-    df: float = df_field()  # type: ignore[misc]
+    location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    scale: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
+    df: float = attrs.field(converter=positive_df, metadata=OPTION)  # type: ignore[misc]
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
         centred, white = self._whiten(columns)

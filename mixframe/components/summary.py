@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from mixframe.aliases import Array
-from mixframe.components.fields import array
+from mixframe.components.fields import ARRAYS_EQUAL, matrix, vector
 
 VARIANCE_FLOOR = 1e-10
 """The least variance of a component in any direction, as a share of the data's."""
@@ -27,8 +27,8 @@ class Floor:
         Orthonormal directions, in those units, in which the data do not vary.
     """
 
-    spread: Array = array("spread", 1)
-    flat: Array = array("flat", 2)
+    spread: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    flat: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
 
     @classmethod
     def around(cls, spread: Array) -> "Floor":

@@ -16,11 +16,8 @@ DF_RANGE = (0.5, 200.0)
 START_DF = 10.0
 
 
-def df_field() -> Any:
-    def check(value: Any) -> float:
-        return number(value, "df", strict=True)
-
-    return attrs.field(converter=check, metadata={"check": check})
+def positive_df(value: float) -> float:
+    return number(value, "df", strict=True)
 
 
 def log_t_cdf(df: float, x: Array) -> Array:
@@ -29,10 +26,13 @@ def log_t_cdf(df: float, x: Array) -> Array:
     far = probability < 1e-290
     result = np.log(np.maximum(probability, 1e-290))
     if far.any():
-        # The incomplete beta function as a hypergeometric series, with its power taken out.
-        a, z = df / 2, df / (df + x[far] ** 2)
-        series = special.hyp2f1(0.5, 1, a + 1, -df / x[far] ** 2) / (1 - z)
-        result[far] = a * np.log(z) + np.log1p(-z) / 2 + np.log(series / df) - special.betaln(a, 0.5)
+        # The incomplete beta function as a hypergeometric series. Here x² > 1000, so few terms count.
+        a, ratio = df / 2, df / x[far] ** 2
+        series = np.ones_like(ratio)
+        for k in reversed(range(8)):
+            series = 1 - series * ratio * (k + 0.5) / (a + 1 + k)
+        powers = np.log1p(ratio) / 2 - a * np.log1p(1 / ratio)
+        result[far] = powers + np.log(series / df) - special.betaln(a, 0.5)
     return result
 
 

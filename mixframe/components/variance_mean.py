@@ -10,7 +10,7 @@ import numpy as np
 
 from mixframe.aliases import Array
 from mixframe.components import gig
-from mixframe.components.fields import array
+from mixframe.components.fields import ARRAYS_EQUAL, matrix, vector
 from mixframe.components.scale import ScaleComponent, ScatterStats, scatter_sums, squared_lengths
 from mixframe.components.summary import DataSummary
 
@@ -47,9 +47,9 @@ class VarianceMeanMixture(ScaleComponent):
         The constraint on Σ when it is fitted.
     """
 
-    location: Array = array("location", 1)
-    scale: Array = array("scale", 2)
-    skewness: Array = array("skewness", 1)
+    location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    scale: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
+    skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
 
     n_law_parameters: ClassVar[int] = 0
     """How many parameters `update_law` estimates."""

@@ -18,9 +18,7 @@ def label_vector(labels: Any) -> np.ndarray:
 def missing(labels: np.ndarray) -> np.ndarray:
     if labels.dtype != object:
         return labels != labels
-    return np.array(
-        [v is None or is_from(v, "pandas.api.typing", "NAType") or v != v for v in labels], dtype=bool
-    )
+    return np.array([v is None or is_from(v, "pandas.api.typing", "NAType") or v != v for v in labels], dtype=bool)
 
 
 def unknown(labels: np.ndarray, unlabeled: Any) -> np.ndarray:

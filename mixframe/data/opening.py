@@ -45,9 +45,7 @@ def _weights(weights: Any, X: Any, *, lazy: bool) -> Any:
     least, most = float(weights.min()), float(weights.max())
     if not 0 <= least <= most < np.inf:
         row = int(np.argmin((weights >= 0) & np.isfinite(weights)))
-        raise ValueError(
-            f"sample_weight must be finite and not negative; row {row} has {float(weights[row])}."
-        )
+        raise ValueError(f"sample_weight must be finite and not negative; row {row} has {float(weights[row])}.")
     if most == 0:
         raise ValueError("sample_weight is zero for every row; at least one weight must be above zero.")
     return weights

@@ -39,9 +39,7 @@ class Block:
         return float(values.sum() if self.weights is None else values @ self.weights)
 
     def select(self, keep: np.ndarray) -> "Block":
-        return Block(
-            np.asfortranarray(self.X[keep]), self.index[keep], *_pick(keep, self.weights, self.classes)
-        )
+        return Block(np.asfortranarray(self.X[keep]), self.index[keep], *_pick(keep, self.weights, self.classes))
 
     @staticmethod
     def join(blocks: Sequence["Block"]) -> "Block":

@@ -48,9 +48,7 @@ def require_same_columns(fitted: Names, given: Names) -> None:
         if names:
             message += f"{title}:\n" + "".join(f"- {name}\n" for name in sorted(names)[:8])
     if not any(differences.values()):
-        message += (
-            f"Feature names must be in the same order as they were in fit.\nThat order is {list(fitted)}."
-        )
+        message += f"Feature names must be in the same order as they were in fit.\nThat order is {list(fitted)}."
     raise ValueError(message)
 
 
@@ -108,9 +106,7 @@ def _stack(columns: list[Array | str], names: Names) -> Array:
     """Join columns, each either its numbers or a description of what it holds instead."""
     faults = [f"{name_columns([j], names)} {c}" for j, c in enumerate(columns) if isinstance(c, str)]
     if faults:
-        raise ValueError(
-            f"X must be numeric, but {'; '.join(faults[:_MOST_NAMED])}. Convert or drop such columns."
-        )
+        raise ValueError(f"X must be numeric, but {'; '.join(faults[:_MOST_NAMED])}. Convert or drop such columns.")
     return np.array(columns, dtype=float).T
 
 
@@ -144,9 +140,7 @@ def _from_values(values: np.ndarray) -> Array | str:
             return f"holds text, such as {shown[:30]!r} in row {row}{_comma_hint(values)}"
         if isinstance(value, _TEMPORAL):
             return "holds dates or times"
-    return np.array(
-        [np.nan if v is None or is_from(v, "pandas.api.typing", "NAType") else float(v) for v in values]
-    )
+    return np.array([np.nan if v is None or is_from(v, "pandas.api.typing", "NAType") else float(v) for v in values])
 
 
 def _comma_hint(values: Iterable[Any]) -> str:

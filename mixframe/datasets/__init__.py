@@ -53,9 +53,7 @@ def _read(name: str, n_labels: int) -> tuple[Array, list[str], np.ndarray]:
 def load_banknotes() -> Dataset:
     """Load six measurements, in mm, of 100 genuine and 100 counterfeit Swiss banknotes."""
     data, names, (status,) = _read("banknotes", 1)
-    source = (
-        "Flury and Riedwyl (1988), Multivariate Statistics: A Practical Approach; from the R package mclust"
-    )
+    source = "Flury and Riedwyl (1988), Multivariate Statistics: A Practical Approach; from the R package mclust"
     return Dataset(data, names, (status == "counterfeit").astype(int), ["genuine", "counterfeit"], source)
 
 

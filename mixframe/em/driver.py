@@ -35,11 +35,7 @@ class Run:
         reasons = [
             f"component {g} {reason}"
             for g, (component, n_rows) in enumerate(zip(self.mixture.components, self.n_rows, strict=True))
-            if (
-                reason := "gets no rows"
-                if n_rows < EMPTY and not component.is_noise
-                else component.degeneracy(n_rows)
-            )
+            if (reason := "gets no rows" if n_rows < EMPTY and not component.is_noise else component.degeneracy(n_rows))
         ]
         return "; ".join(reasons) or None
 
@@ -78,12 +74,7 @@ def run_em(
 
 
 def _backtrack(
-    mixture: Mixture,
-    totals: Totals,
-    expect: Callable[[Mixture], Totals],
-    step: float,
-    level: float,
-    row_weight: float,
+    mixture: Mixture, totals: Totals, expect: Callable[[Mixture], Totals], step: float, level: float, row_weight: float
 ) -> tuple[Mixture, Totals, float]:
     """Shorten the M-step until the log-likelihood reaches `level`. Also return the next step length."""
     rejected = None

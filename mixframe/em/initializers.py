@@ -79,9 +79,7 @@ class RandomPartition:
         ends[order] = np.cumsum(weights[order]) / weights.sum() * n_components
         lengths = weights / weights.sum() * n_components
         cuts = np.arange(n_components)
-        shares = np.maximum(
-            np.minimum(ends[:, None], cuts + 1) - np.maximum((ends - lengths)[:, None], cuts), 0
-        )
+        shares = np.maximum(np.minimum(ends[:, None], cuts + 1) - np.maximum((ends - lengths)[:, None], cuts), 0)
         return (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300))[owner]
 
 
@@ -92,22 +90,20 @@ class ShortEM:
     Parameters
     ----------
     family : Component subclass
-        The family to run, such as `Gaussian`.
+        The family to run.
     start : Initializer, default KMeans()
     n_iter : int, default 20
         The most iterations to run.
     """
 
-    family: type[Component[Any]] = attrs.field()
+    family: type[Component[Any]]
     start: Initializer = attrs.field(factory=KMeans, validator=attrs.validators.is_callable())
-    n_iter: int = attrs.field(default=20, converter=lambda value: whole_number(value, "n_iter"))
+    n_iter: int = 20
 
-    @family.validator
-    def _is_family(self, _: Any, family: Any) -> None:
-        if not (isinstance(family, type) and issubclass(family, Component)):
-            raise ValueError(
-                f"ShortEM needs a Component subclass, such as mixframe.Gaussian; got {family!r}."
-            )
+    def __attrs_post_init__(self) -> None:
+        whole_number(self.n_iter, "n_iter")
+        if not (isinstance(self.family, type) and issubclass(self.family, Component)):
+            raise ValueError(f"ShortEM needs a Component subclass as its family; got {self.family!r}.")
 
     def __str__(self) -> str:
         return f"short-em after {describe(self.start)}"
@@ -136,7 +132,7 @@ def _distinct(X: Array, weights: Array, data: DataSummary) -> tuple[Array, Array
     # Elementwise sums give equal rows equal keys; a matrix product need not.
     keys = sum(column * np.cos(j + 1.0) for j, column in enumerate(points.T))
     _, first, owner = np.unique(keys, return_index=True, return_inverse=True)
-    return points[first], np.bincount(owner, weights), owner
+    return points[first], np.bincount(owner, weights).astype(float), owner
 
 
 def _whitened(points: Array, weights: Array) -> Array:
@@ -162,9 +158,7 @@ def memberships(proposal: Any, X: Array, n_components: int) -> Array:
     )
 
 
-def from_memberships(
-    builders: list[Builder], X: Array, weights: Array, groups: Array, data: DataSummary
-) -> Mixture:
+def from_memberships(builders: list[Builder], X: Array, weights: Array, groups: Array, data: DataSummary) -> Mixture:
     """Start one component on each group of rows."""
     groups = groups * weights
     sizes = groups.sum(axis=1)

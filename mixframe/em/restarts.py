@@ -72,9 +72,7 @@ def fit_plans(
     EM then runs on all rows with the cores spent on blocks.
     """
     data, large = survey.data, survey.n_rows > LARGE
-    whole = (
-        not large and sum(plan.n_starts for plan in plans) > 1 and not any(plan.callback for plan in plans)
-    )
+    whole = not large and sum(plan.n_starts for plan in plans) > 1 and not any(plan.callback for plan in plans)
     fresh = [plan.starts for plan in plans if not isinstance(plan.starts, Mixture)]
     results: Any = ()
     if fresh:
@@ -93,9 +91,7 @@ def fit_plans(
         tried = []
         for _ in range(plan.n_starts):
             tried.append(
-                _Attempt(Restart(0, "mixture"), plan.starts)
-                if isinstance(plan.starts, Mixture)
-                else next(pooled)
+                _Attempt(Restart(0, "mixture"), plan.starts) if isinstance(plan.starts, Mixture) else next(pooled)
             )
             tick(pooled_share / plan.n_starts)
         attempts.append(tried)
@@ -127,13 +123,7 @@ def _on_sample(plan: Plan, data: DataSummary, whole: bool, large: bool) -> Plan 
 
 
 def _job(
-    start: Start,
-    index: int,
-    plan: Plan | None,
-    data: DataSummary,
-    sampler: Sampler | None,
-    seed: int,
-    block: Block,
+    start: Start, index: int, plan: Plan | None, data: DataSummary, sampler: Sampler | None, seed: int, block: Block
 ) -> _Attempt:
     record = Restart(index, str(start.grouping))
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
@@ -160,9 +150,7 @@ def _report(callback: Callable[[Iteration], object], start: int, *state: Any) ->
         raise _CallbackError(error) from None
 
 
-def _continue(
-    attempt: _Attempt, plan: Plan, rows: Rows, data: DataSummary, screening: bool = False
-) -> _Attempt:
+def _continue(attempt: _Attempt, plan: Plan, rows: Rows, data: DataSummary, screening: bool = False) -> _Attempt:
     if attempt.mixture is None:
         return attempt
     report = partial(_report, plan.callback, attempt.record.index) if plan.callback else None
@@ -209,9 +197,7 @@ def _promote(screened: list[_Attempt], plan: Plan, rows: Rows, data: DataSummary
     """Score the best distinct starts on all rows, and run them in that order until one ends sound."""
     finalists: list[_Attempt] = []
     for attempt in sorted(screened, key=lambda a: a.rank):
-        repeat = any(
-            abs(attempt.rank[2] - f.rank[2]) < _SCREENING_GAIN * data.total_weight for f in finalists
-        )
+        repeat = any(abs(attempt.rank[2] - f.rank[2]) < _SCREENING_GAIN * data.total_weight for f in finalists)
         if attempt.mixture is not None and not repeat and len(finalists) < _FINALISTS:
             finalists.append(attempt)
     if len(finalists) > 1:

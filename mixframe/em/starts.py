@@ -14,6 +14,7 @@ from mixframe.em.initializers import Builder, Initializer, describe, from_member
 from mixframe.mixture import Mixture, assemble
 
 _BACKGROUND_WEIGHT = 0.1
+_MOST_DISCARDS = 20
 
 
 @attrs.frozen(eq=False)
@@ -31,9 +32,7 @@ class Sample:
 class Grouping(Protocol):
     """Splits a sample into a (G, n) matrix of memberships. Its text names it in the record of a start."""
 
-    def __call__(
-        self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator
-    ) -> Array: ...
+    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array: ...
 
 
 @attrs.frozen(eq=False)
@@ -41,20 +40,31 @@ class Proposed:
     """The groups that an initialiser proposes.
 
     With `magnify`, it sees the outlying rows of a subsample at their inflated share, so that a
-    small cluster can attract a group.
+    small cluster can attract a group. With `discard`, outliers that get a group to themselves are
+    left to the background component, and the other rows are split again.
     """
 
     initializer: Initializer
-    magnify: bool = False
+    magnify: bool
+    discard: bool
 
     def __str__(self) -> str:
         return describe(self.initializer)
 
-    def __call__(
-        self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator
-    ) -> Array:
+    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array:
         X, weights = sample.block.X, sample.block.dense_weights if self.magnify else sample.weights
-        return memberships(self.initializer(X, weights, n_components, data, rng), X, n_components)
+        kept = np.arange(len(X))
+        for _ in range(_MOST_DISCARDS):
+            groups, rows = np.zeros((n_components, len(X))), X[kept]
+            groups[:, kept] = memberships(
+                self.initializer(rows, weights[kept], n_components, data, rng), rows, n_components
+            )
+            tiny = groups @ weights < (X.shape[1] + 1) * data.row_weight
+            stray = groups[tiny].sum(axis=0) > 0.5
+            if not (self.discard and 0 < weights[stray].sum() < _BACKGROUND_WEIGHT * weights.sum()):
+                break
+            kept = kept[~stray[kept]]
+        return groups
 
 
 @attrs.frozen(eq=False)
@@ -64,9 +74,7 @@ class Labelled:
     def __str__(self) -> str:
         return "labels"
 
-    def __call__(
-        self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator
-    ) -> Array:
+    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array:
         return memberships(sample.block.classes, sample.block.X, n_components)
 
 
@@ -79,9 +87,7 @@ class Predicted:
     def __str__(self) -> str:
         return "mixture"
 
-    def __call__(
-        self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator
-    ) -> Array:
+    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array:
         return memberships(self.mixture, sample.block.X, n_components)
 
 
@@ -99,9 +105,7 @@ class WithinClasses:
     def __str__(self) -> str:
         return f"{self.inner} within {'nearest' if self.spread else 'given'} classes"
 
-    def __call__(
-        self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator
-    ) -> Array:
+    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array:
         block, classes = sample.block, np.array(sample.block.classes)
         known = classes >= 0
         if self.spread and not known.all():
@@ -111,9 +115,7 @@ class WithinClasses:
         for owner in np.unique(self.owners):
             owned, mine = self.owners == owner, classes == owner
             part = Sample(block.select(mine), np.broadcast_to(sample.boost, mine.shape)[mine])
-            groups[np.ix_(owned, mine)] = (
-                1 if owned.sum() == 1 else self.inner(part, int(owned.sum()), data, rng)
-            )
+            groups[np.ix_(owned, mine)] = 1 if owned.sum() == 1 else self.inner(part, int(owned.sum()), data, rng)
         return groups
 
 

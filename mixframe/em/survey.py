@@ -69,9 +69,7 @@ def survey(rows: Rows) -> Survey:
     variances = np.diag(covariance)
     if (extreme := ~constant & ~((variances > 1e-280) & (variances < 1e280))).any():
         columns = name_columns(np.flatnonzero(extreme).tolist(), rows.names)
-        raise ValueError(
-            f"The variance of {columns} is too large or too small for float64. Rescale the data."
-        )
+        raise ValueError(f"The variance of {columns} is too large or too small for float64. Rescale the data.")
 
     center, spread = _unswamped(rows, sums.mean, np.sqrt(variances))
     spread = np.where(constant, 1.0 if constant.all() else spread[~constant].min(), spread)
@@ -80,9 +78,7 @@ def survey(rows: Rows) -> Survey:
     row_weight = min(1.0, sums.weight / sums.n_rows)
     data = DataSummary(sums.weight, row_weight, center, sums.lower, sums.upper, Floor(spread, flat))
     far = _far_rows_note(rows, data)
-    return Survey(
-        data, sums.n_rows, far, _flat_note(sums.n_rows, constant, flat[:, :0] if far else flat, rows.names)
-    )
+    return Survey(data, sums.n_rows, far, _flat_note(sums.n_rows, constant, flat[:, :0] if far else flat, rows.names))
 
 
 def _unswamped(rows: Rows, center: Array, spread: Array) -> tuple[Array, Array]:
@@ -138,9 +134,7 @@ def _flat_note(n_rows: int, constant: np.ndarray, flat: Array, names: Names) -> 
         causes.append(f"{relation} rows ({len(constant)} and {n_rows})")
     else:
         if constant.any():
-            causes.append(
-                f"no variation in constant {name_columns(np.flatnonzero(constant).tolist(), names)}"
-            )
+            causes.append(f"no variation in constant {name_columns(np.flatnonzero(constant).tolist(), names)}")
         if (dependent := ~constant & ((flat**2).sum(axis=1) > 1e-8)).any():
             causes.append(f"linearly dependent {name_columns(np.flatnonzero(dependent).tolist(), names)}")
     if not causes:

@@ -156,9 +156,7 @@ def uncertainty(
     return ax
 
 
-def draw_pair(
-    ax: Axes, scene: Scene, pair: list[int], masses: list[float], whole: bool, size: float = 16
-) -> None:
+def draw_pair(ax: Axes, scene: Scene, pair: list[int], masses: list[float], whole: bool, size: float = 16) -> None:
     if scene.X is not None:
         _draw_points(ax, scene, pair, np.full(len(scene.X), _point_size(scene, size)))
     parts = scene.marginals(pair)
@@ -188,14 +186,9 @@ def _draw_points(ax: Axes, scene: Scene, pair: list[int], areas: np.ndarray) -> 
     crowded = len(scene.X) > 2000
     for group in scene.titles:
         mine = scene.labels == group
-        look: dict[str, Any] = {
-            "color": style.color(group),
-            "marker": style.marker(group),
-            "rasterized": crowded,
-        }
-        ax.scatter(
-            *scene.X[mine][:, pair].T, s=areas[mine], alpha=0.35 if crowded else 0.6, linewidths=0, **look
-        )
+        look: dict[str, Any] = {"color": style.color(group), "marker": style.marker(group), "rasterized": crowded}
+        x, y = scene.X[mine][:, pair].T
+        ax.scatter(x, y, s=areas[mine], alpha=0.35 if crowded else 0.6, linewidths=0, **look)
 
 
 def _label_axes(ax: Axes, scene: Scene, pair: list[int]) -> None:

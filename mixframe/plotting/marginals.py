@@ -28,9 +28,7 @@ def marginal(component: Component[Any], columns: list[int], draw: Callable[[int]
     if (exact := component.marginal(columns)) is not None:
         return Marginal(lambda X: _density(exact, X), exact.sample(_LEVEL_DRAWS, np.random.default_rng(0)))
     if len(columns) == p:
-        return Marginal(
-            lambda X: _density(component, X[:, np.argsort(columns)]), draw(_LEVEL_DRAWS)[:, columns]
-        )
+        return Marginal(lambda X: _density(component, X[:, np.argsort(columns)]), draw(_LEVEL_DRAWS)[:, columns])
     shown = draw(max(2 * _LEVEL_DRAWS, min(_ESTIMATE_DRAWS, 4_000_000 // p)))[:, columns]
     return Marginal(_estimate(shown), shown[:_LEVEL_DRAWS])
 
@@ -55,9 +53,7 @@ def _estimate(draws: Array) -> Callable[[Array], Array]:
     reach = float(np.arcsinh(np.quantile(np.abs(white), 0.9999))) + 0.3
     width = 2 * reach / _BINS
     counts = np.histogramdd(np.arcsinh(white), bins=_BINS, range=[(-reach, reach)] * d)[0]
-    smooth = ndimage.gaussian_filter(counts, 0.45 * d * n ** (-1 / (d + 4)) / width, mode="constant") / (
-        n * width**d
-    )
+    smooth = ndimage.gaussian_filter(counts, 0.45 * d * n ** (-1 / (d + 4)) / width, mode="constant") / (n * width**d)
 
     def density(X: Array) -> Array:
         z = (X - center) @ whitener.T

@@ -22,9 +22,7 @@ def checked_masses(masses: Any) -> list[float]:
 
 def blend(weights: Array, parts: Sequence[Marginal]) -> Marginal:
     draws = [part.draws[: round(w * len(part.draws))] for w, part in zip(weights, parts, strict=True)]
-    return Marginal(
-        lambda X: sum(w * p.density(X) for w, p in zip(weights, parts, strict=True)), np.concatenate(draws)
-    )
+    return Marginal(lambda X: weights @ np.array([part.density(X) for part in parts]), np.concatenate(draws))
 
 
 def draw_regions(ax: Axes, shown: Marginal, masses: list[float], color: Any, *, aligned: bool) -> None:
@@ -36,9 +34,7 @@ def draw_regions(ax: Axes, shown: Marginal, masses: list[float], color: Any, *, 
     levels = np.unique(np.quantile(heights, 1 - np.array(masses)))
     inside = shown.draws[heights >= levels[0]]
     center = inside.mean(axis=0)
-    frame = (
-        np.linalg.cholesky(np.cov(inside.T) + 1e-12 * np.diag(inside.var(axis=0))) if aligned else np.eye(2)
-    )
+    frame = np.linalg.cholesky(np.cov(inside.T) + 1e-12 * np.diag(inside.var(axis=0))) if aligned else np.eye(2)
     white = np.linalg.solve(frame, (inside - center).T)
     # Grid lines crowd where the mass is, which keeps small or distant clusters resolved.
     lines = [_grid_line(values, crowd=not aligned) for values in white]

@@ -37,13 +37,9 @@ class Scene:
             require_same_columns(names, rows.names)
             n, p = rows.X.shape
             if p != mixture.n_features:
-                raise ValueError(
-                    f"X has {p} columns, but the model has {mixture.n_features}. Pass all of them."
-                )
+                raise ValueError(f"X has {p} columns, but the model has {mixture.n_features}. Pass all of them.")
             rows.require_finite()
-            shown = np.random.default_rng(0).choice(
-                n, min(n, whole_number(max_points, "max_points")), replace=False
-            )
+            shown = np.random.default_rng(0).choice(n, min(n, whole_number(max_points, "max_points")), replace=False)
             X, names = np.asarray(rows.X[np.sort(shown)], dtype=float), rows.names or names
         if feature_names is not None:
             names = tuple(map(str, feature_names))
@@ -52,8 +48,7 @@ class Scene:
         groups = getattr(model, "component_classes_", mixture.component_labels)
         classes = getattr(model, "classes_", None)
         titles = {
-            g: "noise" if g < 0 else f"cluster {g}" if classes is None else str(classes[g])
-            for g in groups.tolist()
+            g: "noise" if g < 0 else f"cluster {g}" if classes is None else str(classes[g]) for g in groups.tolist()
         }
         return cls(mixture, X, names or tuple(f"x{j}" for j in range(mixture.n_features)), groups, titles)
 
@@ -71,9 +66,7 @@ class Scene:
             elif isinstance(column, Integral) and -p <= int(column) < p:
                 found.append(int(column) % p)
             else:
-                raise ValueError(
-                    f"Unknown column {column!r}. Give a position below {p} or one of {list(self.names)}."
-                )
+                raise ValueError(f"Unknown column {column!r}. Give a position below {p} or one of {list(self.names)}.")
         if not found or len(set(found)) != len(found) or (count and len(found) != count):
             raise ValueError(f"This plot needs {count or 'one or more'} different columns; got {columns!r}.")
         return found

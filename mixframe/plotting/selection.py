@@ -31,11 +31,7 @@ def criteria(result: Comparison, *, ax: Axes | None = None) -> Axes:
     for i, family in enumerate(texts):
         own = sorted((c for c in result if c.family == family), key=lambda c: c.n_components)
         scores = [math.nan if c.status == "degenerate" and c is not winner else c.score for c in own]
-        look: dict[str, Any] = {
-            "color": style.color(i),
-            "marker": style.marker(i),
-            "linestyle": _DASHES[i // 8 % 3],
-        }
+        look: dict[str, Any] = {"color": style.color(i), "marker": style.marker(i), "linestyle": _DASHES[i // 8 % 3]}
         handles += ax.plot([c.n_components for c in own], scores, markersize=5, **look)
     ring: dict[str, Any] = {"marker": "o", "markersize": 14, "fillstyle": "none", "linestyle": ""}
     handles += ax.plot(winner.n_components, winner.score, color=style.INK, **ring)
@@ -72,7 +68,8 @@ def families(
     n_columns = math.ceil(len(best) / n_rows)
     figure = style.figure_or_new(figure, max(5.5, 3.6 * n_columns), 3.4 * n_rows + 0.5)
 
-    first, keys = None, {}
+    first = None
+    keys: dict[int, str] = {}
     for i, candidate in enumerate(best.values()):
         ax = figure.add_subplot(n_rows, n_columns, i + 1, sharex=first, sharey=first)
         first, scene = first or ax, scenes.pop(0)  # A scene holds many draws, so let each go in turn.
@@ -87,9 +84,7 @@ def families(
     handles = [*map(style.key, keys), Line2D([], [], color=style.INK, linewidth=1.2)]
     outside = "outside " if figure.figure.get_constrained_layout() else ""
     texts = [*keys.values(), mass_text(levels, " ")]
-    style.legend(
-        figure, handles, texts, loc=f"{outside}lower center", ncols=min(len(texts), 2 * n_columns + 1)
-    )
+    style.legend(figure, handles, texts, loc=f"{outside}lower center", ncols=min(len(texts), 2 * n_columns + 1))
     return figure
 
 
@@ -108,18 +103,10 @@ def trace(model: Any, *, ax: Axes | None = None) -> Axes:
     for restart in model.restarts_:
         if restart.n_iter:
             kind = (
-                best
-                if restart.best
-                else degenerate
-                if restart.degenerate
-                else screened
-                if restart.screened
-                else other
+                best if restart.best else degenerate if restart.degenerate else screened if restart.screened else other
             )
             x = np.arange(1, restart.n_iter + 1)
-            (handles[kind],) = ax.plot(
-                x, restart.trace, marker="o", markersize=3, markevery=[-1], **looks[kind]
-            )
+            (handles[kind],) = ax.plot(x, restart.trace, marker="o", markersize=3, markevery=[-1], **looks[kind])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="iteration", ylabel="log-likelihood")
     kinds = [kind for kind in looks if kind in handles]

@@ -40,9 +40,7 @@ def save(model: MixtureModel | MixtureClassifier | Mixture, path: str | os.PathL
         check_is_fitted(model)
         document |= {
             "kind": type(model).__name__,
-            "parameters": {
-                name: encode_parameter(value) for name, value in model.get_params(deep=False).items()
-            },
+            "parameters": {name: encode_parameter(value) for name, value in model.get_params(deep=False).items()},
             "feature_names": list(model._names) if model._names else None,
             **{name.strip("_"): encode(getattr(model, name)) for name in _FITTED[type(model)]},
         }
@@ -54,9 +52,7 @@ def save(model: MixtureModel | MixtureClassifier | Mixture, path: str | os.PathL
     write_atomically(Path(path), dumps(document) + "\n")
 
 
-def load(
-    path: str | os.PathLike[str], families: Iterable[type[Component[Any]]] | type[Component[Any]] = ()
-) -> Any:
+def load(path: str | os.PathLike[str], families: Iterable[type[Component[Any]]] | type[Component[Any]] = ()) -> Any:
     """Read what `save` wrote. Nothing that the file names is imported or run.
 
     Parameters
@@ -124,9 +120,7 @@ def _build(document: dict[str, Any], decoder: Decoder) -> Any:
         _require(np.isin(model.labels_, mixture.component_labels).all(), "labels")
     else:
         owners = model.component_classes_.tolist()
-        _require(
-            len(owners) == len(mixture.weights) and set(owners) == set(range(len(model.classes_))), "classes"
-        )
+        _require(len(owners) == len(mixture.weights) and set(owners) == set(range(len(model.classes_))), "classes")
     return model
 
 

@@ -57,9 +57,7 @@ class Unsaved:
     name: str
 
     def __call__(self, *_: Any) -> NoReturn:
-        raise ValueError(
-            f"The function {self.name} was not saved with the model. To refit, pass it to set_params."
-        )
+        raise ValueError(f"The function {self.name} was not saved with the model. To refit, pass it to set_params.")
 
 
 def encode_parameter(value: Any) -> Any:
@@ -68,11 +66,7 @@ def encode_parameter(value: Any) -> Any:
 
 
 def _name_of(function: Any) -> str:
-    return (
-        function.name
-        if isinstance(function, Unsaved)
-        else getattr(function, "__name__", type(function).__name__)
-    )
+    return function.name if isinstance(function, Unsaved) else getattr(function, "__name__", type(function).__name__)
 
 
 def encode(value: Any, on_function: Callable[[Any], Any] | None = None) -> Any:
@@ -127,9 +121,7 @@ def _array(array: np.ndarray) -> dict[str, Any]:
         values = array.tolist()
     else:
         values = [encode(item) for item in array.ravel()]
-    dtype = (
-        "T" if array.dtype.kind == "T" else array.dtype.str if array.dtype.kind in "US" else array.dtype.name
-    )
+    dtype = "T" if array.dtype.kind == "T" else array.dtype.str if array.dtype.kind in "US" else array.dtype.name
     return {"type": "array", "dtype": dtype, "shape": list(array.shape), "values": values}
 
 
@@ -162,9 +154,7 @@ class Decoder:
 
     def __init__(self, families: Any) -> None:
         self.custom: dict[str, type] = {}
-        for family in (
-            families if isinstance(families, Iterable) and not isinstance(families, str) else [families]
-        ):
+        for family in families if isinstance(families, Iterable) and not isinstance(families, str) else [families]:
             kind = Family(family).component
             if self.custom.setdefault(kind.__name__, kind) is not kind:
                 raise ValueError(f"families holds two different classes named {kind.__name__}.")
@@ -203,9 +193,7 @@ class Decoder:
         if tag in _TEXTUAL:
             return _TEXTUAL[tag][2](value["value"])
         if tag in _RECORDS:
-            return _RECORDS[tag](
-                **self._entries({name: item for name, item in value.items() if name != "type"})
-            )
+            return _RECORDS[tag](**self._entries({name: item for name, item in value.items() if name != "type"}))
         raise ValueError(f"it holds a value of unknown type {tag!r}.")
 
     def _entries(self, entries: dict[str, Any]) -> dict[str, Any]:

@@ -24,9 +24,7 @@ def write_atomically(path: Path, text: str) -> None:
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: the folder {target.parent} does not exist.")
     if target.exists() and not target.is_file():
-        raise (IsADirectoryError if target.is_dir() else OSError)(
-            f"Cannot save to {path}: it is not a regular file."
-        )
+        raise (IsADirectoryError if target.is_dir() else OSError)(f"Cannot save to {path}: it is not a regular file.")
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("x", encoding="ascii", newline="\n") as file:

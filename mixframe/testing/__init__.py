@@ -31,12 +31,7 @@ CHECKS: tuple[str, ...] = tuple(_CHECKS)
 
 
 def check_component(
-    family: Any,
-    checks: str | Iterable[str] = CHECKS,
-    *,
-    X: Any = None,
-    n_features: int = 2,
-    random_state: int = 0,
+    family: Any, checks: str | Iterable[str] = CHECKS, *, X: Any = None, n_features: int = 2, random_state: int = 0
 ) -> None:
     """Check that a family keeps the `Component` contract.
 

@@ -29,9 +29,7 @@ def _quadrature(subject: Subject) -> tuple[Array, Array]:
     log_proposal = stats.t.logpdf(standard, _TAIL_DF).sum(axis=1) - np.log(np.diag(factor)).sum()
     with np.errstate(all="ignore"):
         weights = np.exp(subject.component.log_density(points) - log_proposal) / _POINTS
-    require(
-        not np.isnan(weights).any(), "log_density gives NaN for some rows. Outside the support, give -inf."
-    )
+    require(not np.isnan(weights).any(), "log_density gives NaN for some rows. Outside the support, give -inf.")
     return points, weights.reshape(_REPLICATES, _POINTS)
 
 
@@ -55,10 +53,7 @@ def sampler_matches_density(subject: Subject) -> None:
     for j in range(1, p):
         for word, sign in (("sum", 1), ("difference", -1)):
             direction = (np.eye(p)[j - 1] + sign * np.eye(p)[j]) / spread
-            views[f"the standardised {word} of columns {j - 1} and {j}"] = (
-                draws @ direction,
-                points @ direction,
-            )
+            views[f"the standardised {word} of columns {j - 1} and {j}"] = (draws @ direction, points @ direction)
     for view, (drawn, weighed) in views.items():
         for share in (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98):
             cut = np.quantile(drawn, share)
@@ -69,9 +64,7 @@ def sampler_matches_density(subject: Subject) -> None:
                 "Check the sampler's location, scale and skew.",
             )
     first, second = (subject.component.sample(5, subject.rng(2)) for _ in range(2))
-    require(
-        np.array_equal(first, second), "sample gives different rows for the same seed. Draw from rng alone."
-    )
+    require(np.array_equal(first, second), "sample gives different rows for the same seed. Draw from rng alone.")
 
 
 def tails_are_finite(subject: Subject) -> None:
@@ -79,9 +72,7 @@ def tails_are_finite(subject: Subject) -> None:
     directions = np.concatenate([np.eye(len(center)), subject.rng(3).standard_normal((8, len(center)))])
     rays = np.concatenate([directions, -directions]) * spread
     with np.errstate(all="ignore"):
-        values = np.array(
-            [subject.component.log_density(center + reach * rays) for reach in 1.2 ** np.arange(76)]
-        )
+        values = np.array([subject.component.log_density(center + reach * rays) for reach in 1.2 ** np.arange(76)])
     require((values < np.inf).all(), "log_density gives NaN or +inf far from the data. Work in log space.")
     # At the edge of a bounded support the density is still representable; an underflow is not.
     last = np.where(np.isfinite(values), values, np.inf).min(axis=0)
@@ -100,10 +91,6 @@ def pickles(subject: Subject) -> None:
         # This is how workers receive objects, so a class from a script or a notebook passes.
         copy, copied = pickle.loads(dumps((component, statistics)))
     except Exception as error:
-        raise AssertionError(
-            f"the component or its statistics cannot be pickled, as n_jobs needs: {error}"
-        ) from error
+        raise AssertionError(f"the component or its statistics cannot be pickled, as n_jobs needs: {error}") from error
     require(subject.same(copy, component), "the density changes when the component is pickled and restored.")
-    require(
-        subject.same(copy.m_step(copied), component.m_step(statistics)), "the statistics change when pickled."
-    )
+    require(subject.same(copy.m_step(copied), component.m_step(statistics)), "the statistics change when pickled.")

@@ -18,22 +18,11 @@ def _updated(component: Component[Any], X: Array, weights: Array) -> Component[A
 def statistics_add(subject: Subject) -> None:
     component, X = subject.component, subject.X[np.argsort(subject.X[:, 0])]
     weights, cut = subject.rng(4).uniform(0.1, 2, len(X)), len(X) // 3
-    first, second = (
-        component.e_step_stats(X[:cut], weights[:cut]),
-        component.e_step_stats(X[cut:], weights[cut:]),
-    )
-    advice = (
-        "Return sums, not means, as an array or as an attrs class that derives from mixframe.kit.Statistics."
-    )
-    require(
-        hasattr(first, "__add__") and not isinstance(first, list),
-        f"the statistics do not add with +. {advice}",
-    )
+    first, second = (component.e_step_stats(X[:cut], weights[:cut]), component.e_step_stats(X[cut:], weights[cut:]))
+    advice = "Return sums, not means, as an array or as an attrs class that derives from mixframe.kit.Statistics."
+    require(hasattr(first, "__add__") and not isinstance(first, list), f"the statistics do not add with +. {advice}")
     total = first + second
-    require(
-        not isinstance(first, tuple) or len(total) == len(first),
-        f"+ joins tuples and does not add them. {advice}",
-    )
+    require(not isinstance(first, tuple) or len(total) == len(first), f"+ joins tuples and does not add them. {advice}")
     require(
         subject.same(component.m_step(total), _updated(component, X, weights)),
         f"e_step_stats(A) + e_step_stats(B) gives another update than A and B stacked. {advice}",
@@ -50,9 +39,7 @@ def weights_equal_repeats(subject: Subject) -> None:
         "integer weights give another update than repeated rows. Multiply every sum in e_step_stats by the weights.",
     )
     require(
-        subject.same(
-            subject.family.initialize(X, weights, data), subject.family.initialize(repeated, ones, data)
-        ),
+        subject.same(subject.family.initialize(X, weights, data), subject.family.initialize(repeated, ones, data)),
         "integer weights give another start than repeated rows. Use the weights in initialize.",
     )
 
@@ -62,10 +49,7 @@ def nothing_is_mutated(subject: Subject) -> None:
     original = weights.copy()
 
     def unchanged(method: str) -> None:
-        require(
-            np.array_equal(X, subject.X) and np.array_equal(weights, original),
-            f"{method} changes its arguments.",
-        )
+        require(np.array_equal(X, subject.X) and np.array_equal(weights, original), f"{method} changes its arguments.")
         now = component.log_density(subject.X.copy())
         require(np.array_equal(now, before), f"{method} changes the component. Return a new one instead.")
 
@@ -80,10 +64,7 @@ def nothing_is_mutated(subject: Subject) -> None:
     unchanged("e_step_stats")
     first = copy.deepcopy(component.m_step(statistics))
     unchanged("m_step")
-    require(
-        subject.same(component.m_step(statistics), first),
-        "m_step changes the statistics, which EM may reuse.",
-    )
+    require(subject.same(component.m_step(statistics), first), "m_step changes the statistics, which EM may reuse.")
 
 
 def shortcuts_agree(subject: Subject) -> None:
@@ -91,17 +72,10 @@ def shortcuts_agree(subject: Subject) -> None:
     weights = subject.rng(7).uniform(0.1, 2, len(X))
     log_density, summarize = component.evaluate(np.asfortranarray(X))
     statistics, expected = summarize(weights), _updated(component, X, weights)
-    require(
-        np.allclose(log_density, component.log_density(X)), "evaluate gives other values than log_density."
-    )
-    require(
-        subject.same(component.m_step(statistics), expected),
-        "evaluate gives other statistics than e_step_stats.",
-    )
+    require(np.allclose(log_density, component.log_density(X)), "evaluate gives other values than log_density.")
+    require(subject.same(component.m_step(statistics), expected), "evaluate gives other statistics than e_step_stats.")
     (joint,) = type(component).joint_m_step([component], [statistics], 1.0)
-    require(
-        subject.same(joint, expected), "a full damped or joint M-step of one component differs from m_step."
-    )
+    require(subject.same(joint, expected), "a full damped or joint M-step of one component differs from m_step.")
 
 
 def em_never_loses_likelihood(subject: Subject) -> None:
@@ -112,9 +86,7 @@ def em_never_loses_likelihood(subject: Subject) -> None:
         before, statistics = weights @ component.log_density(X), component.e_step_stats(X, weights)
         for step in (1.0, 0.25, 0.05, 0.01, 0.0):
             new = component.damped_m_step(statistics, step)
-            require(
-                type(new) is type(component), f"m_step must return a {type(component).__name__}; got {new!r}."
-            )
+            require(type(new) is type(component), f"m_step must return a {type(component).__name__}; got {new!r}.")
             if (loss := before - weights @ new.log_density(X)) <= 1e-8 * len(X):
                 break
         require(

@@ -51,9 +51,7 @@ class Subject:
         return tied(np.ones(1), [self.family.initialize(X.copy(), np.ones(len(X)), summary_of(X))])
 
     def fit(self, X: Array, max_iter: int) -> Component[Any]:
-        return run_em(self.start(X), LocalRows(X), summary_of(X), Aitken(0.01), max_iter).mixture.components[
-            0
-        ]
+        return run_em(self.start(X), LocalRows(X), summary_of(X), Aitken(0.01), max_iter).mixture.components[0]
 
     @cached_property
     def component(self) -> Component[Any]:

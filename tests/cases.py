@@ -1,0 +1,55 @@
+"""Families and data that many tests share."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score as ari
+
+import mixframe as mf
+from examples.paper.common import standardized
+from examples.paper.simulation import turned
+
+__all__ = ["ari", "turned"]
+
+NAMES = ["gaussian", "sal", "mssal", "t", "skew-normal", "skew-t"]
+LATENT = mf.Family("mssal", solver="latent")
+each_name = pytest.mark.parametrize("family", NAMES)
+each_family = pytest.mark.parametrize("family", [*NAMES, LATENT], ids=str)
+
+SCALE = np.array([[1.0, 0.4], [0.4, 0.7]])
+
+
+def example(family, at=(0, 0), lean=1):
+    """Return a bivariate component, skewed to the side that `lean` gives."""
+    skewness = lean * np.array([1.5, -0.8])
+    return {
+        "gaussian": mf.Gaussian(at, SCALE),
+        "sal": mf.SAL(at, SCALE, skewness),
+        "mssal": mf.MSSAL(at, turned(30), [1.5, 0.3], skewness / 2),
+        "t": mf.StudentT(at, SCALE, 5),
+        "skew-normal": mf.SkewNormal(at, SCALE, 1.5 * skewness),
+        "skew-t": mf.SkewT(at, SCALE, 1.5 * skewness, 6),
+    }[mf.Family(family).name]
+
+
+def two_of(family, gap=10):
+    return mf.Mixture([0.6, 0.4], [example(family), example(family, (gap / 2, gap), -1)])
+
+
+def blobs(n=200, p=2, gap=9):
+    """Return Gaussian clusters of 60% and 40% of the rows, and their labels."""
+    labels = (np.arange(n) % 5 >= 3).astype(int)
+    return np.random.default_rng(0).standard_normal((n, p)) + gap * labels[:, None], labels
+
+
+@cache
+def banknotes():
+    notes = mf.datasets.load_banknotes()
+    return standardized(notes.data), notes.target
+
+
+def brief(family="gaussian", n_components=2, **options):
+    """Return a model that runs a few iterations from two starts."""
+    defaults = {"n_init": 2, "max_iter": 15, "convergence": None, "random_state": 0}
+    return mf.MixtureModel(family, n_components, **defaults | options)

@@ -1,0 +1,116 @@
+"""Families written the three ways that the manual shows."""
+
+import attrs
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+
+import mixframe as mf
+from examples.logistic import SkewLogistic
+from examples.normal_inverse_gaussian import NormalInverseGaussian
+from examples.spherical_gaussian import Spherical
+from mixframe import kit
+from tests.cases import SCALE, ari, blobs, brief, example
+
+
+@attrs.frozen
+class Normal(kit.DensityComponent):
+    mean: np.ndarray = kit.real()
+    covariance: np.ndarray = kit.positive_definite()
+
+    def log_density(self, X):
+        centred = X - self.mean
+        squares = (centred * np.linalg.solve(self.covariance, centred.T).T).sum(axis=1)
+        return -(squares + np.linalg.slogdet(2 * np.pi * self.covariance)[1]) / 2
+
+
+@attrs.frozen
+class TurnedT(kit.DensityComponent):
+    location: np.ndarray = kit.real()
+    axes: np.ndarray = kit.orthogonal()
+    scales: np.ndarray = kit.positive()
+    df: float = 5.0
+
+    def log_density(self, X):
+        z = (X - self.location) @ self.axes / self.scales
+        constant = special.betaln(self.df / 2, 0.5) + np.log(self.scales * np.sqrt(self.df))
+        return -((self.df + 1) / 2 * np.log1p(z**2 / self.df) + constant).sum(axis=1)
+
+
+@attrs.frozen
+class VarianceGamma(kit.VarianceMeanMixture):
+    shape: float = 4.0
+    n_law_parameters = 1
+    needs_mean_log = True
+
+    def mixing_law(self):
+        return kit.GIG(self.shape, 0.0, 2 * self.shape)
+
+    def update_law(self, moments):
+        gap = moments.mean - moments.mean_log - 1
+        return {"shape": optimize.brentq(lambda a: np.log(a) - special.digamma(a) - gap, 0.01, 1e4, xtol=1e-14)}
+
+
+@pytest.mark.parametrize("family", [SkewLogistic, NormalInverseGaussian, Spherical, Normal, TurnedT, VarianceGamma])
+def test_conforms(family):
+    mf.testing.check_component(family)
+
+
+@pytest.mark.parametrize(("factor", "offset"), [(1, 0), (1e-5, 0), (1e6, 0), (1, 1e8)])
+def test_a_density_alone_reaches_the_closed_form_fit_in_any_units(factor, offset):
+    X, labels = blobs(gap=3)
+    X = X * factor + offset
+    scored, exact = (mf.MixtureModel(family, init=labels).fit(X) for family in (Normal, "gaussian"))
+    assert scored.bic(X) == pytest.approx(exact.bic(X), abs=0.01)
+
+
+def test_logistic_reaches_scipy():
+    X = stats.genlogistic.rvs(0.5, 3, 2, size=(1000, 1), random_state=0)
+    reference = stats.genlogistic.logpdf(X, *stats.genlogistic.fit(X[:, 0])).sum()
+    assert mf.MixtureModel(SkewLogistic).fit(X).log_likelihood_ == pytest.approx(reference, abs=0.01)
+
+
+def test_normal_inverse_gaussian_matches_scipy():
+    variance, skewness, kappa = 2.0, 0.7, 1.5
+    b = skewness * np.sqrt(kappa / variance)
+    reference = stats.norminvgauss(np.hypot(kappa, b), b, 1, np.sqrt(kappa * variance))
+    x = np.array([-4.0, 1.0, 9.0])
+    assert_allclose(NormalInverseGaussian(1, variance, skewness, kappa).log_density(x[:, None]), reference.logpdf(x))
+
+
+def test_the_family_written_by_hand_equals_the_built_in_one():
+    X, labels = blobs(gap=2)
+    own, known = (brief(f, init=labels).fit(X) for f in (Spherical, mf.Family("gaussian", structure="VII")))
+    assert_allclose(own.trace_, known.trace_)
+
+
+def test_other_fields_are_options():
+    X = example("t").sample(300, 0)
+    light, heavy = (brief(mf.Family(TurnedT, df=df), 1).fit(X) for df in (100.0, 5.0))
+    assert (light.components_[0].df, heavy.n_parameters_) == (100, 5)
+    assert heavy.log_likelihood_ > light.log_likelihood_
+    with pytest.raises(ValueError, match="Its options are: df"):
+        mf.Family(TurnedT, nu=3)
+
+
+@pytest.mark.parametrize("family", [Normal, SkewLogistic])
+def test_a_collapse_onto_tied_rows_is_reported(family):
+    X, labels = blobs()
+    X[labels == 1, 1] = 9
+    with pytest.warns(mf.FitWarning, match="component 1 has collapsed"):
+        model = brief(family, init=labels).fit(X)
+    assert ari(labels, model.labels_) == 1
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: Normal([0, 0], -SCALE), "covariance must be positive definite"),
+        (lambda: TurnedT([0, 0], SCALE, [1, 1]), "axes must be orthogonal"),
+        (lambda: TurnedT([0, 0], np.eye(2), [1, -1]), "scales must be positive"),
+    ],
+)
+def test_constraints_are_checked(build, cause):
+    with pytest.raises(ValueError, match=cause):
+        build()

@@ -1,0 +1,80 @@
+import re
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
+
+import mixframe as mf
+from examples.spherical_gaussian import Spherical
+from mixframe.data import rows
+from tests.cases import blobs, brief, each_family, two_of
+
+
+def test_em_names_no_family():
+    families = re.compile(
+        r"isinstance\([^)]*\b(Gaussian|SAL|MSSAL|Noise)|components\.(?!base|summary|fields)\w+ import"
+    )
+    names = re.compile(r"gaussian|\b(ms)?sal\b|skew|student", re.IGNORECASE)
+    for path in (Path(mf.__file__).parent / "em").glob("*.py"):
+        assert not families.search(path.read_text("utf-8")), path
+        assert not names.search(path.read_text("utf-8")), path
+
+
+@each_family
+def test_the_size_of_blocks_does_not_matter(family, monkeypatch):
+    X, labels = two_of(family, gap=4).sample_with_labels(500, 0)
+    whole = brief(family, init=labels, max_iter=6).fit(X)
+    monkeypatch.setattr(rows, "_BLOCK_ROWS", (1, 37))
+    assert_allclose(brief(family, init=labels, max_iter=6).fit(X).trace_, whole.trace_, rtol=1e-10)
+
+
+def test_an_overshooting_step_is_quartered_until_it_gains():
+    steps = []
+
+    class Eager(Spherical):
+        def damped_m_step(self, stats, step):
+            steps.append(step)
+            return attrs.evolve(self, mean=self.mean + 10 * step * stats.offset / stats.weight)
+
+    X, _ = blobs(gap=0)
+    model = brief(Eager, 1, init=mf.Mixture([1], [Eager(np.ones(2), 1.0)]), max_iter=3).fit(X)
+    assert steps == [1, 1 / 4, 1 / 16, 1 / 16, 1 / 8]
+    assert (np.diff(model.trace_) > 0).all()
+
+
+def test_a_faulty_m_step_is_refused_and_reported():
+    class Faulty(Spherical):
+        def m_step(self, stats):
+            return attrs.evolve(self, mean=self.mean + 1)
+
+    X, _ = blobs(gap=0)
+    with pytest.warns(ConvergenceWarning, match="M-step lowered"):
+        model = mf.MixtureModel(Faulty).fit(X)
+    assert not model.converged_
+    assert_allclose(model.components_[0].mean, X.mean(axis=0))
+
+
+def test_leaps_reach_the_same_maximum_sooner():
+    class Plain(mf.Gaussian):
+        extrapolate = mf.Component.extrapolate
+
+    X, labels = blobs(1000, gap=1)
+    fast, slow = (mf.MixtureModel(family, init=labels, max_iter=9999).fit(X) for family in ("gaussian", Plain))
+    assert fast.log_likelihood_ == pytest.approx(slow.log_likelihood_, abs=0.01)
+    assert fast.n_iter_ < slow.n_iter_ / 2
+
+
+def test_the_callback_sees_every_iteration_of_every_start():
+    X, seen = blobs(gap=2)[0], []
+    model = brief("mssal", callback=seen.append, n_jobs=2).fit(X)
+    assert [(s.start, s.iteration) for s in seen] == [(start, i) for start in (0, 1) for i in range(1, 16)]
+    assert_allclose([s.mixture.log_density(X).sum() for s in seen], np.concatenate([r.trace for r in model.restarts_]))
+    assert model.mixture_ == brief("mssal").fit(X).mixture_
+
+
+def test_an_error_in_the_callback_is_not_a_failed_start():
+    with pytest.raises(ZeroDivisionError):
+        brief(callback=lambda _: 1 / 0).fit(blobs()[0])

@@ -1,0 +1,161 @@
+import json
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+
+import mixframe as mf
+from examples.logistic import SkewLogistic
+from examples.normal_inverse_gaussian import NormalInverseGaussian
+from examples.spherical_gaussian import Spherical
+from tests.cases import LATENT, NAMES, blobs, brief, two_of
+
+FRAME = mf.datasets.load_faithful().to_frame()
+OWN = [SkewLogistic, NormalInverseGaussian, Spherical]
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "model.json"
+
+
+@pytest.mark.parametrize("family", [*NAMES, LATENT, *OWN, mf.Family("t", df=3, structure="VEV"), ["sal", "t"]], ids=str)
+def test_a_model_comes_back_to_the_last_bit(family, path):
+    model = brief(family, noise=True).fit(FRAME)
+    mf.save(model, path)
+    loaded = mf.load(path, OWN)
+    assert vars(loaded).keys() == vars(model).keys()
+    assert (loaded.get_params(), loaded.restarts_, loaded.summary()) == (
+        model.get_params(),
+        model.restarts_,
+        model.summary(),
+    )
+    assert (loaded.labels_ == model.labels_).all()
+    assert (loaded.score_samples(FRAME) == model.score_samples(FRAME)).all()
+    assert (loaded.sample(5)[0] == model.sample(5)[0]).all()
+    text = path.read_text()
+    mf.save(loaded, path)
+    assert path.read_text() == text
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"init": blobs()[1], "convergence": mf.Aitken(0.5, 2)},
+        {"init": two_of("gaussian"), "convergence": mf.GainThreshold(0.5)},
+        {"init": [mf.ShortEM(mf.StudentT, mf.KMeans(True), 3), mf.RandomPartition(), "kmeans"]},
+        {"random_state": np.random.default_rng(1), "init": "random"},
+        {"random_state": np.random.RandomState(1), "init": "random"},
+        {"random_state": np.random.SeedSequence(1), "init": "random", "n_init": np.int64(2)},
+    ],
+)
+def test_a_loaded_model_refits_as_the_original_does(options, path):
+    X = blobs()[0]
+    model = brief(**options).fit(X)
+    mf.save(model, path)
+    assert clone(mf.load(path)).fit(X).restarts_ == clone(model).fit(X).restarts_
+
+
+def test_a_function_is_saved_by_name(path):
+    mf.save(brief(callback=id).fit(FRAME), path)
+    loaded = mf.load(path)
+    assert (loaded.predict(FRAME) == loaded.labels_).all()
+    with pytest.raises(ValueError, match="function id was not saved"):
+        loaded.fit(FRAME)
+
+
+def test_a_family_of_ones_own_must_be_passed_and_is_never_imported(path):
+    mf.save(mf.Mixture([1], [Spherical(np.zeros(2), 2.0)]), path)
+    assert mf.load(path, Spherical).components[0].variance == 2
+    path.write_text(path.read_text().replace("Spherical", "this.s"))
+    with pytest.raises(ValueError, match=r"family 'this\.s', which is not built in"):
+        mf.load(path, Spherical)
+    assert "this" not in sys.modules
+
+
+def test_a_family_that_cannot_be_rebuilt_is_refused_when_saving(path):
+    class Hidden(mf.Gaussian):
+        def __init__(self, at=0.0):
+            super().__init__(at, 1)
+
+    with pytest.raises(TypeError, match="Cannot save Hidden"):
+        mf.save(mf.Mixture([1], [Hidden(3.0)]), path)
+    assert not path.exists()
+
+
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-8-sig", "\n"), ("utf-8", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r\n")]
+)
+def test_a_file_saved_again_by_an_editor_loads(encoding, newline, path):
+    model = brief().fit(FRAME.set_axis(["Länge", "时间"], axis=1))
+    mf.save(model, path)
+    path.write_text(path.read_text(), encoding, newline=newline)
+    assert mf.load(path).summary() == model.summary()
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda text: text[: len(text) // 2], "truncated"),
+        (lambda text: "", "not a mixframe file"),
+        (lambda text: "[1, 2]", "not a mixframe file"),
+        (lambda text: '{"weights": [1]}', "not a mixframe file"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "version 2, which is newer"),
+        (lambda text: text.replace('"restarts"', '"x"'), "damaged: it has no entry 'restarts'"),
+        (lambda text: text.replace('"best": true', '"best": false'), "damaged.*'restarts'"),
+        (lambda text: text.replace('"MixtureModel"', '"Popen"'), "damaged.*'kind'"),
+        (lambda text: text.replace('"floor",', '"eval",'), "damaged.*unknown type 'eval'"),
+        (lambda text: text.replace('"values": [0.6', '"values": [0.9'), "damaged.*sum to 1"),
+    ],
+)
+def test_a_bad_file_is_named(damage, cause, path):
+    mf.save(brief().fit(FRAME), path)
+    path.write_text(damage(path.read_text()))
+    with pytest.raises(ValueError, match=cause):
+        mf.load(path)
+
+
+def test_a_failed_save_leaves_the_earlier_file_whole(path, monkeypatch):
+    def full_disk(_):
+        raise OSError("No space left on device")
+
+    mf.save(two_of("sal"), path)
+    with pytest.raises(NotFittedError):
+        mf.save(brief(), path)
+    with pytest.raises(TypeError, match="got dict"):
+        mf.save({}, path)
+    with pytest.raises(FileNotFoundError, match="folder"):
+        mf.save(two_of("t"), path.parent / "missing" / "model.json")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        mf.save(two_of("t"), path)
+    assert mf.load(path) == two_of("sal")
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_saving_keeps_a_link_and_the_permissions(path):
+    path.touch(0o600)
+    (link := path.with_name("latest.json")).symlink_to(path)
+    mf.save(two_of("t"), link)
+    assert (mf.load(path), path.stat().st_mode & 0o777) == (two_of("t"), 0o600)
+
+
+@pytest.mark.parametrize("name", [*NAMES, "mssal-latent", "options", "custom", "classifier", "mixture"])
+def test_files_of_released_formats_open_whole(name):
+    """The fixtures were fitted to Old Faithful by the release that wrote them. Never write them again."""
+    expected = json.loads((FIXTURES / "format-1-log-densities.json").read_text())[name]
+    loaded = mf.load(FIXTURES / "format-1" / f"{name}.json", OWN)
+    assert_allclose(getattr(loaded, "mixture_", loaded).log_density(FRAME[:3]), expected, rtol=1e-10)
+    if isinstance(loaded, mf.MixtureModel):
+        assert (loaded.predict(FRAME) == loaded.labels_).all()
+        assert f"BIC {loaded.bic(FRAME):.2f}" in loaded.summary()
+        assert loaded.log_likelihood_ == pytest.approx(loaded.score_samples(FRAME).sum())
+        assert loaded.log_likelihood_ <= clone(loaded).set_params(init=loaded.mixture_).fit(FRAME).log_likelihood_
+    if isinstance(loaded, mf.MixtureClassifier):
+        assert loaded.predict(FRAME[:2]).tolist() == ["long", "short"]
