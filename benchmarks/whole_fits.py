@@ -32,9 +32,9 @@ def parallel_comparison(repeats: int) -> None:
 
     def cold(n_jobs: int) -> float:
         get_reusable_executor().shutdown()  # Count the start of the worker processes each time.
-        return seconds(lambda: mf.compare(X, n_init=20, n_jobs=n_jobs, random_state=0, progress=False))
+        return seconds(lambda: mf.compare(X, n_init=40, n_jobs=n_jobs, random_state=0, progress=False))
 
     times = alternate({"one": partial(cold, 1), "two": partial(cold, CORES)}, repeats)
     row = [f"{times['one']:.1f} s", f"{times['two']:.1f} s", f"{times['one'] / times['two']:.2f}×"]
-    title = "Comparing three families, G = 1…5, 20 starts, on the banknotes"
+    title = "Comparing three families, G = 1…5, 40 starts, on the banknotes"
     print_table(title, ["One core", f"{CORES} cores", "Speed"], [row])

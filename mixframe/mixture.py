@@ -1,6 +1,7 @@
 """A weighted sum of components, itself a distribution."""
 
-from collections.abc import Hashable, Iterable, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -110,17 +111,20 @@ class Mixture:
 
     # The remaining methods take one checked block.
 
-    def _log_joint(self, X: Array) -> Array:
-        joint = np.empty((len(self.components), len(X)))
-        for row, log_weight, component in zip(joint, np.log(self.weights), self.components, strict=True):
-            np.add(checked_log_density(component, component.evaluate(X)[0], len(X)), log_weight, out=row)
-        return joint
+    def _evaluate(self, X: Array) -> tuple[Array, list[Callable[[Array], Any]]]:
+        """Return log(π_g f_g), of shape (G, n), and each component's function from weights to statistics."""
+        joint, summarizers = np.empty((len(self.components), len(X))), []
+        for g, log_weight in enumerate(np.log(self.weights).tolist()):
+            log_density, summarize = self.components[g].evaluate(X)
+            np.add(checked_log_density(self.components[g], log_density, len(X)), log_weight, joint[g])
+            summarizers.append(summarize)
+        return joint, summarizers
 
     def _log_density(self, X: Array) -> Array:
-        return normalize(self._log_joint(X), self.weights)
+        return normalize(self._evaluate(X)[0], self.weights)
 
     def _responsibilities(self, X: Array) -> Array:
-        joint = self._log_joint(X)
+        joint = self._evaluate(X)[0]
         normalize(joint, self.weights)
         return joint.T
 
@@ -146,22 +150,24 @@ def joint_groups(components: Sequence[Component[Any]]) -> list[list[int]]:
 
 def checked_log_density(component: Component[Any], values: Array, n: int) -> Array:
     # A single number would broadcast, and pass for n of them.
-    if np.shape(values) != (n,):
+    if getattr(values, "shape", None) != (n,):
         name = type(component).__name__
-        raise ValueError(f"{name}.log_density gave shape {np.shape(values)} for {n} rows; it must give ({n},).")
+        raise ValueError(
+            f"{name}.log_density gave shape {np.shape(values)} for {n} rows; it must give an array of shape ({n},)."
+        )
     return values
 
 
 def normalize(joint: Array, weights: Array) -> Array:
     """Turn log(π_g f_g), of shape (G, n), into responsibilities in place; return the log-densities."""
-    peak = joint.max(axis=0)
-    if np.isfinite(peak.sum()):
+    peak = np.maximum.reduce(joint)
+    if math.isfinite(np.add.reduce(peak)):
         joint -= peak
     else:
         _center_extremes(joint, peak, weights)
     np.exp(joint, out=joint)
-    total = joint.sum(axis=0)
-    joint *= 1 / total
+    total = np.add.reduce(joint)
+    joint /= total
     peak += np.log(total, out=total)
     return peak
 

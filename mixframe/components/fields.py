@@ -87,10 +87,11 @@ def replace(instance: T, **changes: Any) -> T:
     cls: type = type(instance)
     new: T = object.__new__(cls)
     for name in _field_names(cls):
-        _set(new, name, changes[name] if name in changes else getattr(instance, name))
-    for value in changes.values():
-        if type(value) is np.ndarray:
-            value.setflags(write=False)
+        if name not in changes:
+            value = getattr(instance, name)
+        elif type(value := changes[name]) is np.ndarray:
+            value.setflags(False)  # type: ignore[call-arg]  # By keyword, this call takes twice as long.
+        _set(new, name, value)
     return new
 
 

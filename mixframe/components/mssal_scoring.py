@@ -5,6 +5,7 @@ cost is the number of NumPy calls.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -44,7 +45,7 @@ def update(axes: Sequence[Axes], stats: Sequence[SignStats], floor: Floor, step:
     gradient = (cross - mean[:, :, None] * mean_sign[:, None]) * (gamma / scales)[:, None]
     curvature = (mean_square - mean * mean)[:, :, None] / scales[:, None]
     half_turn = (gradient.mT - gradient) * (step / 4) / np.maximum(curvature + curvature.mT - 1, 0.25)
-    forward = floor.identity + half_turn
+    forward = _identity(mean.shape[1]) + half_turn
     turned = rotation @ np.array([dgesv(matrix.T, matrix)[2] for matrix in forward])  # Cayley's transform
 
     # Move by at most half the scale of the tail ahead, and turn about the weighted mean.
@@ -58,6 +59,9 @@ def update(axes: Sequence[Axes], stats: Sequence[SignStats], floor: Floor, step:
     size_after = mean_size + shift * (shift / gamma - mean_sign)
     _, skewness, scales = _fit_tails(size_after, mean_after, least, max_ratio)
     return list(map(Axes, location, turned, scales, skewness))
+
+
+_identity = lru_cache(maxsize=1)(np.eye)
 
 
 def _fit_tails(mean_size: Array, mean: Array, least: Array, max_ratio: float) -> tuple[Array, Array, Array]:

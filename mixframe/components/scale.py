@@ -111,11 +111,11 @@ class ScaleComponent(FusedComponent[ScatterStats]):
     @cached_property
     def _whitening(self) -> tuple[Array, float]:
         """L⁻¹ and the log of the normal constant, where Σ = LL'."""
-        factor, failed = dpotrf(self._scale, lower=True)
+        factor, failed = dpotrf(self._scale, 1)
         if failed:
             raise np.linalg.LinAlgError(f"the {self._matrix} matrix is not positive definite")
         constant = -sum(map(math.log, factor.diagonal().tolist())) - len(factor) * LOG_2PI / 2
-        return dtrtri(factor, lower=True)[0], constant
+        return dtrtri(factor, 1)[0], constant
 
     def _whiten(self, columns: Array) -> tuple[Array, Array]:
         centred = columns - self._location[:, None]
@@ -130,9 +130,14 @@ class ScaleComponent(FusedComponent[ScatterStats]):
 
     @classmethod
     def _update_all(cls, components: Sequence[Self], stats: Sequence[ScatterStats], step: float) -> list[Self]:
-        fields, scatters = zip(*(c._update(s, step) for c, s in zip(components, stats, strict=True)), strict=True)
-        scales = cls._constrain(components, [(m + m.T) / 2 for m in scatters], [s.weight for s in stats])
-        return [replace(c, **f, **{cls._matrix: m}) for c, f, m in zip(components, fields, scales, strict=True)]
+        changes, scatters = [], []
+        for component, sums in zip(components, stats, strict=True):
+            change, scatter = component._update(sums, step)
+            changes.append(change)
+            scatters.append((scatter + scatter.T) * 0.5)
+        for change, scale in zip(changes, cls._constrain(components, scatters, [s.weight for s in stats]), strict=True):
+            change[cls._matrix] = scale
+        return [replace(component, **change) for component, change in zip(components, changes, strict=True)]
 
     @staticmethod
     def _constrain(components: Sequence["ScaleComponent"], scatters: Sequence[Array], weights: Any) -> Any:

@@ -40,28 +40,31 @@ class Floor:
         return np.outer(self.spread, self.spread)
 
     @cached_property
-    def identity(self) -> Array:
-        return np.eye(len(self.spread))
+    def _variances(self) -> Array:
+        return np.diag(self.spread**2)
 
-    @staticmethod
-    def _least(standard: Array) -> float:
+    @cached_property
+    def _precisions(self) -> Array:
+        return self.spread**-2
+
+    def _least(self, matrix: Array) -> float:
         # A matrix stretched by an outlier needs a higher floor to stay positive definite in float64.
-        return max(VARIANCE_FLOOR, _LEAST_CONDITION * sum(standard.diagonal().tolist()))
+        return max(VARIANCE_FLOOR, _LEAST_CONDITION * float(matrix.diagonal().dot(self._precisions)))
 
     def lift(self, matrix: Array) -> Array:
         """Return the most likely scale matrix above the floor, given the most likely of all."""
-        standard = matrix / self._units
-        least = self._least(standard)
-        if dpotrf(standard - least * self.identity)[1] == 0:
+        least = self._least(matrix)
+        if dpotrf(matrix - least * self._variances)[1] == 0:
             return matrix
+        standard = matrix / self._units
         values, vectors = np.linalg.eigh(standard)
         lifted = standard + (vectors * np.maximum(least - values, 0)) @ vectors.T
         return (lifted + lifted.T) / 2 * self._units
 
     def touches(self, matrix: Array) -> bool:
         """Say whether a scale matrix is on the floor in a direction in which the data do vary."""
-        standard = matrix / self._units
-        return bool(np.linalg.eigvalsh(standard + self.flat @ self.flat.T)[0] < 4 * self._least(standard))
+        narrowest = np.linalg.eigvalsh(matrix / self._units + self.flat @ self.flat.T)[0]
+        return bool(narrowest < 4 * self._least(matrix))
 
     def along(self, axes: Array) -> Array:
         """Return the least standard deviation along each of the unit vectors in the columns of `axes`."""

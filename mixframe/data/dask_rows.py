@@ -65,7 +65,7 @@ class DaskRows(Rows):
     def gather(self, select: Callable[[Block], Block]) -> Any:
         return dask.delayed(Block.join)(self._sum(partial(selected, select))).persist()
 
-    def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Any) -> Iterable[T]:
+    def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Any, brief: bool = False) -> Iterable[T]:
         return dask.compute(*(dask.delayed(partial(run_capped, job))(gathered) for job in jobs))
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, TypeVar
 
 import attrs
@@ -36,7 +36,7 @@ class Block:
         return np.ones(len(self.X)) if self.weights is None else self.weights
 
     def total(self, values: Array) -> float:
-        return float(values.sum() if self.weights is None else values @ self.weights)
+        return float(np.add.reduce(values) if self.weights is None else values @ self.weights)
 
     def select(self, keep: np.ndarray) -> "Block":
         return Block(np.asfortranarray(self.X[keep]), self.index[keep], *_pick(keep, self.weights, self.classes))
@@ -93,8 +93,11 @@ class Rows(ABC):
         """Join the selected rows into one block, in the form that `run` takes."""
 
     @abstractmethod
-    def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Any) -> Iterable[T]:
-        """Call each job on gathered rows, in parallel, and return the results in order."""
+    def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Any, brief: bool = False) -> Iterable[T]:
+        """Call each job on gathered rows, in parallel, and return the results in order.
+
+        `brief` jobs are not worth starting processes for.
+        """
 
     def require_finite(self) -> None:
         if gaps := self.reduce(_find_gaps):
@@ -151,6 +154,8 @@ class LocalRows(Rows):
             with np.errstate(all="ignore"):
                 return function(item)
 
+        if len(items) > 1:
+            _retain_freed_blocks()
         if self.n_jobs == 1 or len(items) < 2:
             yield from map(quietly, items)
         else:
@@ -182,11 +187,22 @@ class LocalRows(Rows):
     def gather(self, select: Callable[[Block], Block]) -> Block:
         return Block.join(self.reduce(partial(selected, select)))
 
-    def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Block) -> Iterable[T]:
+    def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Block, brief: bool = False) -> Iterable[T]:
         if self.n_jobs == 1 or len(jobs) < 2:
             return (job(gathered) for job in jobs)
-        pool = joblib.Parallel(self.n_jobs, return_as="generator" if _backend_streams() else "list")
+        pool = joblib.Parallel(
+            self.n_jobs, prefer="threads" if brief else None, return_as="generator" if _backend_streams() else "list"
+        )
         return pool(joblib.delayed(run_capped)(job, gathered) for job in jobs)
+
+
+@cache
+def _retain_freed_blocks() -> None:
+    """Free one large, untouched array, which teaches glibc to keep memory of a block's size for reuse.
+
+    Otherwise it returns each block's temporaries to the system, and page faults triple the time of a pass.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def _backend_streams() -> bool:

@@ -55,8 +55,9 @@ def run_em(
     trace, step, leaps, converged = [totals.log_likelihood], 1.0, Leaps(), False
 
     for iteration in range(1, max_iter + 1):
-        level = trace[-1] - _ROUNDING * (abs(trace[-1]) + data.total_weight)
-        if leap := leaps.attempt(iteration, mixture, expect, 2 * trace[-1] - level):
+        rounding = _ROUNDING * (abs(trace[-1]) + data.total_weight)
+        level, moving = trace[-1] - rounding, iteration > 1 and trace[-1] - trace[-2] > rounding
+        if moving and (leap := leaps.attempt(iteration, mixture, expect, trace[-1] + rounding)):
             candidate, new = leap
         else:
             candidate, new, step = _backtrack(mixture, totals, expect, step, level, data.row_weight)

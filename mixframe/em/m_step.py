@@ -15,15 +15,15 @@ EMPTY = 0.5
 
 
 def m_step(mixture: Mixture, totals: Totals, step: float, row_weight: float) -> Mixture:
-    components = list(mixture.components)
-    occupied = (totals.sizes >= EMPTY * row_weight).tolist()
+    components, sizes = list(mixture.components), totals.sizes.tolist()
+    occupied = [size >= EMPTY * row_weight for size in sizes]
     for group in joint_groups(components):
         if live := [g for g in group if occupied[g]]:
             members, stats = [components[g] for g in live], [totals.stats[g] for g in live]
             _place(components, live, type(members[0]).joint_m_step(members, stats, step))
             if len(live) < len(group) and members[0].n_shared_parameters:
                 _tie_group(components, group, np.where(occupied, totals.sizes, 1e-12 * row_weight))
-    return assemble(totals.sizes / totals.sizes.sum(), components)
+    return assemble(totals.sizes / sum(sizes), components)
 
 
 def tied(weights: Array, components: Sequence[Component[Any]]) -> Mixture:

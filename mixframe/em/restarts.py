@@ -84,7 +84,7 @@ def fit_plans(
             if not isinstance(plan.starts, Mixture)
             for i, start in enumerate(plan.starts)
         ]
-        results = rows.run(jobs, rows.gather(sampler or _everything))
+        results = rows.run(jobs, rows.gather(sampler or _everything), brief=not whole and len(plans) == 1)
 
     pooled, pooled_share, attempts = iter(results), 0.99 if whole else 0.3, []
     for plan in plans:

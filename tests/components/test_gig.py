@@ -38,7 +38,7 @@ def test_log_bessel_k_limits_and_shapes():
 def test_moments_and_sampler_match_quadrature(index, chi, psi):
     def integral(function, upper=np.inf):
         return integrate.quad(
-            lambda w: function(w) * w ** (index - 1) * np.exp(-(chi / w + psi * w) / 2), 0, upper, epsabs=0
+            lambda w: function(w) * w ** (index - 1) * np.exp(-(chi / w + psi * w) / 2), 0, upper, epsabs=1e-13
         )[0]
 
     law, total = GIG(index, chi, psi), integral(np.ones_like)
