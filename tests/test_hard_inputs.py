@@ -37,10 +37,10 @@ def test_a_collapse_is_reported_with_cause_and_remedy(family):
     assert model.degenerate_
 
 
-@each_name
+@each_family
 def test_units_and_offsets_do_not_change_the_labels(family):
     expected = brief(family, 3, n_init=5, max_iter=40).fit_predict(IRIS)
-    changed = [IRIS * 1e-5, IRIS * 1e6, IRIS + 1e8] + [IRIS * [1e-4, 1, 1e5, 3]] * (family != "mssal")
+    changed = [IRIS * 1e-5, IRIS * 1e6, IRIS + 1e8] + [IRIS * [1e-4, 1, 1e5, 3]] * (mf.Family(family).name != "mssal")
     for X in changed:
         assert (brief(family, 3, n_init=5, max_iter=40).fit_predict(X) == expected).all()
 
@@ -52,7 +52,7 @@ def test_long_parallel_clusters(family, seed):
     assert ari(labels, mf.MixtureModel(family, 2, random_state=seed).fit_predict(X)) == 1
 
 
-@each_name
+@each_family
 @pytest.mark.parametrize("seed", range(3))
 def test_overlapping_clusters_are_not_stopped_early(family, seed):
     X = np.random.default_rng(seed).standard_normal((400, 2))

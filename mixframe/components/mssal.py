@@ -135,6 +135,9 @@ class MSSAL(FusedComponent[Any]):
     def _update(components: Sequence[Any], stats: Sequence[Any], step: float) -> list[Any]:
         first, axes = components[0], [c._axes for c in components]
         if first.solver == "latent":
+            if step < 1:
+                # Its floor can cost a little likelihood at the very end, and there is no shorter step.
+                return list(components)
             axes = [mssal_latent.update(a, s, first._floor) for a, s in zip(axes, stats, strict=True)]
         else:
             axes = mssal_scoring.update(axes, stats, first._floor, step, first.max_ratio)

@@ -12,8 +12,9 @@ from mixframe.components.laplace_axes import Axes
 from mixframe.components.structures import nearest_orthogonal
 from mixframe.components.summary import Floor
 
-_NEAREST = 1e-8
-"""The floor on |y|/γ: E[1/W] is infinite for a row on an axis."""
+_NEAREST = 1e-3
+"""The floor on |y|/γ: E[1/W] is infinite for a row on an axis. Under a lower floor rows stick to the
+axes, and the fit stops short of the maximum at a place that depends on rounding."""
 _MOST_ROUNDS = 20
 
 

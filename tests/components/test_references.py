@@ -86,9 +86,7 @@ def test_mssal_solvers_reach_the_maximum_that_an_exhaustive_search_finds(family)
         return -len(X) * (2 * np.log(np.sqrt(above) + np.sqrt(below)).min(axis=0) + 1).sum()
 
     best = max(map(profile, np.arange(25, 35, 0.05)))
-    # The latent solver stops short when rows stick to its axes.
-    slack = 0.05 if family == "mssal" else 0.5
-    assert mf.MixtureModel(family).fit(X).log_likelihood_ == pytest.approx(best, abs=slack)
+    assert mf.MixtureModel(family).fit(X).log_likelihood_ == pytest.approx(best, abs=0.05)
 
 
 @pytest.mark.parametrize("max_ratio", [1, 3, 50])

@@ -26,9 +26,9 @@ def test_em_names_no_family():
 @each_family
 def test_the_size_of_blocks_does_not_matter(family, monkeypatch):
     X, labels = two_of(family, gap=4).sample_with_labels(500, 0)
-    whole = brief(family, init=labels, max_iter=6).fit(X)
+    whole = mf.MixtureModel(family, init=labels).fit(X)
     monkeypatch.setattr(rows, "_BLOCK_ROWS", (1, 37))
-    assert_allclose(brief(family, init=labels, max_iter=6).fit(X).trace_, whole.trace_, rtol=1e-10)
+    assert_allclose(mf.MixtureModel(family, init=labels).fit(X).trace_, whole.trace_, rtol=1e-10)
 
 
 def test_an_overshooting_step_is_quartered_until_it_gains():
