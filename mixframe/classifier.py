@@ -78,7 +78,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         """Fit the mixtures of all classes together."""
         rows = open_rows(X, sample_weight, self.n_jobs)
         codes, classes = encode_labels(_labels(y, len(rows.X)), "y", self.unlabeled)
-        if classes.dtype.kind == "f" or all(isinstance(label, float) for label in classes):
+        if classes.dtype.kind == "f":
             check_classification_targets(check_array(classes, ensure_2d=False, ensure_min_samples=0, input_name="y"))
         if rows.weights is not None:
             codes, classes = _weighted_classes(codes, classes, np.asarray(rows.weights))

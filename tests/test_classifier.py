@@ -79,6 +79,11 @@ def test_labels_of_any_type(labels, marker, unlabeled, form, tmp_path):
     assert mf.load(tmp_path / "model.json").predict(X).tolist() == full
 
 
+def test_numbers_among_missing_labels_stay_numbers():
+    X, codes = blobs()
+    assert mf.MixtureClassifier(unlabeled=np.nan).fit(X, [*codes[:99], *[None] * 101]).predict(X).dtype == codes.dtype
+
+
 def test_minus_one_is_a_class_unless_it_is_declared_unlabelled():
     X, codes = blobs()
     assert mf.MixtureClassifier().fit(X, 2 * codes - 1).classes_.tolist() == [-1, 1]

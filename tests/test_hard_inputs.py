@@ -98,19 +98,21 @@ def test_two_distinct_rows(family):
 
 
 @each_family
-def test_a_row_a_million_standard_deviations_out(family):
+@pytest.mark.parametrize("distance", [1e6, 1e15])
+def test_a_row_a_million_standard_deviations_out_or_more(family, distance):
     X, labels = blobs()
     assert brief(family).fit(X).predict_proba([[1e6, -1e6]]).sum() == pytest.approx(1)
-    X[7] = 1e6
+    X[7] = distance
     fit_with_one_warning(brief(family), X, "Row 7 lies .* hide a cluster")
     spare = fit_with_one_warning(brief(family, 3, n_init=1), X, "Row 7 lies")
     assert ari(np.delete(labels, 7), np.delete(spare.labels_, 7)) == 1
 
 
 @each_name
-def test_the_remedy_for_a_far_row_works(family):
+@pytest.mark.parametrize("distance", [1e6, 1e12, 1e30])
+def test_the_remedy_for_a_far_row_works(family, distance):
     X, labels = blobs()
-    X[7], labels[7] = 1e6, -1
+    X[7], labels[7] = distance, -1
     assert (brief(family, noise=True, n_init=5).fit_predict(X) == labels).all()
 
 
@@ -124,5 +126,5 @@ def test_clusters_ten_thousand_standard_deviations_apart_are_sound(family):
 
 @each_name
 def test_a_rare_indicator_column_is_not_taken_for_outliers(family):
-    X = np.c_[blobs(2000, gap=0)[0], np.arange(2000) == 5]
+    X = np.c_[blobs(2000, gap=0)[0], 0.1 + (np.arange(2000) == 5)]
     assert not brief(family, 1, max_iter=2).fit(X).degenerate_

@@ -86,6 +86,11 @@ def test_points_keep_their_cluster_colour_and_show_their_doubt():
     assert np.corrcoef(doubt, plots[1][0].get_sizes())[0, 1] == pytest.approx(1)
 
 
+def test_feature_names_select_and_label_the_columns():
+    ax = P.contours(two_of("t"), None, ("b", "a"), feature_names=["a", "b"])
+    assert (ax.get_xlabel(), ax.get_ylabel(), len(contour_sets(ax))) == ("b", "a", 2)
+
+
 def test_only_a_sample_of_many_rows_is_drawn():
     ax = P.contours(two_of("t"), two_of("t").sample(50_000, 0), max_points=700)
     assert sum(len(points.get_offsets()) for points in scatters(ax)) == 700

@@ -93,7 +93,7 @@ class HalfNormalSkewed(ScaleComponent):
         return new._within_bound()
 
     def extrapolate(self, earlier: Self, length: float) -> Self:
-        slant, before = (np.linalg.norm(c._latent[0]) for c in (self, earlier))
+        slant, before = (float(np.linalg.norm(c._latent[0])) for c in (self, earlier))
         if slant < min(before, _FAINT_SLANT):
             # Near δ = 0 the likelihood is cubic in δ. EM stalls on that ledge, though the far side is higher.
             return replace(

@@ -37,12 +37,14 @@ def sized(array: Any) -> Any:
 @attrs.frozen(eq=False, slots=False)
 class DaskRows(Rows):
     @cached_property
+    def _columns(self) -> list[Any]:
+        """The weights and classes, cut like X. Holding them here keeps them on the workers."""
+        return [_aligned(column, self.X.chunks[0]) for column in (self.weights, self.classes)]
+
+    @cached_property
     def _chunks(self) -> list[tuple[Any, ...]]:
         sizes = self.X.chunks[0]
-        columns = [
-            [None] * len(sizes) if column is None else da.asarray(column).rechunk((sizes,)).to_delayed()
-            for column in (self.weights, self.classes)
-        ]
+        columns = [[None] * len(sizes) if column is None else column.to_delayed() for column in self._columns]
         first_rows = np.cumsum((0, *sizes[:-1])).tolist()
         return list(zip(self.X.to_delayed().ravel(), *columns, first_rows, strict=True))
 
@@ -67,6 +69,12 @@ class DaskRows(Rows):
 
     def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Any, brief: bool = False) -> Iterable[T]:
         return dask.compute(*(dask.delayed(partial(run_capped, job))(gathered) for job in jobs))
+
+
+def _aligned(column: Any, sizes: tuple[int, ...]) -> Any:
+    if isinstance(column, np.ndarray):
+        return da.from_array(column, (sizes,), name=False).persist()  # Send it once, and not in every pass.
+    return None if column is None else column.rechunk((sizes,))
 
 
 def _reduce_chunk(function: Any, keep: Any, X: Any, weights: Any, classes: Any, first_row: int) -> Any:

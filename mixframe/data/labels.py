@@ -1,5 +1,6 @@
 """Labels of any type, as integer codes."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -54,4 +55,6 @@ def encode_labels(labels: Any, name: str, unlabeled: Any = None) -> tuple[Labels
         classes = np.fromiter(values, dtype=object)
         positions = {value: code for code, value in enumerate(values)}
         codes[known] = [positions[value] for value in labels[known]]
+    if classes.dtype == object and all(isinstance(label, Real | np.bool_) for label in classes):
+        classes = np.array(classes.tolist())  # Only the marker kept them from being a numeric array.
     return codes, classes

@@ -15,7 +15,9 @@ def open_rows(X: Any, sample_weight: Any = None, n_jobs: int | None = None) -> R
         raise ValueError(f"n_jobs must be None, a number of cores, or -1 for all of them; got {n_jobs!r}.")
     names = column_names(X)
     if hasattr(X, "to_dask_array"):
-        X = X.to_dask_array(lengths=True)
+        if len(head := X.partitions[0].map_partitions(lambda part: part.head(100)).compute()):
+            numeric_matrix(head)  # Names any column that is not numeric.
+        X = X.astype(float).to_dask_array(lengths=True)
     if is_from(X, "dask.array", "Array"):
         from mixframe.data.dask_rows import DaskRows, row_chunks
 

@@ -24,8 +24,7 @@ def is_from(value: Any, library: str, kind: str) -> bool:
 def column_names(X: Any) -> Names:
     if is_from(X, "pyarrow", "Table"):
         return tuple(X.column_names)
-    columns = list(getattr(X, "columns", ()))
-    return None if columns == list(range(len(columns))) else tuple(map(str, columns))
+    return tuple(map(str, getattr(X, "columns", ()))) or None
 
 
 def name_columns(indices: Iterable[int], names: Names) -> str:
@@ -38,6 +37,9 @@ def name_columns(indices: Iterable[int], names: Names) -> str:
 def require_same_columns(fitted: Names, given: Names) -> None:
     """Compare column names if both sides have them, in the words that scikit-learn uses."""
     if not fitted or not given or fitted == given:
+        return
+    # A frame's default names, 0 to p − 1, say something only about order.
+    if set(fitted) != set(given) and any(names == tuple(map(str, range(len(names)))) for names in (fitted, given)):
         return
     message = "The feature names should match those that were passed during fit.\n"
     differences = {

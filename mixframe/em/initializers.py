@@ -132,7 +132,8 @@ def _distinct(X: Array, weights: Array, data: DataSummary) -> tuple[Array, Array
     # Elementwise sums give equal rows equal keys; a matrix product need not.
     keys = sum(column * np.cos(j + 1.0) for j, column in enumerate(points.T))
     _, first, owner = np.unique(keys, return_index=True, return_inverse=True)
-    return points[first], np.bincount(owner, weights).astype(float), owner
+    # An outlier still stands apart at this distance, and no longer drowns the other rows in rounding.
+    return np.clip(points[first], -1e5, 1e5), np.bincount(owner, weights).astype(float), owner
 
 
 def _whitened(points: Array, weights: Array) -> Array:

@@ -8,7 +8,7 @@ from mixframe.components.fields import ARRAYS_EQUAL
 from mixframe.mixture import Mixture
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Restart:
     """The record of one start.
 
@@ -32,7 +32,7 @@ class Restart:
 
     index: int
     initializer: str
-    trace: Array = attrs.field(factory=lambda: np.empty(0), repr=False, eq=ARRAYS_EQUAL)
+    trace: Array = attrs.field(factory=lambda: np.empty(0), eq=ARRAYS_EQUAL)
     converged: bool = False
     degeneracy: str | None = None
     failure: str | None = None
@@ -53,6 +53,11 @@ class Restart:
     def degenerate(self) -> bool:
         """Whether the fit is degenerate."""
         return self.degeneracy is not None
+
+    def __repr__(self) -> str:
+        names = "initializer", "log_likelihood", "n_iter", "converged", "degeneracy", "failure", "screened", "best"
+        shown = [f"{name}={value!r}" for name in names if (value := getattr(self, name))]
+        return f"Restart({', '.join([str(self.index), *shown])})"
 
 
 @attrs.frozen

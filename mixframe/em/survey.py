@@ -13,6 +13,7 @@ from mixframe.data.tables import name_columns
 _TRIM = 3.0
 _SWAMPED = 10.0
 """A spread is replaced by that of the values within `_TRIM` spreads if this is so many times less."""
+_MOST_TRIMS = 4
 _FAR = 1000.0
 
 
@@ -63,6 +64,8 @@ class _Scatter:
 def survey(rows: Rows) -> Survey:
     with np.errstate(all="ignore"):
         sums: _Scatter = rows.reduce(_Scatter.of)
+    if sums is None:
+        raise ValueError("No rows with any weight are left to fit.")
     if not np.isfinite([sums.lower, sums.upper]).all():
         rows.require_finite()
     covariance, constant = sums.scatter / sums.weight, sums.lower == sums.upper
@@ -83,28 +86,27 @@ def survey(rows: Rows) -> Survey:
 
 def _unswamped(rows: Rows, center: Array, spread: Array) -> tuple[Array, Array]:
     """Leave out values so far away that floors and starts would be blind to the others."""
-    for _ in range(4):
-        weight, first, second = rows.reduce(partial(_inner_sums, center, _TRIM * spread))
-        shift = first / weight
-        variances = second / weight - shift**2
-        # What is left of a column that is constant but for a few values is no measure of spread.
-        swamped = (variances * _SWAMPED**2 < spread**2) & (variances > 1e-15 * shift**2)
+    for _ in range(_MOST_TRIMS):
+        inner = partial(_inner_sums, center - _TRIM * spread, center + _TRIM * spread)
+        weight, total, squares = rows.reduce(partial(inner, center))
+        mean = total / weight
+        swamped = (squares / weight - (mean - center) ** 2) * _SWAMPED**2 < spread**2
         if not swamped.any():
             break
-        again = rows.reduce(partial(_inner_sums, center + shift, _TRIM * spread))
-        variances = again[2] / again[0] - (again[1] / again[0]) ** 2
-        swamped &= variances > (1e-12 * spread) ** 2
-        center = np.where(swamped, center + shift, center)
-        spread = np.where(swamped, np.sqrt(np.abs(variances)), spread)
+        # That difference cancels badly in just this case, so measure again about the new mean.
+        trimmed = np.sqrt(rows.reduce(partial(inner, mean))[2] / weight)
+        # What is left of a column that is constant but for a few values is no measure of spread.
+        swamped &= trimmed > 1e-12 * np.abs(mean)
+        if not swamped.any():
+            break
+        center, spread = np.where(swamped, mean, center), np.where(swamped, trimmed, spread)
     return center, spread
 
 
-def _inner_sums(center: Array, limit: Array, block: Block) -> Array:
-    centred = (block.X - center).T
-    inside = np.abs(centred) <= limit[:, None]
-    centred *= inside
-    weights = block.dense_weights
-    return np.array([inside @ weights, centred @ weights, (centred * centred) @ weights])
+def _inner_sums(lower: Array, upper: Array, origin: Array, block: Block) -> Array:
+    """Sum 1, x and (x − origin)² over the values of each column that lie between the bounds."""
+    weights = (((lower <= block.X) & (upper >= block.X)).T) * block.dense_weights
+    return np.array([weights.sum(axis=1), np.vecdot(weights, block.X.T), np.vecdot(weights, (block.X - origin).T ** 2)])
 
 
 def _far_rows_note(rows: Rows, data: DataSummary) -> str | None:
@@ -116,7 +118,7 @@ def _far_rows_note(rows: Rows, data: DataSummary) -> str | None:
         return None  # They are enough for a component of their own.
     which = f"Row {far[0]} lies" if len(far) == 1 else f"Rows {', '.join(map(str, far[:8]))} lie up to"
     return (
-        f"{which} {reach.max():,.0f} standard deviations from the rest in "
+        f"{which} {reach.max():.2g} standard deviations from the rest in "
         f"{name_columns(np.flatnonzero(reach >= _FAR).tolist(), rows.names)}. Such an outlier takes a component "
         "for itself or stretches one, which can hide a cluster: drop it, or set noise=True."
     )

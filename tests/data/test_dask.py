@@ -1,6 +1,7 @@
 import os
 
 import dask.array as da
+import dask.dataframe as dd
 import joblib
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ def client():
 
 
 def spread(X, chunks=5):
-    array = da.from_array(X, chunks=(len(X) // chunks + 1, 1)[: X.ndim]).persist()
+    array = da.from_array(X, chunks=(len(X) // chunks + 1, 1)[: X.ndim], name=False).persist()
     wait(array)
     return array
 
@@ -84,6 +85,13 @@ def test_bad_input(client):
             call(spread(X))
     with pytest.raises(ValueError, match="Reshape"):
         model.fit(spread(X[:, 0]))
+
+
+def test_a_dask_frame_keeps_its_names(client):
+    frame = dd.from_pandas(mf.datasets.load_faithful().to_frame().astype({"waiting": "Int64"}), npartitions=2)
+    assert brief().fit(frame).feature_names_in_.tolist() == ["eruptions", "waiting"]
+    with pytest.raises(ValueError, match="column 'place' holds text"):
+        brief().fit(frame.assign(place="Wyoming"))
 
 
 def test_a_fit_survives_the_loss_of_a_worker(client):

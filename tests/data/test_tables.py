@@ -77,6 +77,13 @@ def test_names_are_kept_and_checked(frame):
     assert not hasattr(model.fit(X), "feature_names_in_")
 
 
+def test_default_names_are_checked_only_for_order():
+    model = brief().fit(pd.DataFrame(X))
+    with pytest.raises(ValueError, match="same order"):
+        model.predict(pd.DataFrame(X)[[1, 0]])
+    assert (model.predict(FRAME) == brief().fit(FRAME).predict(pd.DataFrame(X))).all()
+
+
 COLUMNS = [
     (["a", "b"], "holds text, such as 'a' in row 0"),
     (["1,5", "2"], "holds text.*'1,5' looks like a decimal comma"),

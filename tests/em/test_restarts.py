@@ -59,6 +59,7 @@ def test_a_failed_start_is_recorded_and_the_winner_supplies_every_figure():
     assert ["no partition today" in (r.failure or "") for r in model.restarts_] == [True, False, False] * 2
     assert [r.initializer for r in model.restarts_] == ["broken", "random", "kmeans"] * 2
     (best,) = (r for r in model.restarts_ if r.best)
+    assert f"log_likelihood={best.log_likelihood}" in repr(best)
     assert best.log_likelihood == max(r.log_likelihood for r in model.restarts_ if not r.failure)
     assert (model.log_likelihood_, model.n_iter_, model.converged_) == (
         best.log_likelihood,
