@@ -23,16 +23,18 @@ def run(settings):
         mf.plotting.contours(component, component.sample(400, 0), ax=figure.subplots())
         settings.save(figure, f"family-{name}")
 
+    # The README's picture, from the data of its first snippet.
+    kite = mf.MSSAL([0, 0], [[0.8, -0.6], [0.6, 0.8]], [1, 0.4], [-1.5, 0.6])
+    X = mf.Mixture([0.6, 0.4], [kite, mf.MSSAL([4, -1], np.eye(2), [0.6, 0.6], [1.5, 1])]).sample(1000, 0)
+    result = mf.compare(X, ["gaussian", "sal", "mssal"], [2, 4], **settings.options(10))
+    settings.save(mf.plotting.families(result, X, figure=Figure(figsize=(11, 3.6), layout="constrained")), "families")
+
     faithful = mf.datasets.load_faithful()
     X, names = faithful.data, {"feature_names": faithful.feature_names}
-    result = mf.compare(X, ["gaussian", "sal", "mssal"], range(1, 5), **settings.options(10))
-    figure = Figure(figsize=(11, 3.9), layout="constrained")
-    settings.save(mf.plotting.families(result, X, figure=figure, **names), "faithful")
-
     figure = Figure(figsize=(11, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
-    mf.plotting.density(result["mssal", 2], X, "waiting", ax=left, **names)
-    mf.plotting.uncertainty(result["gaussian", 3], X, ax=right, **names)
+    mf.plotting.density(mf.MixtureModel("mssal", 2, **settings.options(10)).fit(X), X, "waiting", ax=left, **names)
+    mf.plotting.uncertainty(mf.MixtureModel("gaussian", 3, **settings.options(10)).fit(X), X, ax=right, **names)
     settings.save(figure, "density-uncertainty")
 
     notes = mf.datasets.load_banknotes()

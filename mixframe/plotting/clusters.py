@@ -117,7 +117,7 @@ def pairs(
             ax = figure.add_subplot(grid[i, j], sharex=diagonal[j], sharey=first)
             first = first or ax
             draw_pair(ax, scene, [column, row], levels, False, size=7)
-            ax.yaxis.set_major_locator(MaxNLocator(4))
+            ax.locator_params(nbins=3)
             ax.tick_params(labelsize="small")
             ax.label_outer()
     handles, texts = cluster_keys(scene)
@@ -192,6 +192,7 @@ def _draw_points(ax: Axes, scene: Scene, pair: list[int], areas: np.ndarray) -> 
 
 
 def _label_axes(ax: Axes, scene: Scene, pair: list[int]) -> None:
+    ax.locator_params(nbins=6)
     ax.set(xlabel=style.literal(scene.names[pair[0]]), ylabel=style.literal(scene.names[pair[1]]))
 
 
