@@ -23,6 +23,7 @@ from mixframe.components.fields import (
 )
 from mixframe.components.fused import FusedComponent
 from mixframe.components.laplace_axes import Axes
+from mixframe.components.structures import nearest_orthogonal
 from mixframe.components.summary import DataSummary, Floor
 from mixframe.memory import require_memory
 
@@ -159,6 +160,12 @@ class MSSAL(FusedComponent[Any]):
     @property
     def joint_key(self) -> Hashable:
         return type(self), self.solver, self.max_ratio
+
+    def extrapolate(self, earlier: Self, length: float) -> Self:
+        # The scales are left to the next M-step, which solves for them.
+        location = self.location + length * (self.location - earlier.location)
+        rotation = nearest_orthogonal(self.rotation + length * (self.rotation - earlier.rotation))
+        return replace(self, location=location, rotation=rotation)
 
     def degeneracy(self, n_rows: float) -> str | None:
         floor = self._floor

@@ -67,6 +67,11 @@ def test_leaps_reach_the_same_maximum_sooner():
     assert fast.n_iter_ < slow.n_iter_ / 2
 
 
+def test_mssal_converges_on_rounded_columns_of_unequal_spread():
+    X = mf.datasets.load_faithful().data
+    assert mf.MixtureModel("mssal", init=X[:, 0] > 3).fit(X).converged_
+
+
 def test_the_callback_sees_every_iteration_of_every_start():
     X, seen = blobs(gap=2)[0], []
     model = brief("mssal", callback=seen.append, n_jobs=2).fit(X)
