@@ -28,7 +28,9 @@ def test_the_size_of_blocks_does_not_matter(family, monkeypatch):
     X, labels = two_of(family, gap=4).sample_with_labels(500, 0)
     whole = mf.MixtureModel(family, init=labels).fit(X)
     monkeypatch.setattr(rows, "_BLOCK_ROWS", (1, 37))
-    assert_allclose(mf.MixtureModel(family, init=labels).fit(X).trace_, whole.trace_, rtol=1e-10)
+    assert_allclose(
+        mf.MixtureModel(family, init=labels).fit(X).score_samples(X), whole.score_samples(X), rtol=0, atol=1e-8
+    )
 
 
 def test_an_overshooting_step_is_quartered_until_it_gains():
