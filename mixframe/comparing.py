@@ -99,7 +99,7 @@ def compare(
         if isinstance(outcome, Outcome):
             model._adopt(outcome, rows)
             score = deviance if n_folds else _score(criterion, model, X, sample_weight)
-            candidates.append(Candidate.of(label, size, model, score))
+            candidates.append(Candidate._of(label, size, model, score))
         else:
             candidates.append(Candidate(label, size, "failed", outcome))
 

@@ -37,7 +37,7 @@ class Candidate:
     model: MixtureModel | None = attrs.field(default=None, repr=False)
 
     @classmethod
-    def of(cls, family: str, n_components: int, model: MixtureModel, score: float | str) -> "Candidate":
+    def _of(cls, family: str, n_components: int, model: MixtureModel, score: float | str) -> "Candidate":
         """Describe a fitted model, given its score or the reason why it has none."""
         if isinstance(score, str) or math.isnan(score):
             reason = score if isinstance(score, str) else "The criterion is NaN."

@@ -38,7 +38,7 @@ class Dataset:
     extra: Mapping[str, np.ndarray] = attrs.field(factory=dict, repr=False)
 
     def to_frame(self) -> Any:
-        """Return the measurements as a pandas frame, so that their names reach summaries and plots."""
+        """Return the measurements as a pandas frame, so that their names reach summaries and plots. Needs pandas."""
         import pandas as pd
 
         return pd.DataFrame(self.data, columns=self.feature_names)
