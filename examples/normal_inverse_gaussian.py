@@ -27,5 +27,5 @@ class NormalInverseGaussian(kit.VarianceMeanMixture):
 if __name__ == "__main__":
     import mixframe as mf
 
-    X = mf.datasets.load_faithful().data
+    X = NormalInverseGaussian([0, 0], [[1, 0.3], [0.3, 1]], [1, 0], concentration=0.8).sample(1000, rng=0)
     print(mf.compare(X, ["gaussian", NormalInverseGaussian], [1, 2], n_init=3, n_jobs=2, random_state=0))

@@ -14,11 +14,21 @@ import mixframe as mf
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SNIPPET = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
+DECIMAL = re.compile(r"(\d+\.\d+)")
 
 
 def snippets(page):
     """Return each block of Python, with the output that the page shows for it."""
     return SNIPPET.findall(page.read_text("utf-8"))
+
+
+def shows(printed, shown):
+    """Look for the shown text. Rounding differs between processors, so a decimal may be off by 2 in its last digit."""
+    found = re.search(DECIMAL.pattern.join(map(re.escape, DECIMAL.split(shown)[::2])), printed)
+    return found and all(
+        float(ours) == pytest.approx(float(theirs), abs=2.01 * 10.0 ** -len(theirs.partition(".")[2]))
+        for ours, theirs in zip(found.groups(), DECIMAL.findall(shown), strict=True)
+    )
 
 
 def run(*arguments, folder, **environment):
@@ -34,7 +44,7 @@ def run(*arguments, folder, **environment):
 def test_snippets_run_without_warnings_and_print_what_is_shown(page, tmp_path):
     codes, outputs = zip(*snippets(page), strict=True)
     done = run("-c", "\n".join(codes), folder=tmp_path)
-    assert all(output in done.stdout for output in outputs), done.stdout
+    assert all(shows(done.stdout, output) for output in outputs), done.stdout
     assert "Warning" not in done.stderr
     assert "Error" not in done.stdout
 
@@ -76,6 +86,6 @@ def test_the_wheel_runs_the_first_snippet_outside_the_checkout(tmp_path):
     run("-m", "zipfile", "--extract", wheel, tmp_path / "site", folder=tmp_path)
     code, output = snippets(ROOT / "README.md")[0]
     done = run("-c", f"{code}\nprint(mf.__file__)", folder=tmp_path, PYTHONPATH=str(tmp_path / "site"))
-    assert output in done.stdout
+    assert shows(done.stdout, output)
     assert str(tmp_path / "site") in done.stdout
     assert (tmp_path / "site" / "mixframe" / "py.typed").exists()

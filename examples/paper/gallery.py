@@ -26,7 +26,7 @@ def run(settings):
     # The README's picture, from the data of its first snippet.
     kite = mf.MSSAL([0, 0], [[0.8, -0.6], [0.6, 0.8]], [1, 0.4], [-1.5, 0.6])
     X = mf.Mixture([0.6, 0.4], [kite, mf.MSSAL([4, -1], np.eye(2), [0.6, 0.6], [1.5, 1])]).sample(1000, 0)
-    result = mf.compare(X, ["gaussian", "sal", "mssal"], [2, 4], **settings.options(10))
+    result = mf.compare(X, ["gaussian", "sal", "mssal"], 2, **settings.options(10))
     settings.save(mf.plotting.families(result, X, figure=Figure(figsize=(11, 3.6), layout="constrained")), "families")
 
     faithful = mf.datasets.load_faithful()
