@@ -1,6 +1,7 @@
 """Tables for a terminal and for a notebook. Every cell is shown as plain text."""
 
 import html
+import unicodedata
 from collections.abc import Sequence
 
 import attrs
@@ -33,12 +34,22 @@ def _escaped(text: str) -> str:
     return html.escape(_printable(text, "\n")).replace("\n", "<br>")
 
 
+def _width(text: str) -> int:
+    """Places taken in a terminal: two for an East Asian character, none for a combining mark."""
+    spacing = (c for c in text if unicodedata.category(c) not in ("Mn", "Me"))
+    return sum(2 if unicodedata.east_asian_width(c) in ("W", "F") else 1 for c in spacing)
+
+
+def _padded(cell: str, side: str, width: int) -> str:
+    gap = " " * (width - _width(cell))
+    return cell + gap if side == "<" else gap + cell
+
+
 def _text_table(table: Table) -> str:
     rows = [[_printable(cell) for cell in row] for row in (table.header, *table.rows)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
-        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, table.align, widths, strict=True)).rstrip()
-        for row in rows
+        "  ".join(_padded(*cell) for cell in zip(row, table.align, widths, strict=True)).rstrip() for row in rows
     )
 
 

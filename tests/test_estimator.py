@@ -241,3 +241,13 @@ def test_the_summary_shows_names_as_text():
     assert all(word in summary for word in ("<b>$x$</b>", r"two\nlines", "axis 1", "df", "noise"))
     assert "&lt;b&gt;$x$&lt;/b&gt;" in summary._repr_html_()
     assert "<b>" not in summary._repr_html_()
+
+
+@pytest.mark.parametrize(("name", "as_wide"), [("花弁の長さと幅の比", "x" * 18), ("cafe\u0301", "xxxx")])
+def test_the_summary_lines_up_wide_and_accented_names(name, as_wide):
+    import pandas as pd
+
+    def summary(column):
+        return brief("gaussian").fit(pd.DataFrame(blobs()[0], columns=[column, "y"])).summary()
+
+    assert summary(name).replace(name, as_wide) == summary(as_wide)
