@@ -22,10 +22,10 @@ from mixframe.mixture import Mixture
 if TYPE_CHECKING:
     from mixframe import plotting, testing
     from mixframe.classifier import MixtureClassifier
-    from mixframe.comparing import compare
-    from mixframe.comparison import Candidate, Comparison
-    from mixframe.diagnostics import FitWarning
+    from mixframe.comparison.grid import compare
+    from mixframe.comparison.result import Candidate, Comparison
     from mixframe.estimator import MixtureModel
+    from mixframe.reports.diagnostics import FitWarning
     from mixframe.storage import load, save
 
 __version__ = "0.1.0"
@@ -67,12 +67,12 @@ __all__ = [
 
 # These need matplotlib, or scikit-learn, which imports pandas. They load on first use.
 _LAZY = {
-    "Candidate": "comparison",
-    "Comparison": "comparison",
-    "FitWarning": "diagnostics",
+    "Candidate": "comparison.result",
+    "Comparison": "comparison.result",
+    "FitWarning": "reports.diagnostics",
     "MixtureClassifier": "classifier",
     "MixtureModel": "estimator",
-    "compare": "comparing",
+    "compare": "comparison.grid",
     "load": "storage",
     "plotting": "plotting",
     "save": "storage",

@@ -10,15 +10,15 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
-from mixframe.aliases import Array, Labels, Seed
-from mixframe.arguments import whole_number
+from mixframe.basics.aliases import Array, Labels, Seed
+from mixframe.basics.arguments import whole_number
 from mixframe.data.labels import encode_labels, label_vector, unknown
 from mixframe.data.opening import open_rows
 from mixframe.em.records import Iteration
-from mixframe.fitted import MixtureEstimator
+from mixframe.fitting.core import MixtureEstimator
+from mixframe.fitting.plan import GivenLabels, Request
 from mixframe.mixture import Mixture
-from mixframe.planning import GivenLabels, Request
-from mixframe.summary import Summary, summarize
+from mixframe.reports.summary import Summary, summarize
 
 
 class MixtureClassifier(ClassifierMixin, MixtureEstimator):

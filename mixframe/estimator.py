@@ -7,15 +7,15 @@ import numpy as np
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from mixframe.aliases import Array, Labels, Seed
+from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.em.records import Iteration
-from mixframe.em.restarts import Outcome
-from mixframe.fitted import MixtureEstimator
-from mixframe.planning import Request
-from mixframe.summary import Summary, summarize
+from mixframe.em.search.restarts import Outcome
+from mixframe.fitting.core import MixtureEstimator
+from mixframe.fitting.plan import Request
+from mixframe.reports.summary import Summary, summarize
 
 
 class MixtureModel(DensityMixin, MixtureEstimator):

@@ -7,17 +7,17 @@ from typing import Any
 
 import attrs
 
-from mixframe.aliases import Array
-from mixframe.arguments import choice
+from mixframe.basics.aliases import Array
+from mixframe.basics.arguments import choice
 from mixframe.components.base import Component
-from mixframe.components.density import DensityComponent
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.mssal import MSSAL
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
-from mixframe.components.summary import DataSummary
+from mixframe.data.floors import DataSummary
+from mixframe.kit.density import DensityComponent
 
 BUILT_IN: dict[str, type[Component[Any]]] = {
     "gaussian": Gaussian,

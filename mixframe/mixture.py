@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array, Labels, Seed
-from mixframe.arguments import generator, whole_number
+from mixframe.basics.aliases import Array, Labels, Seed
+from mixframe.basics.arguments import generator, whole_number
+from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.components.base import Component
-from mixframe.components.fields import ARRAYS_EQUAL, vector
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
 

@@ -76,7 +76,7 @@ def test_a_redundant_column(family, extra, cause):
     assert not model.degenerate_
 
 
-@pytest.mark.parametrize("structure", mf.components.structures.STRUCTURES)
+@pytest.mark.parametrize("structure", mf.numerics.structures.STRUCTURES)
 def test_a_constant_column_under_each_structure(structure):
     X, labels = blobs()
     model = brief(mf.Family("gaussian", structure=structure))

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array, Seed
-from mixframe.components.summary import DataSummary
+from mixframe.basics.aliases import Array, Seed
+from mixframe.data.floors import DataSummary
 
 S = TypeVar("S")
 

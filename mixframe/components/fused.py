@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mixframe.aliases import Array, Seed
-from mixframe.arguments import generator, whole_number
+from mixframe.basics.aliases import Array, Seed
+from mixframe.basics.arguments import generator, whole_number
 from mixframe.components.base import Component, S
 from mixframe.data.tables import finite_matrix
 

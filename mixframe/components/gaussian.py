@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array
-from mixframe.components.fields import ARRAYS_EQUAL, matrix, vector
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import ARRAYS_EQUAL, matrix, vector
 from mixframe.components.scale import ScaleComponent, ScatterStats, scatter_sums, squared_lengths
-from mixframe.components.summary import DataSummary
+from mixframe.data.floors import DataSummary
 
 
 @attrs.frozen(slots=False)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 
 
 class Axes(NamedTuple):

@@ -7,11 +7,9 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array
-from mixframe.arguments import choice, number
-from mixframe.components import mssal_latent, mssal_scoring
-from mixframe.components.base import COLLAPSED, too_few_rows
-from mixframe.components.fields import (
+from mixframe.basics.aliases import Array
+from mixframe.basics.arguments import choice, number
+from mixframe.basics.fields import (
     ARRAYS_EQUAL,
     OPTION,
     matrix,
@@ -21,11 +19,13 @@ from mixframe.components.fields import (
     require_shapes,
     vector,
 )
+from mixframe.basics.memory import require_memory
+from mixframe.components import mssal_latent, mssal_scoring
+from mixframe.components.base import COLLAPSED, too_few_rows
 from mixframe.components.fused import FusedComponent
 from mixframe.components.laplace_axes import Axes
-from mixframe.components.structures import nearest_orthogonal
-from mixframe.components.summary import DataSummary, Floor
-from mixframe.memory import require_memory
+from mixframe.data.floors import DataSummary, Floor
+from mixframe.numerics.structures import nearest_orthogonal
 
 _SOLVERS = ("scoring", "latent")
 _MAX_RATIO = 50.0

@@ -11,10 +11,10 @@ import attrs
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 from mixframe.components.base import Statistics
 from mixframe.components.laplace_axes import Axes
-from mixframe.components.summary import Floor
+from mixframe.data.floors import Floor
 
 
 @attrs.frozen(eq=False)

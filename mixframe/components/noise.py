@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array
-from mixframe.components.fields import ARRAYS_EQUAL, require_positive, require_shapes, vector
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import ARRAYS_EQUAL, require_positive, require_shapes, vector
 from mixframe.components.fused import FusedComponent
-from mixframe.components.summary import VARIANCE_FLOOR, DataSummary
+from mixframe.data.floors import VARIANCE_FLOOR, DataSummary
 
 _SKIRT = 0.005
 

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import attrs
 
-from mixframe.aliases import Array
-from mixframe.arguments import number
-from mixframe.components.fields import OPTION
-from mixframe.components.gig import GIG
-from mixframe.components.summary import DataSummary
+from mixframe.basics.aliases import Array
+from mixframe.basics.arguments import number
+from mixframe.basics.fields import OPTION
 from mixframe.components.variance_mean import VarianceMeanMixture
+from mixframe.data.floors import DataSummary
+from mixframe.numerics.gig import GIG
 
 
 def _smoothing(value: float) -> float:

@@ -13,12 +13,12 @@ import attrs
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from mixframe.aliases import Array
-from mixframe.components import structures
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import OPTION, replace, require_positive_definite, require_shapes
 from mixframe.components.base import COLLAPSED, Statistics, too_few_rows
-from mixframe.components.fields import OPTION, replace, require_positive_definite, require_shapes
 from mixframe.components.fused import FusedComponent
-from mixframe.components.summary import DataSummary, Floor
+from mixframe.data.floors import DataSummary, Floor
+from mixframe.numerics import structures
 
 LOG_2PI = float(np.log(2 * np.pi))
 

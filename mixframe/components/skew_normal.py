@@ -10,11 +10,11 @@ import numpy as np
 from scipy import linalg, special
 from scipy.linalg.lapack import dposv
 
-from mixframe.aliases import Array
-from mixframe.arguments import number
-from mixframe.components.fields import ARRAYS_EQUAL, OPTION, matrix, replace, vector
+from mixframe.basics.aliases import Array
+from mixframe.basics.arguments import number
+from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, matrix, replace, vector
 from mixframe.components.scale import ScaleComponent, ScatterStats, scatter_sums, squared_lengths
-from mixframe.components.summary import DataSummary
+from mixframe.data.floors import DataSummary
 
 MAX_SLANT = 300.0
 

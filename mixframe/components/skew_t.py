@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 from scipy import special
 
-from mixframe.aliases import Array
-from mixframe.components.fields import OPTION
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import OPTION
 from mixframe.components.scale import ScatterStats
 from mixframe.components.skew_normal import MAX_SLANT, HalfNormalSkewed
-from mixframe.components.summary import DataSummary
-from mixframe.components.tails import START_DF, HeavyTailed, log_t_cdf, positive_df
+from mixframe.components.tails import START_DF, HeavyTailed, positive_df
+from mixframe.data.floors import DataSummary
+from mixframe.numerics.student import log_t_cdf
 
 
 @attrs.frozen(slots=False)

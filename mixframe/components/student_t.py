@@ -6,11 +6,11 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array
-from mixframe.components.fields import ARRAYS_EQUAL, OPTION, matrix, vector
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, matrix, vector
 from mixframe.components.scale import ScatterStats, scatter_sums, squared_lengths
-from mixframe.components.summary import DataSummary
 from mixframe.components.tails import START_DF, HeavyTailed, positive_df
+from mixframe.data.floors import DataSummary
 
 
 @attrs.frozen(slots=False)

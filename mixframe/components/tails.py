@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 from scipy import special
 
-from mixframe.aliases import Array
-from mixframe.arguments import number
+from mixframe.basics.aliases import Array
+from mixframe.basics.arguments import number
 from mixframe.components.scale import ScaleComponent, ScatterStats
-from mixframe.components.summary import DataSummary
+from mixframe.data.floors import DataSummary
 
 DF_RANGE = (0.5, 200.0)
 START_DF = 10.0
@@ -18,22 +18,6 @@ START_DF = 10.0
 
 def positive_df(value: float) -> float:
     return number(value, "df", strict=True)
-
-
-def log_t_cdf(df: float, x: Array) -> Array:
-    """Return the log of Student's distribution function, also where the function underflows."""
-    probability = special.stdtr(df, x)
-    far = probability < 1e-290
-    result = np.log(np.maximum(probability, 1e-290))
-    if far.any():
-        # The incomplete beta function as a hypergeometric series. Here x² > 1000, so few terms count.
-        a, ratio = df / 2, df / x[far] ** 2
-        series = np.ones_like(ratio)
-        for k in reversed(range(8)):
-            series = 1 - series * ratio * (k + 0.5) / (a + 1 + k)
-        powers = np.log1p(ratio) / 2 - a * np.log1p(1 / ratio)
-        result[far] = powers + np.log(series / df) - special.betaln(a, 0.5)
-    return result
 
 
 @attrs.frozen(slots=False)

@@ -9,7 +9,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from mixframe.aliases import Array, Names
+from mixframe.basics.aliases import Array, Names
 from mixframe.data.rows import Block, LocalRows, Rows, add_up, run_capped, selected
 from mixframe.data.threads import one_native_thread
 

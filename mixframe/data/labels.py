@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixframe.aliases import Labels
+from mixframe.basics.aliases import Labels
 from mixframe.data.tables import is_from
 
 

@@ -10,7 +10,7 @@ import attrs
 import joblib
 import numpy as np
 
-from mixframe.aliases import Array, Labels, Names
+from mixframe.basics.aliases import Array, Labels, Names
 from mixframe.data.tables import Gaps
 from mixframe.data.threads import one_native_thread
 

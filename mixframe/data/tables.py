@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array, Labels, Names
+from mixframe.basics.aliases import Array, Labels, Names
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d[\d. ]*,\d+([eE][-+]?\d+)?\s*")
 _TEMPORAL = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)

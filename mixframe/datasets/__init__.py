@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array, Labels
+from mixframe.basics.aliases import Array, Labels
 
 __all__ = ["Dataset", "load_banknotes", "load_crabs", "load_faithful"]
 

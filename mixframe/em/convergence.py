@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import attrs
 
-from mixframe.arguments import choice, number, whole_number
+from mixframe.basics.arguments import choice, number, whole_number
 from mixframe.em.leaps import FIRST_LEAP
 
 

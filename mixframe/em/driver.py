@@ -7,8 +7,8 @@ from functools import partial
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array, Labels
-from mixframe.components.summary import DataSummary
+from mixframe.basics.aliases import Array, Labels
+from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Rows
 from mixframe.em.convergence import Convergence
 from mixframe.em.e_pass import Totals, e_pass

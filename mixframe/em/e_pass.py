@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array, Labels
+from mixframe.basics.aliases import Array, Labels
 from mixframe.data.rows import Block, Rows
 from mixframe.mixture import Mixture, normalize
 

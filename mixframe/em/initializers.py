@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array, Labels
-from mixframe.arguments import whole_number
+from mixframe.basics.aliases import Array, Labels
+from mixframe.basics.arguments import whole_number
 from mixframe.components.base import Component
-from mixframe.components.summary import DataSummary
+from mixframe.data.floors import DataSummary
 from mixframe.data.rows import LocalRows
 from mixframe.em.convergence import GainThreshold
 from mixframe.em.driver import run_em

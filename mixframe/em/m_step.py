@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
 from mixframe.em.e_pass import Totals
 from mixframe.mixture import Mixture, assemble, joint_groups

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array
-from mixframe.components.fields import ARRAYS_EQUAL
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import ARRAYS_EQUAL
 from mixframe.mixture import Mixture
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mixframe.arguments import choice
+from mixframe.basics.arguments import choice
 from mixframe.plotting import style
 from mixframe.plotting.regions import blend, checked_masses, draw_regions
 from mixframe.plotting.scene import Scene

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import ndimage
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
 
 _BINS = 400

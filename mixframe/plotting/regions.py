@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 from mixframe.plotting.marginals import Marginal
 
 _GRID = 301

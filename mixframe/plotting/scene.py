@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.utils.validation import check_is_fitted
 
-from mixframe.aliases import Array, Labels
-from mixframe.arguments import whole_number
+from mixframe.basics.aliases import Array, Labels
+from mixframe.basics.arguments import whole_number
 from mixframe.components.base import Component
 from mixframe.data.opening import open_rows
 from mixframe.data.tables import require_same_columns

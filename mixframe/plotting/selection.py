@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
-from mixframe.comparison import Candidate, Comparison
+from mixframe.comparison.result import Candidate, Comparison
 from mixframe.plotting import style
 from mixframe.plotting.clusters import MASSES, MAX_POINTS, draw_pair, mass_text
 from mixframe.plotting.regions import checked_masses

@@ -9,10 +9,10 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
+from mixframe.basics.fields import constructor_arguments
 from mixframe.components.base import Component
-from mixframe.components.fields import constructor_arguments
 from mixframe.components.noise import Noise
-from mixframe.components.summary import Floor
+from mixframe.data.floors import Floor
 from mixframe.em.convergence import Aitken, GainThreshold
 from mixframe.em.criteria import Evidence
 from mixframe.em.initializers import KMeans, RandomPartition, ShortEM

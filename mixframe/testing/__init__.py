@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from mixframe.arguments import choice, seed_entropy, whole_number
-from mixframe.testing import distribution, fitting
+from mixframe.basics.arguments import choice, seed_entropy, whole_number
+from mixframe.testing import distribution, updates
 from mixframe.testing.subject import Subject
 
 __all__ = ["CHECKS", "check_component"]
@@ -16,13 +16,13 @@ _CHECKS: dict[str, Callable[[Subject], None]] = {
         distribution.sampler_matches_density,
         distribution.tails_are_finite,
         distribution.pickles,
-        fitting.statistics_add,
-        fitting.weights_equal_repeats,
-        fitting.nothing_is_mutated,
-        fitting.shortcuts_agree,
-        fitting.em_never_loses_likelihood,
-        fitting.parameters_are_recovered,
-        fitting.n_parameters_is_right,
+        updates.statistics_add,
+        updates.weights_equal_repeats,
+        updates.nothing_is_mutated,
+        updates.shortcuts_agree,
+        updates.em_never_loses_likelihood,
+        updates.parameters_are_recovered,
+        updates.n_parameters_is_right,
     )
 }
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special, stats
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 from mixframe.testing.subject import Subject, require
 
 _REPLICATES = 8

@@ -6,15 +6,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
-from mixframe.components.summary import DataSummary
+from mixframe.data.floors import DataSummary
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import LocalRows
+from mixframe.data.survey import survey
 from mixframe.em.convergence import Aitken
 from mixframe.em.driver import run_em
 from mixframe.em.m_step import tied
-from mixframe.em.survey import survey
 from mixframe.family import Family
 from mixframe.mixture import Mixture, checked_log_density
 

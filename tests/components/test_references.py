@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import mixframe as mf
-from mixframe.components.tails import log_t_cdf
+from mixframe.numerics.student import log_t_cdf
 from tests.cases import LATENT, banknotes, brief, example, turned
 
 MU, ALPHA = np.array([0.5, -1, 0]), np.array([1, -0.5, 0.2])

@@ -14,9 +14,7 @@ from tests.cases import blobs, brief, each_family, two_of
 
 
 def test_em_names_no_family():
-    families = re.compile(
-        r"isinstance\([^)]*\b(Gaussian|SAL|MSSAL|Noise)|components\.(?!base|summary|fields)\w+ import"
-    )
+    families = re.compile(r"isinstance\([^)]*\b(Gaussian|SAL|MSSAL|Noise)|components\.(?!base)\w+ import")
     names = re.compile(r"gaussian|\b(ms)?sal\b|skew|student", re.IGNORECASE)
     for path in (Path(mf.__file__).parent / "em").glob("*.py"):
         assert not families.search(path.read_text("utf-8")), path

@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_info
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
 from mixframe.data.rows import LocalRows
-from mixframe.em.subsample import Sampler
-from mixframe.em.survey import survey
+from mixframe.data.subsample import Sampler
+from mixframe.data.survey import survey
 from tests.cases import ari, banknotes, blobs, brief, each_family, example, two_of
 
 

@@ -9,16 +9,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.aliases import Labels
-from mixframe.components.summary import DataSummary
+from mixframe.basics.aliases import Labels
+from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block, LocalRows, Rows
+from mixframe.data.subsample import LARGE, Sampler
+from mixframe.data.survey import Survey
 from mixframe.em.convergence import Convergence, GainThreshold
 from mixframe.em.driver import Run, run_em
 from mixframe.em.e_pass import e_pass
 from mixframe.em.records import Iteration, Restart
-from mixframe.em.starts import Sample, Start
-from mixframe.em.subsample import LARGE, Sampler
-from mixframe.em.survey import Survey
+from mixframe.em.search.starts import Sample, Start
 from mixframe.mixture import Mixture, assemble
 
 _SCREENING_ITERATIONS = 100

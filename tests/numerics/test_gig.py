@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from mixframe.components.bessel import log_k_and_ratio
 from mixframe.kit import GIG, log_bessel_k
+from mixframe.numerics.bessel import log_k_and_ratio
 
 LAWS = [(1, 0.5, 2), (-0.5, 3, 3), (0, 1, 1), (-7.3, 4, 0.2), (2.5, 0, 3), (-3, 5, 0)]
 

@@ -6,21 +6,21 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.aliases import Labels
-from mixframe.arguments import choice, whole_number
+from mixframe.basics.aliases import Labels
+from mixframe.basics.arguments import choice, whole_number
+from mixframe.basics.memory import require_memory
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.noise import Noise
-from mixframe.components.summary import DataSummary
+from mixframe.data.floors import DataSummary
 from mixframe.data.labels import encode_labels
 from mixframe.data.rows import Rows
 from mixframe.em.convergence import Convergence, convergence_rule
 from mixframe.em.initializers import Initializer, KMeans, RandomPartition, ShortEM
 from mixframe.em.m_step import tied
 from mixframe.em.records import Iteration
-from mixframe.em.restarts import Plan
-from mixframe.em.starts import Grouping, Labelled, Predicted, Proposed, Start, WithinClasses
+from mixframe.em.search.restarts import Plan
+from mixframe.em.search.starts import Grouping, Labelled, Predicted, Proposed, Start, WithinClasses
 from mixframe.family import Family, families_of
-from mixframe.memory import require_memory
 from mixframe.mixture import Mixture
 
 _KMEANS, _WHITENED = KMeans(), KMeans(whiten=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mixframe.aliases import Seed
+from mixframe.basics.aliases import Seed
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from scipy.linalg import expm
 
-from mixframe.aliases import Array
-from mixframe.components.fields import (
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import (
     ARRAYS_EQUAL,
     frozen_array,
     require_finite,
@@ -16,7 +16,7 @@ from mixframe.components.fields import (
     require_positive,
     require_positive_definite,
 )
-from mixframe.components.summary import VARIANCE_FLOOR, Floor, Moments
+from mixframe.data.floors import VARIANCE_FLOOR, Floor, Moments
 
 Start = Callable[[Moments], Any] | float | None
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mixframe.basics.fields import constructor_arguments
 from mixframe.components.base import Component
-from mixframe.components.fields import constructor_arguments
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
-from mixframe.report import Table, as_html, as_text
+from mixframe.reports.layout import Table, as_html, as_text
 
 _MOST_COLUMNS = 30
 _PER_AXIS = {"mssal": ("scales", "skewness")}

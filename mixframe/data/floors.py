@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from mixframe.aliases import Array
-from mixframe.components.fields import ARRAYS_EQUAL, matrix, vector
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import ARRAYS_EQUAL, matrix, vector
 
 VARIANCE_FLOOR = 1e-10
 """The least variance of a component in any direction, as a share of the data's."""

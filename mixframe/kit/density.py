@@ -6,14 +6,14 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array, Seed
-from mixframe.arguments import generator, whole_number
+from mixframe.basics.aliases import Array, Seed
+from mixframe.basics.arguments import generator, whole_number
+from mixframe.basics.fields import replace
+from mixframe.basics.memory import require_memory
 from mixframe.components.base import COLLAPSED, Component, Statistics, too_few_rows
-from mixframe.components.constraints import Real
-from mixframe.components.ensemble import ensemble_sample
-from mixframe.components.fields import replace
-from mixframe.components.summary import DataSummary, Floor
-from mixframe.memory import require_memory
+from mixframe.data.floors import DataSummary, Floor
+from mixframe.kit.constraints import Real
+from mixframe.kit.ensemble import ensemble_sample
 
 _DIFFERENCE = 1e-6
 _LONGEST_MOVE = 2.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
 from mixframe.testing.subject import Subject, require, summary_of
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 
 T = TypeVar("T")
 

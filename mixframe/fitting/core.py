@@ -7,19 +7,19 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from mixframe.aliases import Array, Names, Seed
-from mixframe.arguments import seed_entropy
+from mixframe.basics.aliases import Array, Names, Seed
+from mixframe.basics.arguments import seed_entropy
 from mixframe.components.base import Component
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
+from mixframe.data.survey import Survey, count_distinct, survey
 from mixframe.data.tables import require_same_columns
 from mixframe.data.threads import one_native_thread
-from mixframe.diagnostics import degeneracy_note, failure_reason, stop_note, warn_once
 from mixframe.em.records import Restart
-from mixframe.em.restarts import Outcome, fit_plans
-from mixframe.em.survey import Survey, count_distinct, survey
+from mixframe.em.search.restarts import Outcome, fit_plans
+from mixframe.fitting.plan import Request
 from mixframe.mixture import Mixture
-from mixframe.planning import Request
+from mixframe.reports.diagnostics import degeneracy_note, failure_reason, stop_note, warn_once
 
 
 def run_requests(

@@ -1,28 +1,24 @@
 """Fit families × numbers of components as one pool of jobs, and rank the fits."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
-import attrs
-import numpy as np
 from tqdm.auto import tqdm
 
-from mixframe.aliases import Labels, Seed
-from mixframe.arguments import choice, seed_entropy, whole_number
-from mixframe.comparison import Candidate, Comparison, rank
-from mixframe.components.structures import STRUCTURES
+from mixframe.basics.aliases import Seed
+from mixframe.basics.arguments import choice, seed_entropy, whole_number
+from mixframe.comparison.folds import held_out_deviances
+from mixframe.comparison.result import Candidate, Comparison, rank
 from mixframe.data.opening import open_rows
-from mixframe.data.rows import Rows
-from mixframe.diagnostics import degeneracy_note, stop_note, warn_once
-from mixframe.em.criteria import CRITERIA, Criterion, Evidence
-from mixframe.em.restarts import Outcome
-from mixframe.em.subsample import uniforms
+from mixframe.em.criteria import CRITERIA, Criterion
+from mixframe.em.search.restarts import Outcome
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family, families_of, label_of, option_names
-from mixframe.fitted import run_requests
-from mixframe.planning import Request
+from mixframe.fitting.core import run_requests
+from mixframe.fitting.plan import Request
+from mixframe.numerics.structures import STRUCTURES
+from mixframe.reports.diagnostics import degeneracy_note, stop_note, warn_once
 
 _QUIET_SECONDS = 2.0
 
@@ -92,7 +88,7 @@ def compare(
         leave=False,
     ) as bar:
         outcomes, found = run_requests(requests, rows, seed, bar.update)
-        held_out = _held_out(requests, rows, seed, n_folds, bar.update)
+        held_out = held_out_deviances(requests, rows, seed, n_folds, bar.update)
 
     candidates = []
     for (label, _, size), model, outcome, deviance in zip(cells, models, outcomes, held_out, strict=True):
@@ -162,24 +158,3 @@ def _score(criterion: Any, model: MixtureModel, X: Any, sample_weight: Any) -> f
     if isinstance(criterion, str):
         return CRITERIA[criterion](model._evidence)
     return float(criterion(model, X, **({} if sample_weight is None else {"sample_weight": sample_weight})))
-
-
-def _in_fold(fold: int, n_folds: int, seed: int, inside: bool, index: Labels) -> np.ndarray:
-    """Deal each run of `n_folds` rows to the folds, starting from a random one."""
-    turn = (uniforms(index // n_folds, seed) * n_folds).astype(np.intp)
-    return ((index + turn) % n_folds == fold) == inside
-
-
-def _held_out(
-    requests: list[Request], rows: Rows, seed: int, n_folds: int, tick: Callable[[float], object]
-) -> list[float | str]:
-    """Return each request's held-out deviance, or why it has none."""
-    deviances: list[Any] = [0.0] * len(requests)
-    for fold in range(n_folds):
-        train, test = (attrs.evolve(rows, keep=partial(_in_fold, fold, n_folds, seed, side)) for side in (False, True))
-        for i, outcome in enumerate(run_requests(requests, train, seed, tick)[0]):
-            if isinstance(outcome, str):
-                deviances[i] = f"Without fold {fold + 1}: {outcome}"
-            elif outcome.mixture is not None and not isinstance(deviances[i], str):
-                deviances[i] -= 2 * Evidence.of(outcome.mixture, test).log_likelihood
-    return deviances

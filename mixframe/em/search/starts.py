@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from sklearn.metrics import pairwise_distances_argmin
 
-from mixframe.aliases import Array, Labels
+from mixframe.basics.aliases import Array, Labels
 from mixframe.components.base import Component
-from mixframe.components.summary import DataSummary
+from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block
 from mixframe.em.initializers import Builder, Initializer, describe, from_memberships, memberships
 from mixframe.mixture import Mixture, assemble

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from scipy import special
 
-from mixframe.aliases import Array, Seed
-from mixframe.arguments import generator
-from mixframe.components.bessel import log_k_and_ratio
+from mixframe.basics.aliases import Array, Seed
+from mixframe.basics.arguments import generator
+from mixframe.numerics.bessel import log_k_and_ratio
 
 
 @attrs.frozen(eq=False, slots=False)

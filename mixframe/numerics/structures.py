@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mixframe.aliases import Array
-from mixframe.arguments import choice
+from mixframe.basics.aliases import Array
+from mixframe.basics.arguments import choice
 
 STRUCTURES = (*("EII", "VII", "EEI", "VEI", "EVI", "VVI"), *("EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV"))
 _ALIASES = {"full": "VVV", "tied": "EEE", "diag": "VVI", "spherical": "VII"}

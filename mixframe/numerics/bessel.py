@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import interpolate, special
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 
 _TABLE_FROM = 2000
 """The number of values from which a table is faster than SciPy."""

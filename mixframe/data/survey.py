@@ -5,8 +5,8 @@ from functools import partial
 import attrs
 import numpy as np
 
-from mixframe.aliases import Array, Names
-from mixframe.components.summary import VARIANCE_FLOOR, DataSummary, Floor
+from mixframe.basics.aliases import Array, Names
+from mixframe.data.floors import VARIANCE_FLOOR, DataSummary, Floor
 from mixframe.data.rows import Block, Rows
 from mixframe.data.tables import name_columns
 

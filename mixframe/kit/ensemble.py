@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mixframe.aliases import Array
+from mixframe.basics.aliases import Array
 
 _MOST_CHAINS = 5000
 

@@ -9,7 +9,7 @@ import attrs
 from mixframe.em.criteria import CRITERIA
 from mixframe.estimator import MixtureModel
 from mixframe.family import families_of, label_of
-from mixframe.report import Table, as_html, as_text
+from mixframe.reports.layout import Table, as_html, as_text
 
 
 @attrs.frozen

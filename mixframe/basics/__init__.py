@@ -1,0 +1,1 @@
+"""What every part uses: type aliases, checks of arguments and fields, and the memory guard."""

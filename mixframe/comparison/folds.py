@@ -1,0 +1,36 @@
+"""Cross-validation: each fit's deviance on rows that it did not see."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Labels
+from mixframe.data.rows import Rows
+from mixframe.data.subsample import uniforms
+from mixframe.em.criteria import Evidence
+from mixframe.fitting.core import run_requests
+from mixframe.fitting.plan import Request
+
+
+def _in_fold(fold: int, n_folds: int, seed: int, inside: bool, index: Labels) -> np.ndarray:
+    """Deal each run of `n_folds` rows to the folds, starting from a random one."""
+    turn = (uniforms(index // n_folds, seed) * n_folds).astype(np.intp)
+    return ((index + turn) % n_folds == fold) == inside
+
+
+def held_out_deviances(
+    requests: list[Request], rows: Rows, seed: int, n_folds: int, tick: Callable[[float], object]
+) -> list[float | str]:
+    """Return each request's held-out deviance, or why it has none."""
+    deviances: list[Any] = [0.0] * len(requests)
+    for fold in range(n_folds):
+        train, test = (attrs.evolve(rows, keep=partial(_in_fold, fold, n_folds, seed, side)) for side in (False, True))
+        for i, outcome in enumerate(run_requests(requests, train, seed, tick)[0]):
+            if isinstance(outcome, str):
+                deviances[i] = f"Without fold {fold + 1}: {outcome}"
+            elif outcome.mixture is not None and not isinstance(deviances[i], str):
+                deviances[i] -= 2 * Evidence.of(outcome.mixture, test).log_likelihood
+    return deviances

@@ -1,0 +1,1 @@
+"""Many runs of EM, and the choice among them."""

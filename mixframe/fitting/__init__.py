@@ -1,0 +1,1 @@
+"""The estimators' base, and their arguments as a plan."""
