@@ -1,6 +1,5 @@
 """A weighted sum of components, itself a distribution."""
 
-import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,8 +11,10 @@ from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.components.base import Component
+from mixframe.components.stack import checked_log_density
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
+from mixframe.numerics.softmax import normalize
 
 
 @attrs.frozen(slots=False, init=False)
@@ -27,12 +28,26 @@ class Mixture:
     components : sequence of Component
         Of any families, all with the same number of columns. A `Mixture` among them is replaced
         by its own components.
+    known : sequence of int, optional
+        The positions of components that are given and not estimated. EM leaves them as they are,
+        and they count no parameters.
+    fixed_weights : bool, default False
+        The same for the weights.
     """
 
     weights: Array = attrs.field(eq=ARRAYS_EQUAL)
     components: tuple[Component[Any], ...]
+    known: tuple[int, ...] = attrs.field(repr=False)
+    fixed_weights: bool = attrs.field(repr=False)
 
-    def __init__(self, weights: Any, components: Iterable["Component[Any] | Mixture"]) -> None:
+    def __init__(
+        self,
+        weights: Any,
+        components: Iterable["Component[Any] | Mixture"],
+        *,
+        known: Iterable[int] = (),
+        fixed_weights: bool = False,
+    ) -> None:
         weights, given = vector(weights), tuple(components)
         if weights.shape != (len(given),) or not given:
             raise ValueError(f"A mixture needs one weight for each component; got {weights.size} and {len(given)}.")
@@ -51,7 +66,12 @@ class Mixture:
             raise ValueError(f"The components must have the same number of columns; they have {widths}.")
         # Weights that already sum to one stay as they are, to the last bit.
         total = sum(weights) if abs(sum(weights) - 1) > 1e-12 else 1.0
-        self.__attrs_init__(vector(np.divide(weights, total)), flat)
+        known = tuple(sorted({whole_number(g, "A known position", 0) for g in known}))
+        if known and known[-1] >= len(flat):
+            raise ValueError(f"known must hold positions below {len(flat)}; got {known}.")
+        if not isinstance(fixed_weights, bool | np.bool_):
+            raise ValueError(f"fixed_weights must be True or False; got {fixed_weights!r}.")
+        self.__attrs_init__(vector(np.divide(weights, total)), flat, known, bool(fixed_weights))
 
     @property
     def n_features(self) -> int:
@@ -61,8 +81,11 @@ class Mixture:
     @property
     def n_parameters(self) -> int:
         """The number of free parameters, weights included. Shared ones count once."""
-        repeated = sum((len(g) - 1) * self.components[g[0]].n_shared_parameters for g in joint_groups(self.components))
-        return len(self.components) - 1 + sum(c.n_parameters for c in self.components) - repeated
+        count = 0 if self.fixed_weights else len(self.components) - 1
+        for group in joint_groups(self.components, self.known):
+            members = [self.components[g] for g in group]
+            count += sum(c.n_parameters for c in members) - (len(members) - 1) * members[0].n_shared_parameters
+        return count
 
     @cached_property
     def component_labels(self) -> Labels:
@@ -132,49 +155,20 @@ class Mixture:
         return self.component_labels[self._responsibilities(X).argmax(axis=1)]
 
 
-def assemble(weights: Array, components: Iterable[Component[Any]]) -> Mixture:
+def assemble(
+    weights: Array, components: Iterable[Component[Any]], known: tuple[int, ...] = (), fixed_weights: bool = False
+) -> Mixture:
     """Build a mixture without the checks, from parts that EM has just computed."""
     mixture = object.__new__(Mixture)
     weights.setflags(write=False)
-    mixture.__attrs_init__(weights, tuple(components))
+    mixture.__attrs_init__(weights, tuple(components), known, fixed_weights)
     return mixture
 
 
-def joint_groups(components: Sequence[Component[Any]]) -> list[list[int]]:
+def joint_groups(components: Sequence[Component[Any]], known: Sequence[int] = ()) -> list[list[int]]:
     """Return the positions of the components that are updated together."""
     groups: dict[Hashable, list[int]] = {}
     for g, component in enumerate(components):
-        groups.setdefault(component.joint_key, []).append(g)
+        if g not in known:
+            groups.setdefault(component.joint_key, []).append(g)
     return list(groups.values())
-
-
-def checked_log_density(component: Component[Any], values: Array, n: int) -> Array:
-    # A single number would broadcast, and pass for n of them.
-    if getattr(values, "shape", None) != (n,):
-        name = type(component).__name__
-        raise ValueError(
-            f"{name}.log_density gave shape {np.shape(values)} for {n} rows; it must give an array of shape ({n},)."
-        )
-    return values
-
-
-def normalize(joint: Array, weights: Array) -> Array:
-    """Turn log(π_g f_g), of shape (G, n), into responsibilities in place; return the log-densities."""
-    peak = np.maximum.reduce(joint)
-    if math.isfinite(np.add.reduce(peak)):
-        joint -= peak
-    else:
-        _center_extremes(joint, peak, weights)
-    np.exp(joint, out=joint)
-    total = np.add.reduce(joint)
-    joint /= total
-    peak += np.log(total, out=total)
-    return peak
-
-
-def _center_extremes(joint: Array, peak: Array, weights: Array) -> None:
-    """Share out the rows whose density is infinite, or zero or undefined under every component."""
-    claims = np.where(joint == np.inf, 0.0, -np.inf)
-    joint -= peak
-    np.copyto(joint, claims, where=peak == np.inf)
-    joint[:, ~(peak > -np.inf)] = np.log(weights)[:, None]

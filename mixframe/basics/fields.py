@@ -82,26 +82,38 @@ def _field_names(cls: type) -> tuple[str, ...]:
     return tuple(field.name for field in attrs.fields(cls))
 
 
+def field_values(instance: Any) -> dict[str, Any]:
+    """Return the fields of an attrs instance as they are stored: a diagonal matrix stays a vector."""
+    stored = getattr(instance, "__dict__", ())
+    cls: type = type(instance)
+    return {name: stored[name] if name in stored else getattr(instance, name) for name in _field_names(cls)}  # type: ignore[call-overload]
+
+
 def replace(instance: T, **changes: Any) -> T:
     """Like `attrs.evolve`, without the checks: for values that an M-step has just computed."""
-    cls: type = type(instance)
-    new: T = object.__new__(cls)
-    for name in _field_names(cls):
-        if name not in changes:
-            value = getattr(instance, name)
-        elif type(value := changes[name]) is np.ndarray:
+    new: T = object.__new__(type(instance))
+    for name, value in field_values(instance).items():
+        if name in changes and type(value := changes[name]) is np.ndarray:
             value.setflags(False)  # type: ignore[call-arg]  # By keyword, this call takes twice as long.
         _set(new, name, value)
     return new
 
 
+def evolve(instance: T, **changes: Any) -> T:
+    """Like `attrs.evolve`, but from the fields as they are stored."""
+    cls: type = type(instance)
+    stored = field_values(instance)
+    return cls(**{field.alias: stored[field.name] for field in attrs.fields(cls) if field.init} | changes)
+
+
 def constructor_arguments(instance: Any, *, positional_only: bool = False) -> dict[str, Any]:
     """Read back the arguments of an object's constructor from its attributes of the same names."""
     cls: type = type(instance)
-    names = {field.alias: field.name for field in attrs.fields(cls)} if attrs.has(cls) else {}
+    stored = field_values(instance) if attrs.has(cls) else {}
+    by_alias = {field.alias: stored[field.name] for field in attrs.fields(cls)} if stored else {}
     return {
-        parameter.name: getattr(instance, attribute)
-        for parameter in inspect.signature(cls).parameters.values()
+        name: by_alias[name] if name in by_alias else getattr(instance, name)
+        for name, parameter in inspect.signature(cls).parameters.items()
         if not (positional_only and parameter.kind is parameter.KEYWORD_ONLY)
-        and hasattr(instance, attribute := names.get(parameter.name, parameter.name))
+        and (name in by_alias or hasattr(instance, name))
     }

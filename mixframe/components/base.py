@@ -9,17 +9,37 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Seed
-from mixframe.data.floors import DataSummary
+from mixframe.basics.fields import constructor_arguments
+from mixframe.components.stack import Stack
+from mixframe.data.floors import Contact, DataSummary
 
 S = TypeVar("S")
 
 _SHORTCUTS = {
-    "log_density": ("evaluate",),
-    "e_step_stats": ("evaluate",),
-    "m_step": ("damped_m_step", "joint_m_step", "n_shared_parameters", "tie"),
-    "damped_m_step": ("joint_m_step", "n_shared_parameters", "tie"),
+    "log_density": ("evaluate", "as_stack", "_characteristic"),
+    "e_step_stats": ("evaluate", "as_stack"),
+    "evaluate": ("as_stack",),
+    "m_step": ("damped_m_step", "joint_m_step", "n_shared_parameters", "tie", "as_stack"),
+    "damped_m_step": ("joint_m_step", "n_shared_parameters", "tie", "as_stack"),
+    "joint_m_step": ("as_stack",),
+    "extrapolate": ("as_stack",),
+    "sample": ("_law_mean", "_law_covariance", "_law_variances", "_characteristic"),
 }
 """For each method, the optional members that could bypass it."""
+
+_MOMENT_DRAWS = 200_000
+
+
+class _Moment:
+    """A computed attribute that gives way to a family's own field of the same name."""
+
+    def __init__(self, method: str) -> None:
+        self.method = method
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            raise AttributeError("A moment belongs to a component, not to its class.")  # Or a dataclass's default.
+        return getattr(instance, self.method)()
 
 
 class Component(ABC, Generic[S]):
@@ -31,6 +51,11 @@ class Component(ABC, Generic[S]):
 
     is_noise: ClassVar[bool] = False
     """Whether rows that belong to this component are labelled −1."""
+
+    mean: Any = _Moment("_law_mean")
+    """The mean, of shape (p,). For a family of your own it is estimated from samples."""
+    covariance: Any = _Moment("_law_covariance")
+    """The covariance, of shape (p, p). Where a moment does not exist, a `ValueError` says so."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         # An inherited shortcut would otherwise silently ignore the method that a subclass overrides.
@@ -111,6 +136,11 @@ class Component(ABC, Generic[S]):
         """Make starting components agree in the parameters that `joint_m_step` shares."""
         return components
 
+    @classmethod
+    def as_stack(cls, mixtures: Sequence[Sequence[Self]]) -> Stack | None:
+        """Return the like components of several mixtures as one `kit.Stack`, or None to be looped over."""
+        return None
+
     def extrapolate(self, earlier: Self, length: float) -> Self:
         """Return about `self + length × (self − earlier)`, for EM to try when it is slow.
 
@@ -133,6 +163,47 @@ class Component(ABC, Generic[S]):
         """Return the distribution of the given columns, or None if it has no closed form."""
         return self if list(columns) == list(range(self.n_features)) else None
 
+    # The remaining members are private: the package's own families refine them.
+
+    def _readied(self, data: DataSummary) -> Self:
+        """Return the component on the floor of these data, with the options that it has."""
+        return self
+
+    def _floor_contacts(self) -> list[Contact]:
+        """Return the directions in which the component rests on the floor."""
+        return []
+
+    @property
+    def _ample_rows(self) -> int:
+        """The number of rows from which even a very narrow component describes the data, and not a fluke."""
+        return max(10, 2 * self.n_features + 2)
+
+    def _moment_draws(self) -> Array:
+        return self.sample(max(_MOMENT_DRAWS // self.n_features, 2000), np.random.default_rng(0))
+
+    def _law_mean(self) -> Array:
+        return self._moment_draws().mean(axis=0)
+
+    def _law_covariance(self) -> Array:
+        return np.atleast_2d(np.cov(self._moment_draws().T))
+
+    def _law_variances(self) -> Array:
+        """Return the diagonal of the covariance, without forming the matrix."""
+        return self._moment_draws().var(axis=0, ddof=1)
+
+    def _characteristic(self, columns: Sequence[int], t: Array) -> np.ndarray | None:
+        """Return E exp(i t'(x − mean)) over the given columns for each row of t, or None if it is not known."""
+        return None
+
+    def _estimates(self) -> dict[str, Array]:
+        """Return the fitted parameters by name."""
+        arguments = constructor_arguments(self, positional_only=True).items()
+        return {name: np.asarray(value, float) for name, value in arguments if isinstance(value, float | np.ndarray)}
+
+    def _aligned_to(self, reference: Self) -> Self:
+        """Return the same distribution, with its axes in the order and with the signs nearest to the reference's."""
+        return self
+
 
 class Statistics:
     """A base for attrs classes of sums: `+` adds them field by field."""
@@ -149,3 +220,8 @@ def too_few_rows(n_rows: float, needed: int) -> str | None:
 
 
 COLLAPSED = "has collapsed onto tied or collinear rows"
+
+
+def collapse(component: Component[Any], n_rows: float) -> str | None:
+    """A component on the floor describes the data if it has ample rows, and is degenerate if not."""
+    return COLLAPSED if n_rows < component._ample_rows - 1e-6 and component._floor_contacts() else None

@@ -25,7 +25,7 @@ from mixframe.components.base import COLLAPSED, too_few_rows
 from mixframe.components.fused import FusedComponent
 from mixframe.components.laplace_axes import Axes
 from mixframe.data.floors import DataSummary, Floor
-from mixframe.numerics.structures import nearest_orthogonal
+from mixframe.numerics.matrices import nearest_orthogonal
 
 _SOLVERS = ("scoring", "latent")
 _MAX_RATIO = 50.0

@@ -10,7 +10,7 @@ from mixframe.basics.aliases import Array
 from mixframe.components.base import Statistics
 from mixframe.components.laplace_axes import Axes
 from mixframe.data.floors import Floor
-from mixframe.numerics.structures import nearest_orthogonal
+from mixframe.numerics.matrices import nearest_orthogonal
 
 _NEAREST = 1e-3
 """The floor on |y|/γ: E[1/W] is infinite for a row on an axis. Under a lower floor rows stick to the

@@ -1,34 +1,61 @@
 """What a family may know of the whole data, and the floor that keeps its scale from vanishing."""
 
 from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, matrix, vector
+from mixframe.numerics.matrices import conditioned, lifted
 
 VARIANCE_FLOOR = 1e-10
-"""The least variance of a component in any direction, as a share of the data's."""
+"""The least variance of a component, as a share of the data's, in a column that has no resolution."""
 
-_LEAST_CONDITION = 1e-14
+_NEAR = 1.2
+"""A variance within this multiple of its floor rests on it."""
+
+
+class Contact(NamedTuple):
+    """A direction in which a component rests on the floor: its columns, and the value if it is one column."""
+
+    columns: tuple[int, ...]
+    value: float | None
+
+
+def _mask(value: Any) -> np.ndarray:
+    mask = np.array(value, dtype=bool, ndmin=1)
+    mask.setflags(write=False)
+    return mask
+
+
+_ZEROS = attrs.Factory(lambda floor: np.zeros_like(floor.spread), takes_self=True)
 
 
 @attrs.frozen(slots=False)
 class Floor:
-    """A lower bound on scale, relative to the spread of the data.
+    """A lower bound on scale: no component is narrower than the step to which the data were recorded.
 
     Attributes
     ----------
     spread : ndarray of shape (p,)
         The unit of each column.
     flat : ndarray of shape (p, k)
-        Orthonormal directions, in those units, in which the data do not vary.
+        Orthonormal directions, in those units, in which the data do not vary. They are not looked
+        for if every scale matrix is diagonal.
+    resolution : ndarray of shape (p,)
+        The step h of each column, or 0 if it has none.
+    constant : ndarray of shape (p,)
+        Whether each column is constant.
     """
 
     spread: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
     flat: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
+    resolution: Array = attrs.field(default=_ZEROS, converter=vector, eq=ARRAYS_EQUAL, kw_only=True)
+    constant: np.ndarray = attrs.field(default=_ZEROS, converter=_mask, eq=ARRAYS_EQUAL, kw_only=True)
+
+    _common_to_stack: ClassVar[bool] = True
 
     @classmethod
     def around(cls, spread: Array) -> "Floor":
@@ -36,44 +63,56 @@ class Floor:
         return cls(spread, np.empty((len(spread), 0)))
 
     @cached_property
-    def _units(self) -> Array:
-        return np.outer(self.spread, self.spread)
-
-    @cached_property
-    def _variances(self) -> Array:
-        return np.diag(self.spread**2)
-
-    @cached_property
-    def _precisions(self) -> Array:
-        return self.spread**-2
-
-    def _least(self, matrix: Array) -> float:
-        # A matrix stretched by an outlier needs a higher floor to stay positive definite in float64.
-        return max(VARIANCE_FLOOR, _LEAST_CONDITION * float(matrix.diagonal().dot(self._precisions)))
+    def variances(self) -> Array:
+        """The least variance in each column, h²/2π. A normal density then peaks at 1/h, a whole cell's probability."""
+        relative = (self.resolution == 0) | ((self.flat**2).sum(axis=1) > 1e-8)
+        return np.maximum(self.resolution**2 / (2 * np.pi), relative * VARIANCE_FLOOR * self.spread**2)
 
     def lift(self, matrix: Array) -> Array:
         """Return the most likely scale matrix above the floor, given the most likely of all."""
-        least = self._least(matrix)
-        if dpotrf(matrix - least * self._variances)[1] == 0:
-            return matrix
-        standard = matrix / self._units
-        values, vectors = np.linalg.eigh(standard)
-        lifted = standard + (vectors * np.maximum(least - values, 0)) @ vectors.T
-        return (lifted + lifted.T) / 2 * self._units
+        return lifted(matrix, self.variances)
 
     def touches(self, matrix: Array) -> bool:
         """Say whether a scale matrix is on the floor in a direction in which the data do vary."""
-        narrowest = np.linalg.eigvalsh(matrix / self._units + self.flat @ self.flat.T)[0]
-        return bool(narrowest < 4 * self._least(matrix))
+        return bool(self._contacts(matrix, np.zeros(len(matrix))))
+
+    def _contacts(self, scale: Array, location: Array) -> list[Contact]:
+        """Find where a scale matrix, or a vector of variances, rests on the floor."""
+        diagonal = scale if scale.ndim == 1 else scale.diagonal()
+        least = conditioned(self.variances, diagonal)
+        unvarying = self.constant | ((self.flat**2).sum(axis=1) > 1 - 1e-8)
+        alone = (diagonal < _NEAR * least) & ~unvarying
+        contacts = [Contact((j,), float(location[j])) for j in np.flatnonzero(alone).tolist()]
+        rest = np.flatnonzero(~alone & ~unvarying)
+        if scale.ndim == 1 or len(rest) < 2:
+            return contacts
+        flat = self.flat[rest] * self.spread[rest, None]
+        factor = np.linalg.cholesky(scale[np.ix_(rest, rest)] + flat @ flat.T + np.diag(least[rest]))
+        root = np.linalg.solve(factor, np.diag(np.sqrt(least[rest])))
+        _, sizes, directions = np.linalg.svd(root)
+        narrow = directions[sizes**2 > 1 / (1 + _NEAR)] / np.sqrt(least[rest])
+        return contacts + [self._contact(rest, direction, location) for direction in narrow]
+
+    def _contact(self, columns: np.ndarray, direction: Array, location: Array) -> Contact:
+        """Name the columns that count in a linear combination."""
+        loadings = np.abs(direction) * self.spread[columns]
+        involved = columns[loadings > 0.1 * loadings.max()].tolist()
+        return Contact(tuple(involved), float(location[involved[0]]) if len(involved) == 1 else None)
+
+    def _contacts_along(self, axes: Array, sds: Array, location: Array) -> list[Contact]:
+        """Find which of some standard deviations, along the columns of `axes`, rest on the floor."""
+        narrow = (sds**2 < _NEAR * self.along(axes) ** 2) & self.varies_along(axes)
+        return [self._contact(np.arange(len(axes)), axis, location) for axis in axes.T[narrow]]
 
     def along(self, axes: Array) -> Array:
         """Return the least standard deviation along each of the unit vectors in the columns of `axes`."""
-        return np.sqrt(VARIANCE_FLOOR * (self.spread**2 @ axes**2))
+        return np.sqrt(self.variances @ axes**2)
 
     def varies_along(self, axes: Array) -> np.ndarray:
         """Say, for each column of `axes`, whether the data vary in that direction."""
         standard = axes * self.spread[:, None]
-        return ((self.flat.T @ standard) ** 2).sum(axis=0) < (1 - 1e-8) * (standard**2).sum(axis=0)
+        flat = np.maximum(((self.flat.T @ standard) ** 2).sum(axis=0), (standard[self.constant] ** 2).sum(axis=0))
+        return flat < (1 - 1e-8) * (standard**2).sum(axis=0)
 
 
 @attrs.frozen(eq=False)
@@ -130,3 +169,11 @@ class DataSummary:
         mean = self.center + shares @ (X - self.center)
         scaled = (X - mean) * np.sqrt(shares)[:, None]
         return Moments(mean, self.floor.lift(scaled.T @ scaled))
+
+    def _column_moments(self, X: Array, weights: Array) -> tuple[Array, Array]:
+        """Return the mean and the variances alone, in O(np)."""
+        mine = weights > 0
+        shares, centred = weights[mine] / weights.sum(), X[mine] - self.center
+        shift = shares @ centred
+        centred -= shift
+        return self.center + shift, np.maximum(shares @ (centred * centred), self.floor.variances)

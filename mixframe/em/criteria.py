@@ -10,7 +10,8 @@ import numpy as np
 
 from mixframe.data.rows import Block, Rows
 from mixframe.data.threads import one_native_thread
-from mixframe.mixture import Mixture, normalize
+from mixframe.mixture import Mixture
+from mixframe.numerics.softmax import normalize
 
 
 class Criterion(Protocol):

@@ -8,7 +8,8 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.rows import Block, Rows
-from mixframe.mixture import Mixture, normalize
+from mixframe.mixture import Mixture
+from mixframe.numerics.softmax import normalize
 
 
 @attrs.frozen(eq=False)

@@ -11,6 +11,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice
+from mixframe.numerics.matrices import nearest_orthogonal
 
 STRUCTURES = (*("EII", "VII", "EEI", "VEI", "EVI", "VVI"), *("EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV"))
 _ALIASES = {"full": "VVV", "tied": "EEE", "diag": "VVI", "spherical": "VII"}
@@ -117,9 +118,3 @@ def _common_axes(volume: str, scatters: Array, shares: Array, current: Array) ->
         slack = precisions.max(axis=2, keepdims=True) - precisions
         axes = nearest_orthogonal((scatters @ axes * slack).sum(axis=0) + 1e-12 * axes)
     return _compose(axes, values)
-
-
-def nearest_orthogonal(matrix: Array) -> Array:
-    """Return the orthogonal D that maximises trace(D' matrix)."""
-    left, _, right = np.linalg.svd(matrix)
-    return left @ right

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
+from mixframe.components.stack import checked_log_density
 from mixframe.data.floors import DataSummary
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import LocalRows
@@ -16,7 +17,7 @@ from mixframe.em.convergence import Aitken
 from mixframe.em.driver import run_em
 from mixframe.em.m_step import tied
 from mixframe.family import Family
-from mixframe.mixture import Mixture, checked_log_density
+from mixframe.mixture import Mixture
 
 
 def require(condition: Any, message: str) -> None:

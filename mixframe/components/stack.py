@@ -1,0 +1,122 @@
+"""The optional part of the protocol that evaluates and updates like components together."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import field_values, replace
+
+if TYPE_CHECKING:
+    from mixframe.components.base import Component
+
+
+class Stack(ABC):
+    """G like components from each of M mixtures, so that they share the cost of each NumPy call.
+
+    A subclass is a frozen attrs class, and `Component.as_stack` builds it. Every array in it, and
+    in its statistics, has the leading axes (M, G): EM selects among mixtures by indexing them, and
+    takes entry [m, g] of the statistics for those of one component.
+    """
+
+    @abstractmethod
+    def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], Any]]:
+        """Return a new (M, G, n) array of log-densities, and a function from such weights to statistics."""
+
+    @abstractmethod
+    def m_step(self, stats: Any, steps: Array) -> Self:
+        """Do `joint_m_step` in each mixture, with its own entry of `steps`."""
+
+    @abstractmethod
+    def components(self, m: int) -> Sequence["Component[Any]"]:
+        """Return the G components of one mixture."""
+
+    def extrapolate(self, earlier: Self, lengths: Array) -> "Stack":
+        """Do `Component.extrapolate` in each mixture, with its own length. `self` means no leap."""
+        rows, moved = [], False
+        for m, length in enumerate(lengths.tolist()):
+            current = self.components(m)
+            pairs = zip(current, earlier.components(m), strict=True)
+            rows.append([now.extrapolate(before, length) if length else now for now, before in pairs])
+            moved = moved or any(new is not now for new, now in zip(rows[-1], current, strict=True))
+        return stack_of(rows) if moved else self
+
+
+@attrs.frozen(eq=False)
+class Looped(Stack):
+    """The stack of a family that offers none: an array of its components, visited one by one."""
+
+    members: np.ndarray
+
+    def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], np.ndarray]]:
+        log_densities, summarizers = np.empty((self.members.size, len(X))), []
+        for k, component in enumerate(self.members.flat):
+            log_density, summarize = component.evaluate(X)
+            log_densities[k] = checked_log_density(component, log_density, len(X))
+            summarizers.append(summarize)
+
+        def summarize_all(weights: Array) -> np.ndarray:
+            pairs = zip(summarizers, weights.reshape(log_densities.shape), strict=True)
+            return objects([summarize(row) for summarize, row in pairs], self.members.shape)
+
+        return log_densities.reshape(*self.members.shape, len(X)), summarize_all
+
+    def m_step(self, stats: np.ndarray, steps: Array) -> "Looped":
+        kind = type(self.members[0, 0])
+        rows = zip(self.members.tolist(), stats.tolist(), steps.tolist(), strict=True)
+        return Looped(objects([c for row in rows for c in kind.joint_m_step(*row)], self.members.shape))
+
+    def components(self, m: int) -> Sequence["Component[Any]"]:
+        return self.members[m].tolist()
+
+
+def stack_of(mixtures: Sequence[Sequence["Component[Any]"]]) -> Stack:
+    """Stack the like components of several mixtures, in the family's own way if it has one."""
+    own = type(mixtures[0][0]).as_stack(mixtures)
+    shape = len(mixtures), len(mixtures[0])
+    return Looped(objects([c for row in mixtures for c in row], shape)) if own is None else own
+
+
+def objects(items: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
+    """Return an array of objects, which NumPy would look into if they were sequences."""
+    return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
+
+
+def map_arrays(function: Callable[..., Any], first: Any, *others: Any) -> Any:
+    """Apply a function to the corresponding arrays of some stacks, or of their statistics."""
+    if isinstance(first, np.ndarray):
+        return function(first, *others)
+    if isinstance(first, list):
+        return [map_arrays(function, *items) for items in zip(first, *others, strict=True)]
+    if not attrs.has(type(first)) or getattr(first, "_common_to_stack", False):
+        return first
+    rest = [field_values(other) for other in others]
+    fields = field_values(first).items()
+    return replace(first, **{name: map_arrays(function, value, *(r[name] for r in rest)) for name, value in fields})
+
+
+def pick(stacked: Any, index: Any) -> Any:
+    """Index the leading axes of a stack or of its statistics."""
+    return map_arrays(lambda array: array[index], stacked)
+
+
+def choose(mask: np.ndarray, chosen: Any, otherwise: Any) -> Any:
+    """Take each mixture from `chosen` where the mask holds, and else from `otherwise`."""
+
+    def where(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return a if a is b else np.where(mask.reshape(-1, *(1,) * (a.ndim - 1)), a, b)
+
+    return map_arrays(where, chosen, otherwise)
+
+
+def checked_log_density(component: "Component[Any]", values: Array, n: int) -> Array:
+    # A single number would broadcast, and pass for n of them.
+    if getattr(values, "shape", None) != (n,):
+        name = type(component).__name__
+        raise ValueError(
+            f"{name}.log_density gave shape {np.shape(values)} for {n} rows; it must give an array of shape ({n},)."
+        )
+    return values

@@ -1,0 +1,100 @@
+"""Linear algebra on stacks of small matrices."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from mixframe.basics.aliases import Array
+
+_LEAST_CONDITION = 1e-12
+
+
+@lru_cache(maxsize=8)
+def identity(p: int) -> Array:
+    matrix = np.eye(p)
+    matrix.setflags(write=False)
+    return matrix
+
+
+def diagonal_of(matrices: Array) -> Array:
+    return matrices.diagonal(0, -2, -1)
+
+
+def as_matrices(diagonals: Array) -> Array:
+    p = diagonals.shape[-1]
+    matrices = np.zeros((*diagonals.shape, p))
+    matrices[..., np.arange(p), np.arange(p)] = diagonals
+    return matrices
+
+
+def outer(a: Array, b: Array) -> Array:
+    return a[..., :, None] * b[..., None, :]
+
+
+def symmetric(matrices: Array) -> Array:
+    return (matrices + matrices.mT) * 0.5
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def inverse_triangular(factors: Array) -> Array:
+    """Invert lower triangular matrices. A loop over LAPACK is several times as fast as NumPy's general inverse."""
+    p = factors.shape[-1]
+    inverses = np.array(factors, order="C")
+    for matrix in inverses.reshape(-1, p, p).mT:
+        dtrtri(matrix, 0, 0, 1)
+    return inverses
+
+
+def not_positive_definite(matrices: Array) -> np.ndarray | None:
+    """Mark the matrices that are not positive definite, or return None if all are."""
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        flat = matrices.reshape(-1, *matrices.shape[-2:])
+        return np.array([dpotrf(matrix, 1)[1] != 0 for matrix in flat]).reshape(matrices.shape[:-2])
+    return None
+
+
+def conditioned(least: Array, diagonal: Array) -> Array:
+    """Raise least variances to those that keep a stretched matrix positive definite in float64."""
+    return np.maximum(least, _LEAST_CONDITION * diagonal)
+
+
+def lifted(matrices: Array, least: Array) -> Array:
+    """Return the most likely scale matrices Σ ≥ diag(least), given the most likely of all."""
+    eye = identity(matrices.shape[-1])
+    floors = conditioned(least, diagonal_of(matrices))[..., None] * eye
+    low = not_positive_definite(matrices - floors)
+    if low is None:
+        return matrices
+    scatter, floors = matrices[low], floors[low]
+    if (spoilt := not_positive_definite(scatter + floors / 2)) is not None:
+        # Cancellation has left negative variances, as when a component shrinks onto one far row.
+        units = np.sqrt(np.abs(diagonal_of(scatter[spoilt])) + least)
+        values, vectors = np.linalg.eigh(scatter[spoilt] / outer(units, units))
+        scatter[spoilt] = (vectors * np.maximum(values, 0)[..., None, :]) @ vectors.mT * outer(units, units)
+        floors = conditioned(least, diagonal_of(scatter))[..., None] * eye
+    # Against Σ + floor, every direction that needs lifting has an eigenvalue of order one, whatever the units.
+    factors = np.linalg.cholesky(scatter + floors)
+    roots = inverse_triangular(factors) * np.sqrt(diagonal_of(floors))[..., None, :]
+    shares, vectors = np.linalg.eigh(roots @ roots.mT)
+    directions = factors @ vectors
+    result = matrices.copy()
+    result[low] = symmetric(scatter + (directions * np.maximum(2 * shares - 1, 0)[..., None, :]) @ directions.mT)
+    return result
+
+
+def nearest_orthogonal(matrix: Array) -> Array:
+    """Return the orthogonal D that maximises trace(D' matrix)."""
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
+
+
+def cayley(half_turn: Array) -> Array:
+    """Return the rotation (I − K)⁻¹(I + K), about exp(2K), for antisymmetric K."""
+    forward = identity(half_turn.shape[-1]) + half_turn
+    return np.linalg.solve(forward.mT, forward).astype(float, copy=False)
