@@ -1,10 +1,12 @@
 """The component under test, and the rows that it is tested on."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
@@ -14,10 +16,11 @@ from mixframe.data.opening import open_rows
 from mixframe.data.rows import LocalRows
 from mixframe.data.survey import survey
 from mixframe.em.convergence import Aitken
-from mixframe.em.driver import run_em
 from mixframe.em.m_step import tied
+from mixframe.estimator import MixtureModel
 from mixframe.family import Family
 from mixframe.mixture import Mixture
+from mixframe.reports.diagnostics import FitWarning
 
 
 def require(condition: Any, message: str) -> None:
@@ -52,7 +55,11 @@ class Subject:
         return tied(np.ones(1), [self.family.initialize(X.copy(), np.ones(len(X)), summary_of(X))])
 
     def fit(self, X: Array, max_iter: int) -> Component[Any]:
-        return run_em(self.start(X), LocalRows(X), summary_of(X), Aitken(0.01), max_iter).mixture.components[0]
+        model = MixtureModel(self.family, init=self.start(X), convergence=Aitken(0.01), max_iter=max_iter)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return model.fit(X).components_[0]
 
     @cached_property
     def component(self) -> Component[Any]:
