@@ -1,6 +1,8 @@
 """Parts for writing a family: from only a density, from only a mixing law, or by hand."""
 
 from mixframe.components.base import Statistics
+from mixframe.components.stack import Stack  # noqa: F401
+from mixframe.components.support import Support  # noqa: F401
 from mixframe.components.variance_mean import MixingMoments, VarianceMeanMixture
 from mixframe.data.floors import DataSummary, Floor, Moments
 from mixframe.kit.constraints import orthogonal, positive, positive_definite, real
