@@ -1,15 +1,20 @@
 """The ranked result of `compare`."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
 
+from mixframe.basics.arguments import whole_number
 from mixframe.em.criteria import CRITERIA
 from mixframe.estimator import MixtureModel
 from mixframe.family import families_of, label_of
-from mixframe.reports.layout import Table, as_html, as_text
+from mixframe.reports.layout import Report, Summary, Table, as_frame
+
+_LEADERS = 10
+_SHOWN_WHOLE = 15
 
 
 @attrs.frozen
@@ -56,8 +61,8 @@ def rank(candidates: Iterable[Candidate]) -> tuple[Candidate, ...]:
 
 
 @attrs.frozen(repr=False)
-class Comparison:
-    """Fits ranked by a criterion. Print it for a table; `result["mssal", 2]` is one fitted model.
+class Comparison(Report):
+    """Fits ranked by a criterion. Print it for a table of the leaders; `result["mssal", 2]` is one fitted model.
 
     Attributes
     ----------
@@ -108,11 +113,7 @@ class Comparison:
 
     def to_frame(self) -> Any:
         """Return the ranking as a pandas frame, with every built-in criterion. Needs pandas."""
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas: install it, or read result.candidates.") from error
-        return pd.DataFrame([self._record(candidate) for candidate in self.candidates])
+        return as_frame([self._record(candidate) for candidate in self.candidates])
 
     def _record(self, candidate: Candidate) -> dict[str, Any]:
         model = candidate.model
@@ -130,9 +131,16 @@ class Comparison:
         """The criterion as tables and plots name it."""
         return self.criterion.upper() if self.criterion in (*CRITERIA, "cv") else self.criterion
 
+    def summary(self, n_fits: int | None = None) -> Summary:
+        """Return the table of all fits, or of the best `n_fits`, as text that a notebook shows as a table."""
+        return Summary._of(self._ranking(len(self) if n_fits is None else whole_number(n_fits, "n_fits")))
+
     def _parts(self) -> list[str | Table]:
+        return self._ranking(len(self) if len(self) <= _SHOWN_WHOLE else _LEADERS)
+
+    def _ranking(self, n_fits: int) -> list[str | Table]:
         rows = []
-        for place, c in enumerate(self.candidates, 1):
+        for place, c in enumerate(self.candidates[:n_fits], 1):
             figures = [""] * 4
             if c.model and c.status != "failed":
                 behind = "" if c.status == "degenerate" else f"{c.score - self.candidates[0].score:.2f}"
@@ -141,10 +149,9 @@ class Comparison:
             rows.append([str(place), c.family, str(c.n_components), *figures, note])
         header = ["rank", "family", "G", self.criterion_title, "behind", "log L", "parameters"]
         header.append("note" if any(row[-1] for row in rows) else "")
-        return [f"Mixtures ranked by {self.criterion_title} (lower is better)", Table(header, rows, "><>>>>><")]
-
-    def __repr__(self) -> str:
-        return as_text(self._parts())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._parts())
+        title = f"Mixtures ranked by {self.criterion_title} (lower is better)"
+        parts: list[str | Table] = [title, Table(header, rows, "><>>>>><")]
+        if rest := Counter(c.status for c in self.candidates[n_fits:]):
+            counts = ", ".join(f"{count} {status}" for status, count in rest.items())
+            parts.append(f"And {rest.total()} more ({counts}). summary() and to_frame() show all.")
+        return parts

@@ -2,7 +2,9 @@
 
 import html
 import unicodedata
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
@@ -14,6 +16,48 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     align: str
+
+
+class Report(ABC):
+    """A result that prints as text, and that a notebook shows as tables."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def _parts(self) -> list[str | Table]:
+        """Return its paragraphs and tables."""
+
+    def __repr__(self) -> str:
+        return as_text(self._parts())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._parts())
+
+
+class Summary(str):
+    """Text that prints as it is, and that a notebook shows as tables."""
+
+    _html: str
+
+    @classmethod
+    def _of(cls, parts: Sequence[str | Table]) -> "Summary":
+        summary = cls(as_text(parts))
+        summary._html = as_html(parts)
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def as_frame(records: Sequence[dict[str, Any]]) -> Any:
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas: install it, or read the result's attributes.") from error
+    return pd.DataFrame(records)
 
 
 def as_text(parts: Sequence[str | Table]) -> str:

@@ -10,22 +10,10 @@ from mixframe.basics.fields import constructor_arguments
 from mixframe.components.base import Component
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
-from mixframe.reports.layout import Table, as_html, as_text
+from mixframe.reports.layout import Summary, Table
 
 _MOST_COLUMNS = 30
 _PER_AXIS = {"mssal": ("scales", "skewness")}
-
-
-class Summary(str):
-    """Text that prints as it is, and that a notebook shows as tables."""
-
-    _html: str
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return self._html
 
 
 def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = None) -> Summary:
@@ -66,9 +54,7 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
     parts: list[str | Table] = ["\n".join(lines), Table(["component", "", *titles], rows, "<<" + ">" * size)]
     if len(names) > _MOST_COLUMNS:
         parts.append(f"Only the first {_MOST_COLUMNS} columns are shown.")
-    summary = Summary(as_text(parts))
-    summary._html = as_html(parts)
-    return summary
+    return Summary._of(parts)
 
 
 def _parameters(component: Component[Any], names: tuple[str, ...]) -> dict[tuple[Any, ...], str]:
