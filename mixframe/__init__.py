@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from mixframe.comparison.grid import compare
     from mixframe.comparison.result import Candidate, Comparison
     from mixframe.estimator import MixtureModel
+    from mixframe.inference.likelihood_ratio import BootstrapTest, bootstrap_test
+    from mixframe.inference.merging import MergedModel, merge
+    from mixframe.inference.standard_errors import Bootstrap, bootstrap
     from mixframe.reports.diagnostics import FitWarning
     from mixframe.storage import load, save
 
@@ -34,6 +37,8 @@ __all__ = [
     "MSSAL",
     "SAL",
     "Aitken",
+    "Bootstrap",
+    "BootstrapTest",
     "Candidate",
     "Comparison",
     "Component",
@@ -46,6 +51,7 @@ __all__ = [
     "Initializer",
     "Iteration",
     "KMeans",
+    "MergedModel",
     "Mixture",
     "MixtureClassifier",
     "MixtureModel",
@@ -56,10 +62,13 @@ __all__ = [
     "SkewNormal",
     "SkewT",
     "StudentT",
+    "bootstrap",
+    "bootstrap_test",
     "compare",
     "datasets",
     "kit",
     "load",
+    "merge",
     "plotting",
     "save",
     "testing",
@@ -67,13 +76,19 @@ __all__ = [
 
 # These need matplotlib, or scikit-learn, which imports pandas. They load on first use.
 _LAZY = {
+    "Bootstrap": "inference.standard_errors",
+    "BootstrapTest": "inference.likelihood_ratio",
     "Candidate": "comparison.result",
     "Comparison": "comparison.result",
     "FitWarning": "reports.diagnostics",
+    "MergedModel": "inference.merging",
     "MixtureClassifier": "classifier",
     "MixtureModel": "estimator",
+    "bootstrap": "inference.standard_errors",
+    "bootstrap_test": "inference.likelihood_ratio",
     "compare": "comparison.grid",
     "load": "storage",
+    "merge": "inference.merging",
     "plotting": "plotting",
     "save": "storage",
     "testing": "testing",

@@ -165,3 +165,32 @@ def test_errors(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call(two_of("gaussian"), blobs()[0])
     assert not plt.get_fignums()
+
+
+def test_merged_clusters_are_drawn_as_one_and_their_entropy_is_plotted():
+    mixture = mf.Mixture([0.2, 0.5, 0.3], [mf.Gaussian([x, 0], np.eye(2)) for x in (0, 12, 2)])
+    X = mixture.sample(300, 0)
+    merged = mf.merge(mixture, X)
+    ax = P.contours(merged, X, masses=0.8)
+    assert [len(points.get_offsets()) for points in scatters(ax)] == np.bincount(merged.predict(X)).tolist()
+    (joined, _), rows = contour_sets(ax), mf.Mixture([0.4, 0.6], mixture.components[::2]).sample(20_000, 1)
+    assert enclosed(joined.get_paths()[0], rows) == pytest.approx(0.8, abs=0.015)
+    x, y = P.density(merged).lines[0].get_data()
+    assert_allclose(y, 0.2 * stats.norm.pdf(x) + 0.3 * stats.norm.pdf(x, 2))
+    curve, ring = P.entropy(merged).lines
+    assert dict(curve.get_xydata()) == merged.entropies
+    assert ring.get_xydata().tolist() == [[2, merged.entropies[2]]]
+
+
+def test_a_large_comparison_shows_its_leaders():
+    X = mf.datasets.load_faithful().data
+    result = mf.compare(X, "gaussian", range(1, 4), structures="all", **BRIEF | {"n_init": 1, "max_iter": 3})
+    ranked = list(dict.fromkeys(candidate.family for candidate in result))
+    ax = P.criteria(result)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [*ranked[:6], "8 others", "best"]
+    assert len(ax.lines) == 15
+    assert ax.get_ylim()[0] < result.candidates[0].score < ax.get_ylim()[1] < result.candidates[-1].score
+
+    assert "And 32 more (32 ok)" in str(result)
+    assert [shown._repr_html_().count("<tr>") for shown in (result, result.summary(), result.summary(3))] == [11, 43, 4]
+    assert "more" not in result.summary()

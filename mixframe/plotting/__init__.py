@@ -5,6 +5,6 @@ calls `show` or changes a global setting. A cluster has the same colour in all o
 """
 
 from mixframe.plotting.clusters import contours, density, pairs, uncertainty
-from mixframe.plotting.selection import criteria, families, trace
+from mixframe.plotting.selection import criteria, entropy, families, trace
 
-__all__ = ["contours", "criteria", "density", "families", "pairs", "trace", "uncertainty"]
+__all__ = ["contours", "criteria", "density", "entropy", "families", "pairs", "trace", "uncertainty"]

@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from mixframe.basics.arguments import choice
 from mixframe.plotting import style
-from mixframe.plotting.regions import blend, checked_masses, draw_regions
+from mixframe.plotting.marginals import join
+from mixframe.plotting.regions import checked_masses, draw_regions
 from mixframe.plotting.scene import Scene
 
 MASSES = (0.5, 0.8, 0.95)
@@ -37,7 +38,7 @@ def contours(
 
     Parameters
     ----------
-    model : fitted MixtureModel or MixtureClassifier, Mixture or Component
+    model : fitted MixtureModel or MixtureClassifier, MergedModel, Mixture or Component
     X : array-like of shape (n, p), optional
         All the model's columns, which the clusters depend on.
     columns : pair of int or str, default the first two
@@ -159,12 +160,10 @@ def uncertainty(
 def draw_pair(ax: Axes, scene: Scene, pair: list[int], masses: list[float], whole: bool, size: float = 16) -> None:
     if scene.X is not None:
         _draw_points(ax, scene, pair, np.full(len(scene.X), _point_size(scene, size)))
-    parts = scene.marginals(pair)
-    if whole:
-        draw_regions(ax, blend(scene.mixture.weights, parts), masses, style.INK, aligned=len(parts) == 1)
-    for group, part in zip(scene.groups.tolist(), parts, strict=True):
-        if not whole and group >= 0:
-            draw_regions(ax, part, masses, style.darker(style.color(group)), aligned=True)
+    parts = scene.parts(pair)
+    for part in [join(parts)] if whole else [part for part in parts if part.group >= 0]:
+        color = style.INK if whole else style.darker(style.color(part.group))
+        draw_regions(ax, part.marginal, masses, color, aligned=part.single)
     _label_axes(ax, scene, pair)
 
 
@@ -197,8 +196,8 @@ def _label_axes(ax: Axes, scene: Scene, pair: list[int]) -> None:
 
 
 def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:
-    parts, weights = scene.marginals([column]), scene.mixture.weights
-    whole = blend(weights, parts)
+    parts = scene.parts([column])
+    whole = join(parts).marginal
     low, high = np.quantile(whole.draws, [0.002, 0.998])
     if scene.X is not None:
         values = scene.X[:, column]
@@ -207,8 +206,8 @@ def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:
         low, high = min(low, edges[0]), max(high, edges[-1])
     crowded = np.quantile(whole.draws, np.linspace(0.002, 0.998, 400))
     x = np.union1d(np.linspace(low, high, 400), crowded)[:, None]
-    for group, weight, part in zip(scene.groups.tolist(), weights, parts, strict=True):
-        ax.plot(x, weight * part.density(x), color=style.color(group), linewidth=1.8)
+    for part in parts:
+        ax.plot(x, part.weight * part.marginal.density(x), color=style.color(part.group), linewidth=1.8)
     ax.plot(x, whole.density(x), color=style.INK, linewidth=1, linestyle="--")
     ax.set_ylim(bottom=0)
 

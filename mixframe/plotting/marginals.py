@@ -1,6 +1,6 @@
 """The distribution of one or two columns of a component: exact where known, else from draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -20,6 +20,26 @@ class Marginal:
     density: Callable[[Array], Array]
     draws: Array
     """Rows from the marginal, which fix the height of a contour of given mass."""
+
+
+@attrs.frozen(eq=False)
+class Part:
+    """One component of a mixture, or several together, with the group that gives it its colour."""
+
+    group: int
+    weight: float
+    marginal: Marginal
+    single: bool = True
+
+
+def join(parts: Sequence[Part], group: int = 0) -> Part:
+    total = sum(part.weight for part in parts)
+    if len(parts) == 1 or total == 0:
+        return attrs.evolve(parts[0], group=group)
+    shares, marginals = np.array([part.weight / total for part in parts]), [part.marginal for part in parts]
+    most = min(len(m.draws) for m in marginals)
+    draws = np.concatenate([m.draws[: round(share * most)] for share, m in zip(shares, marginals, strict=True)])
+    return Part(group, total, Marginal(lambda X: shares @ np.array([m.density(X) for m in marginals]), draws), False)
 
 
 def marginal(component: Component[Any], columns: list[int], draw: Callable[[int], Array]) -> Marginal:

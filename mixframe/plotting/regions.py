@@ -1,6 +1,5 @@
 """Contours that enclose a given probability mass."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,11 +17,6 @@ def checked_masses(masses: Any) -> list[float]:
     if values.dtype.kind != "f" or not values.size or not ((values > 0) & (values < 1)).all():
         raise ValueError(f"masses must be probabilities between 0 and 1, such as (0.5, 0.9); got {masses!r}.")
     return sorted(set(values.tolist()), reverse=True)
-
-
-def blend(weights: Array, parts: Sequence[Marginal]) -> Marginal:
-    draws = [part.draws[: round(w * len(part.draws))] for w, part in zip(weights, parts, strict=True)]
-    return Marginal(lambda X: weights @ np.array([part.density(X) for part in parts]), np.concatenate(draws))
 
 
 def draw_regions(ax: Axes, shown: Marginal, masses: list[float], color: Any, *, aligned: bool) -> None:

@@ -15,8 +15,9 @@ from mixframe.basics.arguments import whole_number
 from mixframe.components.base import Component
 from mixframe.data.opening import open_rows
 from mixframe.data.tables import require_same_columns
+from mixframe.inference.merging import MergedModel
 from mixframe.mixture import Mixture
-from mixframe.plotting.marginals import Marginal, marginal
+from mixframe.plotting.marginals import Part, join, marginal
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -27,9 +28,13 @@ class Scene:
     groups: Labels
     """The cluster or class of each component."""
     titles: dict[int, str]
+    merged: bool = False
+    """Whether the components of a cluster are drawn as one."""
 
     @classmethod
     def of(cls, model: Any, X: Any, feature_names: Sequence[str] | None, max_points: int) -> "Scene":
+        merged = model if isinstance(model, MergedModel) else None
+        model = merged.model if merged else model
         mixture = _mixture_of(model)
         names = tuple(getattr(model, "feature_names_in_", ()))
         if X is not None:
@@ -45,12 +50,14 @@ class Scene:
             names = tuple(map(str, feature_names))
             if len(names) != mixture.n_features:
                 raise ValueError(f"feature_names has {len(names)} names for {mixture.n_features} columns.")
-        groups = getattr(model, "component_classes_", mixture.component_labels)
+        groups = merged.component_labels if merged else getattr(model, "component_classes_", mixture.component_labels)
         classes = getattr(model, "classes_", None)
         titles = {
             g: "noise" if g < 0 else f"cluster {g}" if classes is None else str(classes[g]) for g in groups.tolist()
         }
-        return cls(mixture, X, names or tuple(f"x{j}" for j in range(mixture.n_features)), groups, titles)
+        return cls(
+            mixture, X, names or tuple(f"x{j}" for j in range(mixture.n_features)), groups, titles, merged is not None
+        )
 
     def columns(self, columns: Any, count: int | None) -> list[int]:
         """Resolve positions or names. The default is the first `count` columns."""
@@ -86,8 +93,14 @@ class Scene:
         components = self.mixture.components
         return cache(lambda g, n: components[g].sample(n, np.random.default_rng(0)))
 
-    def marginals(self, columns: list[int]) -> list[Marginal]:
-        return [marginal(c, columns, partial(self._draw, g)) for g, c in enumerate(self.mixture.components)]
+    def parts(self, columns: list[int]) -> list[Part]:
+        """Return what gets a curve of its own: each component, or each merged cluster."""
+        weights = self.mixture.weights
+        marginals = [marginal(c, columns, partial(self._draw, g)) for g, c in enumerate(self.mixture.components)]
+        parts = [Part(*fields) for fields in zip(self.groups.tolist(), weights.tolist(), marginals, strict=True)]
+        if not self.merged:
+            return parts
+        return [join([part for part in parts if part.group == group], group) for group in self.titles]
 
     def renumbered_like(self, other: "Scene") -> "Scene":
         """Give each cluster the number, and so the colour, of the one in `other` that shares most rows."""

@@ -12,32 +12,71 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
 from mixframe.comparison.result import Candidate, Comparison
+from mixframe.inference.merging import MergedModel
 from mixframe.plotting import style
 from mixframe.plotting.clusters import MASSES, MAX_POINTS, draw_pair, mass_text
 from mixframe.plotting.regions import checked_masses
 from mixframe.plotting.scene import Scene
 
-_DASHES = ("-", "--", ":")
+_MOST_COLORED = 8
+_RING: dict[str, Any] = {"color": style.INK, "marker": "o", "markersize": 14, "fillstyle": "none", "linestyle": ""}
 
 
 def criteria(result: Comparison, *, ax: Axes | None = None) -> Axes:
     """Draw the criterion against the number of components, one line per family, with the winner ringed.
 
-    Degenerate and failed fits leave gaps, since their scores cannot be compared.
+    Degenerate and failed fits leave gaps, since their scores cannot be compared. Of more than eight
+    families, the best six are coloured and named in ranked order, the others are grey, and the
+    view is of the better scores.
     """
-    winner = _fitted(result)[0]
+    fitted = _fitted(result)
+    winner, ranked = fitted[0], list(dict.fromkeys(candidate.family for candidate in result))
+    crowded = len(ranked) > _MOST_COLORED
+    texts = ranked[: _MOST_COLORED - 2] if crowded else sorted(ranked)
     ax = style.axes_or_new(ax)
-    handles, texts = [], sorted({candidate.family for candidate in result})
-    for i, family in enumerate(texts):
+
+    def line(family: str, **look: Any) -> Line2D:
         own = sorted((c for c in result if c.family == family), key=lambda c: c.n_components)
         scores = [math.nan if c.status == "degenerate" and c is not winner else c.score for c in own]
-        look: dict[str, Any] = {"color": style.color(i), "marker": style.marker(i), "linestyle": _DASHES[i // 8 % 3]}
-        handles += ax.plot([c.n_components for c in own], scores, markersize=5, **look)
-    ring: dict[str, Any] = {"marker": "o", "markersize": 14, "fillstyle": "none", "linestyle": ""}
-    handles += ax.plot(winner.n_components, winner.score, color=style.INK, **ring)
+        return ax.plot([c.n_components for c in own], scores, **look)[0]
+
+    handles = [
+        line(family, color=style.color(i), marker=style.marker(i), markersize=5, zorder=3 - i / 10)
+        for i, family in enumerate(texts)
+    ]
+    if crowded:
+        rest = ranked[len(texts) :]
+        faint = [line(family, color=style.GREY, marker=".", markersize=3, linewidth=0.6, alpha=0.6) for family in rest]
+        _frame_leaders(ax, [c for c in fitted if c.status != "degenerate"], texts)
+        handles, texts = [*handles, faint[0]], [*texts, f"{len(rest)} others"]
+    handles += ax.plot(winner.n_components, winner.score, zorder=4, **_RING)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="number of components", ylabel=style.literal(f"{result.criterion_title} (lower is better)"))
     style.legend_beside(ax, handles, [*texts, "best"])
+    return ax
+
+
+def _frame_leaders(ax: Axes, sound: list[Candidate], leaders: list[str]) -> None:
+    """Keep most of the leaders' scores in view, and the best of each, so that poor fits do not flatten them."""
+    scores = [[c.score for c in sound if c.family == family and math.isfinite(c.score)] for family in leaders]
+    if all(scores):
+        everything = np.concatenate(scores)
+        best, top = everything.min(), max(np.median(everything), *map(min, scores))
+        if top > best:
+            ax.set_ylim(best - 0.15 * (top - best), min(ax.get_ylim()[1], best + 3 * (top - best)))
+
+
+def entropy(merged: MergedModel, *, ax: Axes | None = None) -> Axes:
+    """Draw the entropy of the labels against the number of clusters, with the chosen number ringed."""
+    if not isinstance(merged, MergedModel):
+        raise TypeError(f"Expected the result of mixframe.merge; got {type(merged).__name__}.")
+    ax = style.axes_or_new(ax)
+    entropies = merged.entropies
+    handles = ax.plot(list(entropies), list(entropies.values()), color=style.color(0), marker="o", markersize=5)
+    handles += ax.plot(merged.n_clusters, entropies[merged.n_clusters], **_RING)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="number of clusters", ylabel="entropy")
+    style.legend_beside(ax, handles, ["merged", "chosen"])
     return ax
 
 

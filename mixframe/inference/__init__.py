@@ -1,0 +1,1 @@
+"""After the fit: merging components, and the bootstrap."""

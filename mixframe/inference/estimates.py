@@ -1,0 +1,39 @@
+"""The parameters of many like mixtures, as arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mixframe.basics.aliases import Array
+from mixframe.components.base import Component
+from mixframe.family import family_name
+from mixframe.mixture import Mixture
+
+
+def stacked_estimates(mixtures: Sequence[Mixture]) -> dict[str, Array]:
+    """Return an array of shape (mixtures, components, ...) for each parameter, NaN where a component lacks it."""
+    stacked = {"weights": np.array([mixture.weights for mixture in mixtures])}
+    for g, component in enumerate(mixtures[0].components):
+        if component.is_noise:
+            continue
+        found = [_with_mean(mixture.components[g]) for mixture in mixtures]
+        for name in found[0]:
+            values = np.array([estimates[name] for estimates in found], dtype=float)
+            shape = (*stacked["weights"].shape, *values.shape[1:])
+            if name == "weights" or (name in stacked and stacked[name].shape != shape):
+                name = f"{name} ({family_name(type(component))}, {g})"
+            stacked.setdefault(name, np.full(shape, np.nan))[:, g] = values
+    return stacked
+
+
+def _with_mean(component: Component[Any]) -> dict[str, Any]:
+    """Add the mean where it is in closed form. One from samples would add their noise to its error."""
+    estimates = component._estimates()
+    if "mean" in estimates or type(component)._law_mean is Component._law_mean:
+        return estimates
+    try:
+        mean = component._law_mean()
+    except ValueError:
+        mean = np.full(component.n_features, np.nan)
+    return {"mean": mean, **estimates}

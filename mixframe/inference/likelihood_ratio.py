@@ -1,0 +1,217 @@
+"""The parametric bootstrap test of G components against G + 1 (McLachlan 1987)."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import attrs
+import numpy as np
+from sklearn.base import clone
+
+from mixframe.basics.aliases import Array, Seed
+from mixframe.basics.arguments import seed_entropy, whole_number
+from mixframe.basics.memory import require_memory
+from mixframe.data.opening import open_rows
+from mixframe.estimator import MixtureModel
+from mixframe.family import Family
+from mixframe.inference.refits import (
+    TOLERATED_FAILURES,
+    UnsoundFit,
+    each_resample,
+    failure_note,
+    fit_soundly,
+    probability,
+    quiet_fits,
+    row_weights,
+)
+from mixframe.mixture import Mixture
+from mixframe.reports.diagnostics import warn_once
+from mixframe.reports.layout import Report, Table, as_frame
+
+
+@attrs.frozen(repr=False, eq=False)
+class BootstrapTest(Report):
+    """Tests of G components against G + 1. Print it for a table. Each dictionary has G as its key.
+
+    Attributes
+    ----------
+    significance : float
+    models : dict of MixtureModel
+        The fits to the data.
+    statistics : dict of float
+        Twice the gain in log-likelihood from one more component.
+    null_statistics : dict of ndarray
+        The same for each sample from the fit with G components.
+    failures : dict of dict from int to str
+        The samples that are left out because a fit failed or was degenerate, with the reason.
+    untested : dict of str
+        The G at which testing ended because the data had no sound fit, with the reason.
+    """
+
+    significance: float
+    models: dict[int, MixtureModel]
+    statistics: dict[int, float]
+    null_statistics: dict[int, Array]
+    failures: dict[int, dict[int, str]]
+    untested: dict[int, str]
+
+    @property
+    def p_values(self) -> dict[int, float]:
+        """The share of samples with a statistic as high as the data's, counting the data as one of them."""
+        return {size: _p_value(value, self.null_statistics[size]) for size, value in self.statistics.items()}
+
+    @property
+    def n_components(self) -> int:
+        """The least G that is not rejected, or one more than the greatest if all are."""
+        return min(self._accepted, default=max(self.statistics) + 1)
+
+    @property
+    def _accepted(self) -> list[int]:
+        return [size for size, p_value in self.p_values.items() if p_value > self.significance]
+
+    def to_frame(self) -> Any:
+        """Return a pandas frame with a row for each test. Needs pandas."""
+        columns = "n_components", "alternative", "statistic", "p_value", "n_resamples", "n_failed"
+        return as_frame([dict(zip(columns, record, strict=True)) for record in self._records()])
+
+    def _records(self) -> list[tuple[int, int, float, float, int, int]]:
+        return [
+            (size, size + 1, self.statistics[size], p_value, len(self.null_statistics[size]), len(self.failures[size]))
+            for size, p_value in self.p_values.items()
+        ]
+
+    def _troubles(self, tolerated: float) -> list[str]:
+        notes = [f"G = {size} could not be tested. {reason}" for size, reason in self.untested.items()]
+        for size, failures in self.failures.items():
+            n_resamples = len(failures) + len(self.null_statistics[size])
+            if len(failures) > tolerated * n_resamples:
+                notes.append(f"For G = {size}, {failure_note(failures, n_resamples)}")
+            if _p_value(math.inf, self.null_statistics[size]) > self.significance:
+                notes.append(f"G = {size} has too few samples to be rejected at {self.significance:g}.")
+        return notes
+
+    def _parts(self) -> list[str | Table]:
+        rows = [
+            [str(size), str(larger), f"{statistic:.2f}", f"{p_value:.3g}", str(n_resamples), str(n_failed)]
+            for size, larger, statistic, p_value, n_resamples, n_failed in self._records()
+        ]
+        count = f"{'' if self._accepted else 'at least '}{self.n_components} component{'s' * (self.n_components > 1)}"
+        return [
+            "Bootstrap likelihood-ratio tests of the number of components",
+            Table(["G", "against", "statistic", "p-value", "samples", "failed"], rows, ">>>>>>"),
+            "\n".join([f"At a significance of {self.significance:g}: {count}.", *self._troubles(0)]),
+        ]
+
+
+def bootstrap_test(
+    X: Any,
+    family: Any = "gaussian",
+    n_components: int | Iterable[int] = range(1, 6),
+    n_resamples: int = 199,
+    *,
+    significance: float = 0.05,
+    stop_early: bool = True,
+    sample_weight: Any = None,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> BootstrapTest:
+    """Test G components against G + 1, by fitting both to samples from the fit with G.
+
+    Each sample has the data's size and gaps, and is fitted exactly as the data are.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+    family : str, Component subclass or Family, default "gaussian"
+    n_components : int or iterable of int, default range(1, 6)
+        The values of G, which are tested in rising order.
+    n_resamples : int, default 199
+        The least possible p-value is 1 / (n_resamples + 1).
+    significance : float, default 0.05
+    stop_early : bool, default True
+        Stop at the first G that is not rejected.
+    sample_weight : array-like of shape (n,), optional
+        A sample has as many rows as the weights sum to.
+    n_jobs, random_state, progress
+        As for `bootstrap`.
+    **options
+        Further arguments of `MixtureModel`, such as `n_init` or `noise`.
+
+    Returns
+    -------
+    BootstrapTest
+    """
+    if isinstance(family, list | tuple):
+        raise ValueError("bootstrap_test needs one family: a list of families fixes the number of components.")
+    sizes, n_resamples = _sizes(n_components), whole_number(n_resamples, "n_resamples")
+    significance = probability(significance, "significance")
+    template, seed = MixtureModel(Family(family), **options), seed_entropy(random_state)
+    gaps = _gaps(X, sample_weight, n_jobs)
+
+    result = BootstrapTest(significance, {}, {}, {}, {}, {})
+    for size in sizes:
+        try:
+            with quiet_fits():
+                for missing in sorted({size, size + 1} - set(result.models)):
+                    model = clone(template).set_params(n_components=missing, n_jobs=n_jobs, random_state=seed % 2**32)
+                    result.models[missing] = fit_soundly(model, X, sample_weight)
+        except UnsoundFit as failure:
+            if not result.statistics:
+                raise ValueError(f"G = {size} cannot be tested against {size + 1}. {failure}") from None
+            result.untested[size] = str(failure)
+            break
+        null = _NullSample(template, size, result.models[size].mixture_, gaps)
+        found = list(each_resample(null, n_resamples, [seed, size], n_jobs, f"Testing G = {size}", progress))
+        result.statistics[size] = _statistic(result.models[size], result.models[size + 1])
+        result.null_statistics[size] = np.array([value for value in found if not isinstance(value, UnsoundFit)])
+        result.failures[size] = {i: str(value) for i, value in enumerate(found) if isinstance(value, UnsoundFit)}
+        if stop_early and result._accepted:
+            break
+    warn_once(result._troubles(TOLERATED_FAILURES), None, stacklevel=2)
+    return result
+
+
+@attrs.frozen(eq=False)
+class _NullSample:
+    """Draws one sample from the smaller fit, and returns its statistic."""
+
+    template: MixtureModel
+    size: int
+    mixture: Mixture
+    gaps: np.ndarray
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        X = self.mixture.sample(len(self.gaps), rng)
+        X[self.gaps] = np.nan
+        settings = {"n_jobs": 1, "random_state": int(rng.integers(2**32))}
+        models = (clone(self.template).set_params(n_components=self.size + extra, **settings) for extra in (0, 1))
+        return _statistic(*(fit_soundly(model, X) for model in models))
+
+
+def _statistic(smaller: MixtureModel, larger: MixtureModel) -> float:
+    # The larger model contains the smaller, so a loss only shows that its search fell short.
+    return max(0.0, 2 * (larger.log_likelihood_ - smaller.log_likelihood_))
+
+
+def _p_value(statistic: float, null_statistics: Array) -> float:
+    return float((1 + np.sum(null_statistics >= statistic)) / (1 + len(null_statistics)))
+
+
+def _sizes(n_components: Any) -> list[int]:
+    several = isinstance(n_components, Iterable) and not isinstance(n_components, Integral | str)
+    sizes = sorted({whole_number(size, "n_components") for size in (n_components if several else [n_components])})
+    if not sizes:
+        raise ValueError("n_components is empty; give at least one number.")
+    return sizes
+
+
+def _gaps(X: Any, sample_weight: Any, n_jobs: int | None) -> np.ndarray:
+    """Mark the missing values of a sample, in which each row of X stands as often as its weight says."""
+    rows = open_rows(X, sample_weight, n_jobs)
+    weights = row_weights(rows.weights, len(rows.X))
+    require_memory(round(weights.sum()) * rows.X.shape[1], f"A sample of {weights.sum():,.0f} rows")
+    counts = np.diff(np.floor(np.cumsum(weights) + 0.5), prepend=0).astype(int)
+    return np.repeat(np.asarray(np.isnan(rows.X)), counts, axis=0)

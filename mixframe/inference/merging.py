@@ -1,0 +1,214 @@
+"""Join components into clusters by the entropy criterion of Baudry et al. (2010)."""
+
+import copy
+from collections.abc import Sequence
+from functools import partial
+from itertools import combinations
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from scipy.special import entr
+from sklearn.utils.validation import check_is_fitted
+
+from mixframe.basics.aliases import Array, Labels
+from mixframe.basics.arguments import whole_number
+from mixframe.data.opening import open_rows
+from mixframe.data.rows import Block, Rows
+from mixframe.estimator import MixtureModel
+from mixframe.mixture import Mixture
+from mixframe.reports.layout import Report, Table
+
+Group: TypeAlias = tuple[int, ...]
+
+_LEAST_OVERLAP = 0.05
+"""About that of two equal Gaussians that lie four and a half standard deviations apart."""
+
+
+@attrs.frozen
+class _Level:
+    groups: tuple[Group, ...]
+    entropy: float
+    overlap: float | None = None
+    """The entropy that the last merge removed, as a share of what it would remove if the two clusters coincided."""
+
+
+@attrs.frozen(repr=False, eq=False)
+class MergedModel(Report):
+    """A mixture whose components are joined into clusters. `merged[k]` is the same hierarchy, cut at k clusters.
+
+    Attributes
+    ----------
+    model : MixtureModel or Mixture
+        The fit that was merged. Merging changes its labels, and not its density.
+    n_clusters : int
+        The number of clusters, noise aside.
+    """
+
+    model: MixtureModel | Mixture
+    n_clusters: int
+    _levels: dict[int, _Level]
+
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        """The positions of the components in each cluster. Noise is in none."""
+        return self._levels[self.n_clusters].groups
+
+    @property
+    def levels(self) -> dict[int, tuple[Group, ...]]:
+        """The `groups` for every number of clusters."""
+        return {k: level.groups for k, level in self._levels.items()}
+
+    @property
+    def entropies(self) -> dict[int, float]:
+        """For every number of clusters, −Σ t log t over the rows' probabilities t."""
+        return {k: level.entropy for k, level in self._levels.items()}
+
+    @property
+    def mixture_(self) -> Mixture:
+        """The fitted distribution."""
+        return _mixture_of(self.model)
+
+    @property
+    def component_labels(self) -> Labels:
+        """The cluster of each component, or −1 for noise."""
+        labels = np.full(len(self.mixture_.components), -1, dtype=np.int32)
+        for label, group in enumerate(self.groups):
+            labels[list(group)] = label
+        return labels
+
+    def __getitem__(self, n_clusters: int) -> "MergedModel":
+        return attrs.evolve(self, n_clusters=_checked_size(n_clusters, len(self._levels)))
+
+    def __iter__(self) -> Any:
+        return (self[k] for k in self._levels)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probability of each cluster for each row. Noise, if there is any, has a last column."""
+        noise = _noise_of(self.mixture_)
+        groups = [*self.groups, noise] if noise else self.groups
+        return _probabilities(self.model, X) @ _membership(groups, len(self.mixture_.components))
+
+    def predict(self, X: Any) -> Labels:
+        """Return the most probable cluster of each row, or −1 for noise."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return np.where(best == self.n_clusters, -1, best).astype(np.int32)
+
+    def _parts(self) -> list[str | Table]:
+        rows = [
+            [
+                str(k),
+                f"{level.entropy:.2f}",
+                "" if level.overlap is None else f"{level.overlap:.0%}",
+                ", ".join("+".join(map(str, group)) for group in level.groups),
+                "chosen" if k == self.n_clusters else "",
+            ]
+            for k, level in self._levels.items()
+        ]
+        title = f"Components merged by entropy: {len(self._levels)} into {self.n_clusters}"
+        return [title, Table(["clusters", "entropy", "overlap", "components", ""], rows, ">>><<")]
+
+
+def merge(
+    model: MixtureModel | Mixture, X: Any, n_clusters: int | None = None, *, sample_weight: Any = None
+) -> MergedModel:
+    """Join components into clusters, at each step the two whose union removes most entropy from the labels.
+
+    Parameters
+    ----------
+    model : fitted MixtureModel, or Mixture
+        Of any families. Noise is never merged.
+    X : array-like of shape (n, p)
+    n_clusters : int, optional
+        By default the elbow of the entropy, where two straight lines fit it best. That choice
+        never joins clusters that hardly overlap, and never gives a single cluster for several.
+    sample_weight : array-like of shape (n,), optional
+
+    Returns
+    -------
+    MergedModel
+    """
+    if not isinstance(model, MixtureModel | Mixture):
+        raise TypeError(
+            f"merge needs a fitted MixtureModel or a Mixture; got {type(model).__name__}. "
+            "For a comparison, pass its best model."
+        )
+    mixture = _mixture_of(model)
+    singles: list[Group] = [(g,) for g, component in enumerate(mixture.components) if not component.is_noise]
+    if not singles:
+        raise ValueError("The mixture holds nothing but noise, which is never merged.")
+    if n_clusters is not None:
+        n_clusters = _checked_size(n_clusters, len(singles))
+    levels = _hierarchy(open_rows(_probabilities(model, X), sample_weight), singles, _noise_of(mixture))
+    # The copy keeps this fit, should the model be fitted again.
+    return MergedModel(copy.copy(model), n_clusters or _default_size(levels), levels)
+
+
+def _hierarchy(probabilities: Rows, groups: list[Group], noise: Group) -> dict[int, _Level]:
+    """Return the levels from most clusters to one, with one pass over the rows for each."""
+    entropy: dict[Group, float] = {}
+    size: dict[Group, float] = {}
+    levels, overlap = {}, None
+    while True:
+        unions = {(a, b): tuple(sorted(a + b)) for a, b in combinations(groups, 2)}
+        if new := [group for group in (noise, *groups, *unions.values()) if group not in entropy]:
+            entropies, sizes = probabilities.reduce(partial(_block_sums, _membership(new, probabilities.X.shape[1])))
+            entropy.update(zip(new, entropies.tolist(), strict=True))
+            size.update(zip(new, sizes.tolist(), strict=True))
+        levels[len(groups)] = _Level(tuple(groups), sum(entropy[group] for group in (noise, *groups)), overlap)
+        if not unions:
+            return levels
+        gains = {(a, b): entropy[a] + entropy[b] - entropy[union] for (a, b), union in unions.items()}
+        a, b = max(gains, key=gains.__getitem__)
+        most = float(entr(size[a]) + entr(size[b]) - entr(size[a] + size[b]))
+        overlap = max(gains[a, b], 0.0) / most if most > 0 else 1.0
+        groups = sorted([unions[a, b], *(group for group in groups if group not in (a, b))])
+
+
+def _block_sums(membership: Array, block: Block) -> Array:
+    """Return the entropy and the size of each group."""
+    joined = np.minimum(block.X @ membership, 1)
+    return np.array([block.dense_weights @ entr(joined), block.dense_weights @ joined])
+
+
+def _default_size(levels: dict[int, _Level]) -> int:
+    entropy = np.array([levels[k].entropy for k in sorted(levels)])
+    bends = range(2, len(levels))
+    elbow = min(bends, key=lambda k: _misfit(entropy[:k]) + _misfit(entropy[k - 1 :]), default=len(levels))
+    # Two lines bend somewhere even if all components are far apart.
+    needless = [k for k, level in levels.items() if level.overlap is not None and level.overlap < _LEAST_OVERLAP]
+    return max(elbow, max(needless, default=0) + 1)
+
+
+def _misfit(values: Array) -> float:
+    """Return the residual sum of squares about a straight line."""
+    x = np.arange(len(values))
+    return float(np.sum((values - np.polyval(np.polyfit(x, values, 1), x)) ** 2))
+
+
+def _membership(groups: Sequence[Group], n_components: int) -> Array:
+    membership = np.zeros((n_components, len(groups)))
+    for k, group in enumerate(groups):
+        membership[list(group), k] = 1
+    return membership
+
+
+def _checked_size(n_clusters: Any, most: int) -> int:
+    if whole_number(n_clusters, "n_clusters") > most:
+        raise ValueError(f"n_clusters is {n_clusters}, but the mixture has only {most} to merge, noise aside.")
+    return int(n_clusters)
+
+
+def _noise_of(mixture: Mixture) -> Group:
+    return tuple(g for g, component in enumerate(mixture.components) if component.is_noise)
+
+
+def _mixture_of(model: MixtureModel | Mixture) -> Mixture:
+    if isinstance(model, Mixture):
+        return model
+    check_is_fitted(model)
+    return model.mixture_
+
+
+def _probabilities(model: MixtureModel | Mixture, X: Any) -> Array:
+    return model.responsibilities(X) if isinstance(model, Mixture) else model.predict_proba(X)

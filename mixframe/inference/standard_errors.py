@@ -1,0 +1,243 @@
+"""The bootstrap of a fitted mixture: errors of its parameters, and the stability of its labels."""
+
+import math
+from collections.abc import Hashable, Iterator
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from sklearn.base import clone
+
+from mixframe.basics.aliases import Array, Labels, Seed
+from mixframe.basics.arguments import seed_entropy, whole_number
+from mixframe.data.opening import open_rows
+from mixframe.estimator import MixtureModel
+from mixframe.family import Family
+from mixframe.inference.estimates import stacked_estimates
+from mixframe.inference.refits import (
+    TOLERATED_FAILURES,
+    UnsoundFit,
+    each_resample,
+    failure_note,
+    fit_soundly,
+    probability,
+    row_weights,
+)
+from mixframe.mixture import Mixture
+from mixframe.reports.diagnostics import warn_once
+from mixframe.reports.layout import Report, Table, as_frame
+from mixframe.reports.parameters import column_titles, component_titles, entry_titles
+
+_MOST_LINES = 80
+_STABLE = 0.9
+
+
+@attrs.frozen(repr=False, eq=False, slots=False)
+class Bootstrap(Report):
+    """Fits to resampled rows. Print it for a table.
+
+    `estimates`, `errors` and `intervals()` are dictionaries with the keys "weights", "mean" and the
+    names of the family's parameters. Each array has the components on its first axis, and NaN for
+    a component without that parameter. "mean" is there if the family has it in closed form.
+
+    Attributes
+    ----------
+    mixture : Mixture
+        The fit to the data.
+    mixtures : tuple of Mixture
+        The fit to each resample, with its components and their axes matched to those of `mixture`.
+    stability : ndarray of shape (n,)
+        For each row, the share of `mixtures` that give it the same label as `mixture`.
+    failures : dict from int to str
+        The resamples that are left out because their fit failed or was degenerate, with the reason.
+    n_unconverged : int
+        How many of `mixtures` stopped before they converged.
+    """
+
+    mixture: Mixture
+    mixtures: tuple[Mixture, ...]
+    stability: Array
+    failures: dict[int, str]
+    n_unconverged: int
+    _names: tuple[str, ...]
+
+    @cached_property
+    def _values(self) -> dict[str, Array]:
+        return stacked_estimates([self.mixture, *self.mixtures])
+
+    @property
+    def estimates(self) -> dict[str, Array]:
+        """The values in the fit to the data."""
+        return {name: values[0].copy() for name, values in self._values.items()}
+
+    @property
+    def errors(self) -> dict[str, Array]:
+        """The standard errors."""
+        # Taken about the estimate, so that a fixed value has an error of exactly zero.
+        with np.errstate(invalid="ignore"):
+            return {name: (values[1:] - values[0]).std(axis=0, ddof=1) for name, values in self._values.items()}
+
+    def intervals(self, level: float = 0.95) -> dict[str, tuple[Array, Array]]:
+        """Return the lower and upper ends of percentile intervals."""
+        tail = (1 - probability(level, "level")) / 2
+        # This rule puts the k-th of B values at k / (B + 1), so that few resamples do not narrow an interval.
+        with np.errstate(invalid="ignore"):
+            ends = {n: np.quantile(v[1:], [tail, 1 - tail], axis=0, method="weibull") for n, v in self._values.items()}
+        return {name: (lower, upper) for name, (lower, upper) in ends.items()}
+
+    def to_frame(self, level: float = 0.95) -> Any:
+        """Return a pandas frame with each number's estimate, error and interval. Needs pandas."""
+        columns = "component", "parameter", "entry", "estimate", "error", "lower", "upper"
+        return as_frame([dict(zip(columns, record, strict=True)) for record in self._records(level)])
+
+    def _records(self, level: float) -> Iterator[tuple[Any, ...]]:
+        errors, intervals = self.errors, self.intervals(level)
+        for name, values in self._values.items():
+            for g, component in enumerate(self.mixture.components):
+                if np.isnan(values[0, g]).all():
+                    continue
+                for index, title in entry_titles(component, name, values[:, g], self._names).items():
+                    figures = values[0], errors[name], *intervals[name]
+                    yield g, name, title, *(float(figure[g][index]) for figure in figures)
+
+    def _parts(self) -> list[str | Table]:
+        titles, records = component_titles(self.mixture), list(self._records(0.95))
+        rows = [[name, titles[g], entry, *_rounded(*figures)] for g, name, entry, *figures in records[:_MOST_LINES]]
+        notes = [
+            f"{np.sum(self.stability >= _STABLE)} of {len(self.stability)} rows keep their label in at least "
+            f"{_STABLE:.0%} of the resamples."
+        ]
+        if len(records) > _MOST_LINES:
+            notes.insert(0, f"{len(records) - _MOST_LINES} more numbers are in to_frame().")
+        if self.failures:
+            notes.append(failure_note(self.failures, len(self.mixtures) + len(self.failures)))
+        if self.n_unconverged:
+            notes.append(f"{self.n_unconverged} fits had not converged, and are kept.")
+        return [
+            f"Standard errors and 95% intervals from {len(self.mixtures)} resamples",
+            Table(["parameter", "component", "", "estimate", "error", "lower", "upper"], rows, "<<<>>>>"),
+            "\n".join(notes),
+        ]
+
+
+def _rounded(estimate: float, error: float, lower: float, upper: float) -> list[str]:
+    """Show the error to two digits, and the rest to the same place."""
+    if not 1e-8 < error < 1e8:
+        return [f"{estimate:.6g}", f"{error:.2g}", f"{lower:.6g}", f"{upper:.6g}"]
+    places = max(0, 1 - math.floor(math.log10(error)))
+    return [f"{value:z.{places}f}" for value in (estimate, error, lower, upper)]
+
+
+def bootstrap(
+    model: MixtureModel,
+    X: Any,
+    n_resamples: int = 200,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    *,
+    sample_weight: Any = None,
+    progress: bool | None = None,
+) -> Bootstrap:
+    """Resample the rows, continue EM from the fit on each resample, and summarise how the fits vary.
+
+    Parameters
+    ----------
+    model : fitted MixtureModel
+    X : array-like of shape (n, p)
+        The rows that the model was fitted to.
+    n_resamples : int, default 200
+    n_jobs : int, optional
+        The number of processes, or −1 for all cores. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+    sample_weight : array-like of shape (n,), optional
+        The weights that the model was fitted with. A resample has as many rows as they sum to.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on long runs in a terminal or notebook.
+
+    Returns
+    -------
+    Bootstrap
+    """
+    if not isinstance(model, MixtureModel):
+        raise TypeError(
+            f"bootstrap needs a fitted MixtureModel; got {type(model).__name__}. For a comparison, pass its best model."
+        )
+    n_resamples = whole_number(n_resamples, "n_resamples", 2)
+    probabilities = np.asarray(model.predict_proba(X))
+    rows = open_rows(X, sample_weight, n_jobs)
+    weights = row_weights(rows.weights, len(rows.X))
+    template = clone(model).set_params(init=model.mixture_, n_jobs=1, callback=None, random_state=0)
+    refit = _Refit(template, model.mixture_, rows.X, weights, probabilities)
+
+    mixtures, failures, n_unconverged, kept = [], {}, 0, np.zeros(len(weights))
+    results = each_resample(refit, n_resamples, [seed_entropy(random_state)], n_jobs, "Resampling", progress)
+    for i, result in enumerate(results):
+        if isinstance(result, UnsoundFit):
+            failures[i] = str(result)
+        else:
+            mixtures.append(result.mixture)
+            kept += result.same_label
+            n_unconverged += not result.converged
+    if len(mixtures) < 2:
+        raise ValueError(f"Too few fits are left to give errors: {failure_note(failures, n_resamples)}")
+
+    notes, stop = [], None
+    log_likelihood = model.score(X, sample_weight=sample_weight) * weights.sum()
+    if not math.isclose(log_likelihood, model.log_likelihood_, rel_tol=1e-5, abs_tol=1e-2):
+        notes.append("X and sample_weight are not those that the model was fitted to, so the errors are not its own.")
+    if len(failures) > TOLERATED_FAILURES * n_resamples:
+        notes.append(f"The errors may be too small: {failure_note(failures, n_resamples)}")
+    if n_unconverged > TOLERATED_FAILURES * n_resamples:
+        stop = f"{n_unconverged} of {n_resamples} resamples had not converged. Raise the model's max_iter."
+    warn_once(notes, stop, stacklevel=2)
+    names = column_titles(model._names or rows.names, model.n_features_in_)
+    return Bootstrap(model.mixture_, tuple(mixtures), kept / len(mixtures), failures, n_unconverged, names)
+
+
+@attrs.frozen(eq=False)
+class _Resample:
+    mixture: Mixture
+    same_label: np.ndarray
+    converged: bool
+
+
+@attrs.frozen(eq=False)
+class _Refit:
+    """Draws one resample, as a count for each row, and fits it."""
+
+    template: MixtureModel
+    reference: Mixture
+    X: Any
+    weights: Array
+    probabilities: Array
+
+    def __call__(self, rng: np.random.Generator) -> _Resample:
+        total = self.weights.sum()
+        counts = rng.multinomial(round(total), self.weights / total)
+        model = fit_soundly(clone(self.template), self.X, counts)
+        probabilities = np.asarray(model.predict_proba(self.X))
+        order = self._matching(probabilities)
+        pairs = zip(order, self.reference.components, strict=True)
+        components = [model.components_[g]._aligned_to(reference) for g, reference in pairs]
+        return _Resample(
+            attrs.evolve(model.mixture_, weights=model.weights_[order], components=components),
+            probabilities[:, order].argmax(axis=1) == self.probabilities.argmax(axis=1),
+            model.converged_ or model.convergence is None,
+        )
+
+    def _matching(self, probabilities: Array) -> Labels:
+        """For each reference component, find the refitted one of its kind that claims the same rows."""
+        shared = (self.probabilities.T * self.weights) @ probabilities
+        kinds = [self._kind(g) for g in range(len(shared))]
+        alike = np.array([[a == b for b in kinds] for a in kinds])
+        return linear_sum_assignment(np.where(alike, shared, -np.inf), maximize=True)[1]
+
+    def _kind(self, g: int) -> Hashable:
+        """Components may change places only if the model says the same about both."""
+        component, family = self.reference.components[g], self.template.family
+        if component.is_noise or g in self.reference.known:
+            return g
+        weight = self.reference.weights[g] if self.reference.fixed_weights else None
+        return Family(family[g] if isinstance(family, list | tuple) else family), weight

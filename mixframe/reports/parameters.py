@@ -1,0 +1,41 @@
+"""What tables call the components, the columns, and the entries of a parameter."""
+
+from typing import Any
+
+import numpy as np
+
+from mixframe.basics.aliases import Array, Names
+from mixframe.components.base import Component
+from mixframe.family import BUILT_IN
+from mixframe.mixture import Mixture
+
+_MULTIPLE_SCALED = tuple(BUILT_IN[name] for name in ("mssal", "multiple-scaled-t") if name in BUILT_IN)
+
+
+def component_titles(mixture: Mixture) -> list[str]:
+    return ["noise" if label < 0 else str(label) for label in mixture.component_labels]
+
+
+def column_titles(names: Names, n_features: int) -> tuple[str, ...]:
+    return names or tuple(f"x{j}" for j in range(n_features))
+
+
+def vector_titles(component: Component[Any], name: str, length: int, columns: tuple[str, ...]) -> tuple[str, ...]:
+    """Name the entries of a vector after the axes or columns that they belong to, or else number them."""
+    if isinstance(component, _MULTIPLE_SCALED) and name not in ("location", "mean"):
+        return tuple(f"axis {j}" for j in range(length))
+    return columns if length == len(columns) else tuple(map(str, range(length)))
+
+
+def entry_titles(
+    component: Component[Any], name: str, values: Array, columns: tuple[str, ...]
+) -> dict[tuple[int, ...], str]:
+    """Name the entries of a parameter, given its values in many fits. A symmetric matrix shows one half."""
+    shape = values.shape[1:]
+    sides = [vector_titles(component, name, length, columns) for length in shape]
+    indices = list(np.ndindex(shape))
+    if shape == (len(columns),) * 2:
+        sides[0] = columns
+        if np.allclose(values, values.swapaxes(1, 2), rtol=1e-9, atol=0):
+            indices = [index for index in indices if index[0] <= index[1]]
+    return {index: ", ".join(side[i] for side, i in zip(sides, index, strict=True)) for index in indices}
