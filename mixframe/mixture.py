@@ -1,7 +1,7 @@
 """A weighted sum of components, itself a distribution."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -11,6 +11,7 @@ from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.components.base import Component
+from mixframe.components.margins import Cdf, column_cdf, joint_support, least_reaching
 from mixframe.components.stack import checked_log_density
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
@@ -125,6 +126,67 @@ class Mixture:
             raise ValueError(f"columns must be different positions below {self.n_features}; got {keep}.")
         marginals = [m for c in self.components if (m := c.marginal(keep)) is not None]
         return Mixture(self.weights, marginals) if len(marginals) == len(self.components) else None
+
+    @property
+    def mean(self) -> Array:
+        """The mean, of shape (p,). Where a component's moment does not exist, a `ValueError` says so."""
+        return np.sum([self.weights[g] * self._moment(g, self.components[g]._law_mean) for g in self._present], axis=0)
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance, of shape (p, p): that within the components plus that between them."""
+        weights = self.weights[self._present]
+        within = sum(self.weights[g] * self._moment(g, self.components[g]._law_covariance) for g in self._present)
+        means = np.array([self._moment(g, self.components[g]._law_mean) for g in self._present])
+        offsets = means - weights @ means
+        return within + (offsets.T * weights) @ offsets
+
+    def cdf(self, x: Any, column: int = 0) -> Any:
+        """Return the probability that a column is at most x: a number, or an array of the shape of x.
+
+        It comes from each component's marginal density. For a family of your own with several
+        columns and no `marginal`, it comes from samples, and is right to about 0.003.
+        """
+        x = np.asarray(x, dtype=float)
+        values = self._cdf(self._checked_column(column), np.where(np.isnan(x), 0, x).ravel())
+        return np.where(np.isnan(x), np.nan, values.reshape(x.shape))[()]
+
+    def quantile(self, q: Any, column: int = 0) -> Any:
+        """Return the least value of a column at which `cdf` reaches q. For 0 and 1, the ends of its support."""
+        q, column = np.asarray(q, dtype=float), self._checked_column(column)
+        if (outside := ~((q >= 0) & (q <= 1))).any():
+            raise ValueError(f"q must hold probabilities from 0 to 1; got {q[outside][0]:g}.")
+        support = joint_support([self.components[g] for g in self._present], column)
+        values = least_reaching(partial(self._cdf, column), q.ravel()).reshape(q.shape)
+        return np.select([q == 0, q == 1], [support.lower, support.upper], values)[()]
+
+    @property
+    def _present(self) -> list[int]:
+        return np.flatnonzero(self.weights).tolist()
+
+    def _moment(self, g: int, moment: Callable[[], Array]) -> Array:
+        try:
+            return moment()
+        except ValueError as error:
+            raise ValueError(f"The mixture lacks this moment, because component {g} does. {error}") from None
+
+    def _checked_column(self, column: Any) -> int:
+        if whole_number(column, "column", 0) >= self.n_features:
+            raise ValueError(f"column must be a position below {self.n_features}; got {column}.")
+        return int(column)
+
+    @cached_property
+    def _last_cdfs(self) -> dict[int, list[Cdf]]:
+        """The components' distribution functions for the last column asked about: they are slow to build, and large."""
+        return {}
+
+    def _cdf(self, column: int, x: Array) -> Array:
+        if (cdfs := self._last_cdfs.get(column)) is None:
+            cdfs = [column_cdf(self.components[g], column) for g in self._present]
+            self._last_cdfs.clear()
+            self._last_cdfs[column] = cdfs
+        weights = self.weights[self._present].tolist()
+        return sum(weight * cdf(x) for weight, cdf in zip(weights, cdfs, strict=True)) / np.cumsum(weights)[-1]
 
     def _open(self, X: Any) -> Rows:
         rows = open_rows(X)

@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import special, stats
 
 import mixframe as mf
-from tests.cases import NAMES, example, two_of
+from tests.cases import NAMES, brief, each_name, example, two_of
+from tests.inference.laws import ANGLE, COUNTS, POSITIVE, Heavy
 
 PARTS = [example(name, (k, -k)) for k, name in enumerate(NAMES)]
 
@@ -55,8 +56,81 @@ def test_marginal():
         (lambda: mf.Mixture([1], ["gaussian"]), "must be an instance"),
         (lambda: two_of("t").log_density([[1, 2, 3]]), "3 columns"),
         (lambda: two_of("t").marginal([2]), "positions below 2"),
+        (lambda: two_of("t").cdf(0, 2), "position below 2"),
+        (lambda: two_of("t").quantile([0.5, 95]), "from 0 to 1; got 95"),
+        (lambda: two_of("t").quantile(np.nan), "from 0 to 1"),
+        (lambda: mf.Mixture([0.5, 0.5], [PARTS[0], Heavy([0, 0], np.eye(2))]).covariance, "component 1 does"),
     ],
 )
 def test_errors(build, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         build()
+
+
+@each_name
+def test_moments_and_margins_are_those_of_samples(family):
+    mixture = two_of(family, gap=4)
+    X = mixture.sample(200_000, 1)
+    assert_allclose(mixture.mean, X.mean(axis=0), atol=0.03)
+    assert_allclose(mixture.covariance, np.cov(X.T), rtol=0.04)
+    q = np.array([0.001, 0.2, 0.6, 0.99])
+    for column in (0, 1):
+        assert_allclose((X[:, column, None] <= mixture.quantile(q, column)).mean(axis=0), q, atol=0.004)
+
+
+@given(center=st.floats(-1e6, 1e6), scale=st.floats(1e-3, 1e6), df=st.floats(1, 30), q=st.floats(1e-9, 1 - 1e-6))
+def test_cdf_and_quantile_are_scipys_at_any_scale(center, scale, df, q):
+    mixture = mf.Mixture([0.3, 0.7], [mf.StudentT(center, scale**2, df), mf.Gaussian(center + scale, scale**2)])
+    x = mixture.quantile(q)
+    expected = 0.3 * stats.t.cdf(x, df, center, scale) + 0.7 * stats.norm.cdf(x, center + scale, scale)
+    assert_allclose([mixture.cdf(x), expected], q, rtol=1e-5)
+
+
+def test_cdf_and_quantile_keep_shapes_and_handle_the_ends():
+    mixture = two_of("gaussian")
+    assert_allclose(mixture.cdf([[-np.inf, np.nan, np.inf]], 1), [[0, np.nan, 1]], rtol=0)
+    assert mixture.quantile([0, 1]).tolist() == [-np.inf, np.inf]
+    assert isinstance(mixture.cdf(0), float)
+    assert isinstance(mixture.quantile(0.5), float)
+
+
+@pytest.mark.parametrize(("n_columns", "error"), [(1, 1e-7), (2, 0.003)])
+def test_margins_respect_the_support_of_a_users_family(n_columns, error):
+    counts, positive, angle = (mf.Mixture([1], [law.first(n_columns)]) for law in (COUNTS, POSITIVE, ANGLE))
+    x, q = [-1, 0, 0.5, 1, 2.999, 3, 6], [0.05, 0.3, 0.6, 0.99]
+    assert_allclose(counts.cdf(x), stats.poisson.cdf(x, 2.5), atol=error)
+    assert counts.quantile(q).tolist() == stats.poisson.ppf(q, 2.5).tolist()
+    assert counts.quantile(counts.cdf(3)) == 3
+    assert_allclose(positive.cdf(x), stats.expon.cdf(x), atol=error)
+    assert positive.quantile(0) == 0
+    assert_allclose(angle.cdf([1, 6]), ANGLE.laws[0].cdf([1, 6]) - ANGLE.laws[0].cdf(0), atol=error)
+
+
+def test_a_pole_on_a_bound_is_integrated():
+    mixture = mf.Mixture([1], [type(POSITIVE)(POSITIVE.column_support, stats.gamma(0.4))])
+    assert_allclose(mixture.quantile([0.001, 0.5, 0.999]), stats.gamma.ppf([0.001, 0.5, 0.999], 0.4), rtol=1e-5)
+
+
+def lines_of(summary):
+    return [line.split() for line in summary.splitlines()]
+
+
+def test_the_summary_gives_sizes_and_moments_before_parameters():
+    model = brief("mssal").fit(two_of("mssal").sample(300, 0) + np.array([1e9, 0]))
+    lines = lines_of(model.summary())
+    at = {line[0]: i for i, line in enumerate(lines) if line}
+    assert at["size"] < at["mean"] < at["sd"] < at["location"]
+    draws = np.array([component.sample(100_000, 1)[:, 0] for component in model.components_])
+    assert_allclose(np.double(lines[at["size"]][-2:]), np.bincount(model.labels_), atol=1)
+    assert_allclose(np.double(lines[at["mean"]][-2:]), draws.mean(axis=1), rtol=0, atol=0.1)
+    assert_allclose(np.double(lines[at["sd"]][-2:]), draws.std(axis=1), rtol=0.03)
+
+
+def test_the_summary_says_which_moments_do_not_exist_and_averages_angles_on_the_circle():
+    summary = brief(Heavy, 1).fit(PARTS[0].sample(50, 0)).summary()
+    assert ["sd", "x0", "none"] in lines_of(summary)
+    assert "Component 0 has no standard deviation. Its tails are too heavy." in summary
+    law = ANGLE.first(1)
+    summary = brief(mf.Family(type(law), law=law), 1).fit(law.sample(50, 0) % 6).summary()
+    assert float(next(line[-1] for line in lines_of(summary) if "mean" in line)) == pytest.approx(0.3, abs=0.02)
+    assert "estimated from samples" in summary

@@ -14,6 +14,7 @@ from scipy import stats
 import mixframe as mf
 from examples.logistic import SkewLogistic
 from tests.cases import NAMES, blobs, brief, example, two_of
+from tests.inference.laws import ANGLE, COUNTS, POSITIVE
 
 P = mf.plotting
 BRIEF = {"n_init": 2, "max_iter": 10, "convergence": None, "random_state": 0}
@@ -70,9 +71,35 @@ def test_density_draws_the_marginal_over_a_histogram():
     assert_allclose(ax.patches[0].get_data().values, np.histogram(X[:, 1], 7, density=True)[0])
 
 
-def test_an_estimated_marginal_is_close_to_the_true_one():
-    x, y = P.density(mf.MSSAL([0, 0], np.eye(2), [2, 1], [0, 0])).lines[-1].get_data()
-    assert_allclose(y, stats.laplace.pdf(x), atol=0.025)
+@pytest.mark.parametrize(("n_columns", "error"), [(1, 1e-9), (3, 0.02)])
+def test_densities_keep_to_the_support(n_columns, error):
+    counts = COUNTS.first(n_columns)
+    ax = P.density(counts, counts.sample(300, 0))
+    x, y = ax.lines[-1].get_data()
+    assert_allclose(y, stats.poisson.pmf(np.rint(x), 2.5), atol=error)
+    assert_allclose(x[:4], [-0.5, 0.5, 0.5, 1.5], atol=0.01)
+    assert ax.patches[0].get_data().edges[:2].tolist() == [-0.5, 0.5]
+    for law in (POSITIVE, ANGLE):
+        x, y = P.density(law.first(n_columns)).lines[-1].get_data()
+        assert law.column_support.lower < x.min() < x.max() < law.column_support.upper
+        assert_allclose(y, law.laws[0].pdf(x), atol=2 * error)
+
+
+@pytest.mark.parametrize("n_columns", [2, 3])
+def test_contours_keep_to_the_support(n_columns):
+    (path,) = contour_sets(P.contours(COUNTS.first(n_columns), masses=0.8))[0].get_paths()
+    assert 0.79 < enclosed(path, COUNTS.sample(20_000, np.random.default_rng(1))[:, :2]) < 0.83
+    assert_allclose(path.vertices % 1, 0.5, atol=0.01)
+    for law in (POSITIVE, ANGLE):
+        (path,) = contour_sets(P.contours(law.first(n_columns), masses=0.8))[0].get_paths()
+        assert 0 < path.vertices.min() < 1e-6
+
+
+def test_a_histogram_is_of_the_observed_values():
+    X = two_of("gaussian").sample(200, 0)
+    X[::3, 0] = X[1::3, 1] = np.nan
+    heights = P.density(two_of("gaussian"), X, 0, bins=7).patches[0].get_data().values
+    assert_allclose(heights, np.histogram(np.delete(X[:, 0], slice(None, None, 3)), 7, density=True)[0])
 
 
 def test_points_keep_their_cluster_colour_and_show_their_doubt():
@@ -155,6 +182,7 @@ def test_every_plot_uses_its_axes_shows_names_as_text_and_leaves_settings_alone(
         (lambda m, X: P.contours(m, X, of="slices"), "Choose from: components, mixture"),
         (lambda m, X: P.contours(m, X, feature_names=["a"]), "1 names for 2"),
         (lambda m, X: P.contours(m, X * np.nan), "missing"),
+        (lambda m, X: P.density(m, X * [1, np.inf]), "infinite values in column 1"),
         (lambda m, X: P.contours(m.marginal([0])), "Use plotting.density"),
         (lambda m, X: P.contours(brief(), X), "not fitted"),
         (lambda m, X: P.contours(X, m), "Expected a fitted model"),

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mixframe.basics.arguments import choice
+from mixframe.components.support import Support
 from mixframe.plotting import style
 from mixframe.plotting.marginals import join
 from mixframe.plotting.regions import checked_masses, draw_regions
@@ -18,6 +19,7 @@ from mixframe.plotting.scene import Scene
 MASSES = (0.5, 0.8, 0.95)
 MAX_POINTS = 10_000
 _MOST_PAIRED = 6
+_CURVE_POINTS = 400
 
 
 def contours(
@@ -33,8 +35,8 @@ def contours(
 ) -> Axes:
     """Draw density contours for two columns, over the rows coloured by cluster.
 
-    With more than two columns they are those of the pair's marginal distribution: exact where the
-    family has it in closed form, and otherwise estimated from samples.
+    With more than two columns they are those of the pair's marginal distribution: computed where
+    the family allows, and otherwise estimated from samples. A row that lacks either value is not drawn.
 
     Parameters
     ----------
@@ -80,7 +82,10 @@ def density(
     (position,) = scene.columns(column, 1)
     ax = style.axes_or_new(ax)
     _draw_density(ax, scene, position, bins)
-    ax.set(xlabel=style.literal(scene.names[position]), ylabel="density")
+    ax.set(
+        xlabel=style.literal(scene.names[position]),
+        ylabel="probability" if scene.support(position).discrete else "density",
+    )
     handles, texts = cluster_keys(scene, marker="", linestyle="-")
     style.legend_beside(ax, [*handles, Line2D([], [], color=style.INK, linestyle="--")], [*texts, "mixture"])
     return ax
@@ -163,7 +168,7 @@ def draw_pair(ax: Axes, scene: Scene, pair: list[int], masses: list[float], whol
     parts = scene.parts(pair)
     for part in [join(parts)] if whole else [part for part in parts if part.group >= 0]:
         color = style.INK if whole else style.darker(style.color(part.group))
-        draw_regions(ax, part.marginal, masses, color, aligned=part.single)
+        draw_regions(ax, part.marginal, masses, color, [scene.support(j) for j in pair], single=part.single)
     _label_axes(ax, scene, pair)
 
 
@@ -183,39 +188,54 @@ def _point_size(scene: Scene, size: float) -> float:
 def _draw_points(ax: Axes, scene: Scene, pair: list[int], areas: np.ndarray) -> None:
     assert scene.X is not None
     crowded = len(scene.X) > 2000
+    x, y = map(scene.values, pair)
     for group in scene.titles:
-        mine = scene.labels == group
+        mine = (scene.labels == group) & ~np.isnan(x + y)
         look: dict[str, Any] = {"color": style.color(group), "marker": style.marker(group), "rasterized": crowded}
-        x, y = scene.X[mine][:, pair].T
-        ax.scatter(x, y, s=areas[mine], alpha=0.35 if crowded else 0.6, linewidths=0, **look)
+        ax.scatter(x[mine], y[mine], s=areas[mine], alpha=0.35 if crowded else 0.6, linewidths=0, **look)
 
 
 def _label_axes(ax: Axes, scene: Scene, pair: list[int]) -> None:
-    ax.locator_params(nbins=6)
+    for axis, column in zip("xy", pair, strict=True):
+        ax.locator_params(axis, nbins=6, **({"integer": True} if scene.support(column).discrete else {}))  # type: ignore[arg-type]
     ax.set(xlabel=style.literal(scene.names[pair[0]]), ylabel=style.literal(scene.names[pair[1]]))
 
 
 def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:
-    parts = scene.parts([column])
+    parts, support = scene.parts([column]), scene.support(column)
     whole = join(parts).marginal
     low, high = np.quantile(whole.draws, [0.002, 0.998])
-    if scene.X is not None:
-        values = scene.X[:, column]
-        heights, edges = np.histogram(values, _bins(values) if bins is None else bins, density=True)
+    values = np.empty(0) if scene.X is None else scene.values(column)
+    if len(values := values[~np.isnan(values)]):
+        heights, edges = np.histogram(values, _bins(values, support) if bins is None else bins, density=True)
         ax.stairs(heights, edges, fill=True, color="#d9d9d9")
         low, high = min(low, edges[0]), max(high, edges[-1])
-    crowded = np.quantile(whole.draws, np.linspace(0.002, 0.998, 400))
-    x = np.union1d(np.linspace(low, high, 400), crowded)[:, None]
+    x = _curve_points(max(low, support.lower), min(high, support.upper), whole.draws, support)[:, None]
     for part in parts:
         ax.plot(x, part.weight * part.marginal.density(x), color=style.color(part.group), linewidth=1.8)
     ax.plot(x, whole.density(x), color=style.INK, linewidth=1, linestyle="--")
+    if support.discrete:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_ylim(bottom=0)
 
 
-def _bins(values: np.ndarray) -> Any:
+def _curve_points(low: float, high: float, draws: np.ndarray, support: Support) -> np.ndarray:
+    """Place points evenly, and more where the mass is. For whole numbers, place them so that the curve is steps."""
+    if support.discrete and high - low < _CURVE_POINTS:
+        return (np.arange(np.ceil(low), np.floor(high) + 1)[:, None] + [-0.499, 0.499]).ravel()
+    crowded = np.quantile(draws, np.linspace(0.002, 0.998, _CURVE_POINTS))
+    inset = (high - low) / _CURVE_POINTS  # A density may be infinite on a bound.
+    x = np.union1d(np.linspace(low, high, _CURVE_POINTS), crowded)
+    return np.unique(np.clip(x, support.lower + inset, support.upper - inset))
+
+
+def _bins(values: np.ndarray, support: Support) -> Any:
     """Choose bins that hold equally many of the possible values, if the values are rounded."""
     count = int(np.clip(1.5 * np.sqrt(len(values)), 8, 120))
     distinct = np.unique(values)
+    if support.discrete:
+        width = 1.0 if np.ptp(distinct) < 2 * count else np.ceil(np.ptp(distinct) / count)
+        return np.arange(distinct[0] - 0.5, distinct[-1] + width, width)
     if len(distinct) < 2 or len(distinct) > 0.5 * len(values):
         return count
     unit, span = np.diff(distinct).min(), np.ptp(distinct)

@@ -1,18 +1,22 @@
-"""The distribution of one or two columns of a component: exact where known, else from draws."""
+"""The distribution of one or two columns of a component: computed where known, else estimated from draws."""
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
 from typing import Any
 
 import attrs
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
+from mixframe.components.margins import GUIDE_DRAWS, ample_draws, known_margin
+from mixframe.components.support import Support, supports_of
+from mixframe.numerics.fourier import whitening
 
 _BINS = 400
-_LEVEL_DRAWS = 30_000
-_ESTIMATE_DRAWS = 300_000
 
 
 @attrs.frozen(eq=False)
@@ -44,18 +48,47 @@ def join(parts: Sequence[Part], group: int = 0) -> Part:
 
 def marginal(component: Component[Any], columns: list[int], draw: Callable[[int], Array]) -> Marginal:
     """`draw(n)` returns n rows from the component."""
-    p = component.n_features
-    if (exact := component.marginal(columns)) is not None:
-        return Marginal(lambda X: _density(exact, X), exact.sample(_LEVEL_DRAWS, np.random.default_rng(0)))
-    if len(columns) == p:
-        return Marginal(lambda X: _density(component, X[:, np.argsort(columns)]), draw(_LEVEL_DRAWS)[:, columns])
-    shown = draw(max(2 * _LEVEL_DRAWS, min(_ESTIMATE_DRAWS, 4_000_000 // p)))[:, columns]
-    return Marginal(_estimate(shown), shown[:_LEVEL_DRAWS])
+    supports = [supports_of(component)[j] for j in columns]
+    if known := known_margin(component, columns, draw):
+        density, draws = known
+    else:
+        draws = draw(ample_draws(component.n_features))[:, columns]
+        rng = np.random.default_rng(1)
+        spread = np.column_stack([_continuous(x, support, rng) for x, support in zip(draws.T, supports, strict=True)])
+        density = partial(_folded, _estimate(spread), supports)
+    return Marginal(partial(_on_support, density, supports), draws[:GUIDE_DRAWS])
 
 
-def _density(component: Component[Any], X: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.exp(np.minimum(np.nan_to_num(component.log_density(X), nan=-np.inf), 700))
+def _continuous(x: Array, support: Support, rng: np.random.Generator) -> Array:
+    """Spread whole numbers over their cells, and cut a circle opposite its mass, so that a kernel can smooth them."""
+    if support.discrete:
+        return x + rng.uniform(-0.5, 0.5, len(x))
+    if support.periodic:
+        cut = stats.circmean(x, support.upper, support.lower) - support.width / 2
+        return cut + (x - cut) % support.width
+    return x
+
+
+def _on_support(density: Callable[[Array], Array], supports: list[Support], X: Array) -> Array:
+    """Give each point the density of its nearest whole number, and ask a family only about possible values."""
+    X = np.where([support.discrete for support in supports], np.rint(X), X)
+    possible = np.all([support.contains(x) for support, x in zip(supports, X.T, strict=True)], axis=0)
+    values = np.zeros(len(X))
+    if possible.any():
+        values[possible] = density(X[possible])
+    return values
+
+
+def _folded(density: Callable[[Array], Array], supports: list[Support], X: Array) -> Array:
+    """Take back the mass that a kernel spills over a bound."""
+    images = []
+    for support, x in zip(supports, X.T, strict=True):
+        if support.periodic:
+            images.append([x - support.width, x, x + support.width])
+        else:
+            edges = support.lower - support.discrete / 2, support.upper + support.discrete / 2
+            images.append([x, *(2 * edge - x for edge in edges if math.isfinite(edge))])
+    return np.sum([density(np.column_stack(image)) for image in product(*images)], axis=0)
 
 
 def _estimate(draws: Array) -> Callable[[Array], Array]:
@@ -65,10 +98,7 @@ def _estimate(draws: Array) -> Callable[[Array], Array]:
     narrow at the peak and widens in the tails.
     """
     n, d = draws.shape
-    center = np.median(draws, axis=0)
-    core = np.clip(draws, *np.quantile(draws, [0.01, 0.99], axis=0))
-    covariance = np.atleast_2d(np.cov(core.T))
-    whitener = np.linalg.inv(np.linalg.cholesky(covariance + 1e-12 * np.diag(np.diag(covariance))))
+    center, whitener = whitening(draws)
     white = (draws - center) @ whitener.T
     reach = float(np.arcsinh(np.quantile(np.abs(white), 0.9999))) + 0.3
     width = 2 * reach / _BINS

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mixframe.basics.aliases import Array
+from mixframe.components.support import REAL, Support
 from mixframe.plotting.marginals import Marginal
 
 _GRID = 301
@@ -19,19 +20,24 @@ def checked_masses(masses: Any) -> list[float]:
     return sorted(set(values.tolist()), reverse=True)
 
 
-def draw_regions(ax: Axes, shown: Marginal, masses: list[float], color: Any, *, aligned: bool) -> None:
+def draw_regions(
+    ax: Axes, shown: Marginal, masses: list[float], color: Any, supports: list[Support], *, single: bool
+) -> None:
     """Draw the contours of the highest-density regions, and keep all of them in view.
 
-    The grid is `aligned` with the shape of a single component, so that it resolves a thin one.
+    The grid follows the shape of a `single` component, so that it resolves a thin one, unless it has to
+    follow a support: a contour ends at a bound, and runs between the cells of whole numbers.
     """
     heights = shown.density(shown.draws)
-    levels = np.unique(np.quantile(heights, 1 - np.array(masses)))
+    # Just below a height, so that a contour holds the whole of a cell or plateau of that height.
+    levels = np.unique(np.quantile(heights, 1 - np.array(masses), method="lower")) * (1 - 1e-9)
     inside = shown.draws[heights >= levels[0]]
-    center = inside.mean(axis=0)
+    aligned = single and all(support == REAL for support in supports)
+    center = inside.mean(axis=0) if aligned else np.zeros(2)
     frame = np.linalg.cholesky(np.cov(inside.T) + 1e-12 * np.diag(inside.var(axis=0))) if aligned else np.eye(2)
     white = np.linalg.solve(frame, (inside - center).T)
     # Grid lines crowd where the mass is, which keeps small or distant clusters resolved.
-    lines = [_grid_line(values, crowd=not aligned) for values in white]
+    lines = [_grid_line(values, support, crowd=not aligned) for values, support in zip(white, supports, strict=True)]
     points = np.stack(np.meshgrid(*lines), axis=-1) @ frame.T + center
     values = shown.density(points.reshape(-1, 2)).reshape(points.shape[:2])
 
@@ -56,7 +62,15 @@ def draw_regions(ax: Axes, shown: Marginal, masses: list[float], color: Any, *, 
     ax.autoscale_view()
 
 
-def _grid_line(values: Array, *, crowd: bool) -> Array:
+def _grid_line(values: Array, support: Support, *, crowd: bool) -> Array:
+    if support.discrete and np.ptp(values) < _GRID:
+        edges = np.arange(values.min() - 2, values.max() + 2) + 0.5
+        return (edges[:, None] + [-1e-3, 1e-3]).ravel()
+    inset = 1e-9 * np.ptp(values)  # The density may be zero or infinite on the bound itself.
+    return np.unique(np.clip(_free_line(values, crowd=crowd), support.lower + inset, support.upper - inset))
+
+
+def _free_line(values: Array, *, crowd: bool) -> Array:
     margin = 0.15 * np.ptp(values)
     line = np.linspace(values.min() - margin, values.max() + margin, _GRID)
     if not crowd:

@@ -13,8 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
 from mixframe.components.base import Component
+from mixframe.components.margins import draws_of, joint_support
+from mixframe.components.support import Support
 from mixframe.data.opening import open_rows
-from mixframe.data.tables import require_same_columns
+from mixframe.data.tables import name_columns, require_same_columns
 from mixframe.inference.merging import MergedModel
 from mixframe.mixture import Mixture
 from mixframe.plotting.marginals import Part, join, marginal
@@ -43,9 +45,9 @@ class Scene:
             n, p = rows.X.shape
             if p != mixture.n_features:
                 raise ValueError(f"X has {p} columns, but the model has {mixture.n_features}. Pass all of them.")
-            rows.require_finite()
             shown = np.random.default_rng(0).choice(n, min(n, whole_number(max_points, "max_points")), replace=False)
             X, names = np.asarray(rows.X[np.sort(shown)], dtype=float), rows.names or names
+            _require_drawable(X, names)
         if feature_names is not None:
             names = tuple(map(str, feature_names))
             if len(names) != mixture.n_features:
@@ -91,7 +93,18 @@ class Scene:
     def _draw(self) -> Callable[[int, int], Array]:
         """Draw n rows from component g, once for all the panels of a figure."""
         components = self.mixture.components
-        return cache(lambda g, n: components[g].sample(n, np.random.default_rng(0)))
+        return cache(lambda g, n: draws_of(components[g], n))
+
+    def support(self, column: int) -> Support:
+        """Return the values that the clusters can take in a column."""
+        components = self.mixture.components
+        return joint_support([c for c in components if not c.is_noise] or components, column)
+
+    def values(self, column: int) -> Array:
+        """Return a column as it is drawn: angles in their declared turn, and NaN where a value is missing."""
+        assert self.X is not None
+        support = self.support(column)
+        return support.fold(self.X[:, column]) if support.periodic else self.X[:, column]
 
     def parts(self, columns: list[int]) -> list[Part]:
         """Return what gets a curve of its own: each component, or each merged cluster."""
@@ -111,6 +124,14 @@ class Scene:
         numbers = np.append(linear_sum_assignment(shared, maximize=True)[1], -1)
         titles = {int(numbers[g]): title for g, title in self.titles.items()}
         return attrs.evolve(self, groups=numbers[self.groups], titles=titles)
+
+
+def _require_drawable(X: Array, names: tuple[str, ...]) -> None:
+    if np.isinf(X).any():
+        columns = name_columns(np.flatnonzero(np.isinf(X).any(axis=0)).tolist(), names)
+        raise ValueError(f"X has infinite values in {columns}, which cannot be drawn. Drop those rows.")
+    if np.isnan(X).all():
+        raise ValueError("Every value of X is missing, so there are no rows to draw.")
 
 
 def _mixture_of(model: Any) -> Mixture:

@@ -1,28 +1,62 @@
 """The description of one fitted model."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import stats
 
+from mixframe.basics.aliases import Array
 from mixframe.basics.fields import constructor_arguments
 from mixframe.components.base import Component
+from mixframe.components.gaussian import Gaussian
+from mixframe.components.margins import GUIDE_DRAWS, draws_of
+from mixframe.components.support import supports_of
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
 from mixframe.reports.layout import Summary, Table
+from mixframe.reports.parameters import column_titles, vector_titles
+
+Cells: TypeAlias = dict[tuple[Any, ...], str]
+"""One component's column of a table. A key starts with the title of a block of lines, and ends with that of a line."""
 
 _MOST_COLUMNS = 30
-_PER_AXIS = {"mssal": ("scales", "skewness")}
+_ABSENT = "none"
 
 
 def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = None) -> Summary:
+    mixture = model.mixture_
+    names = column_titles(model._names, mixture.n_features)
+    mixed = len({type(c) for c in mixture.components}) > 1
+    clusters, notes = [], []
+    for title, weight, component in zip(titles, mixture.weights, mixture.components, strict=True):
+        cells: Cells = {("family", ""): family_name(type(component))} if mixed else {}
+        cells["weight", ""] = f"{weight:.3f}"
+        if evidence:
+            cells["size", ""] = f"{weight * evidence.total_weight:.1f}"
+        if not component.is_noise:
+            moments, remarks = _moments(component, title, names)
+            cells |= moments
+            notes += remarks
+        clusters.append(cells)
+    parts: list[str | Table] = [_heading(model, evidence), _table("component", titles, clusters)]
+    # A Gaussian's parameters are its moments.
+    parameters = [{} if type(c) is Gaussian else _parameters(c, names) for c in mixture.components]
+    if any(parameters):
+        parts.append(_table("parameter", titles, parameters))
+    if len(names) > _MOST_COLUMNS:
+        notes.append(f"Only the first {_MOST_COLUMNS} columns are shown.")
+    return Summary._of([*parts, "\n".join(dict.fromkeys(notes))] if notes else parts)
+
+
+def _heading(model: Any, evidence: Evidence | None) -> str:
     mixture, best = model.mixture_, model._best
-    names = model._names or tuple(f"x{j}" for j in range(mixture.n_features))
-    size = len(mixture.components)
+    size, p = len(mixture.components), mixture.n_features
     lines = [
-        f"{label_of(families_of(model.family))} mixture: {size} component{'s' * (size > 1)}, {len(names)} "
-        f"column{'s' * (len(names) > 1)}, {mixture.n_parameters} parameters",
+        f"{label_of(families_of(model.family))} mixture: {size} component{'s' * (size > 1)}, {p} "
+        f"column{'s' * (p > 1)}, {mixture.n_parameters} parameters",
         f"log-likelihood {model.log_likelihood_:.2f}",
     ]
     if evidence:
@@ -36,34 +70,56 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
     )
     if best.degeneracy:
         lines.append(f"DEGENERATE: {best.degeneracy}")
+    return "\n".join(lines)
 
-    columns = [
-        {("weight", ""): f"{w:.3f}", **_parameters(c, names)}
-        for w, c in zip(mixture.weights, mixture.components, strict=True)
-    ]
-    if len({type(c) for c in mixture.components}) > 1:
-        columns = [
-            {("family", ""): family_name(type(c)), **cells}
-            for c, cells in zip(mixture.components, columns, strict=True)
-        ]
+
+def _table(corner: str, titles: Sequence[str], columns: list[Cells]) -> Table:
     keys = list(dict.fromkeys(key for cells in columns for key in cells))
     rows = [
         ["" if i and keys[i - 1][0] == key[0] else key[0], key[-1], *(cells.get(key, "") for cells in columns)]
         for i, key in enumerate(keys)
     ]
-    parts: list[str | Table] = ["\n".join(lines), Table(["component", "", *titles], rows, "<<" + ">" * size)]
-    if len(names) > _MOST_COLUMNS:
-        parts.append(f"Only the first {_MOST_COLUMNS} columns are shown.")
-    return Summary._of(parts)
+    return Table([corner, "", *titles], rows, "<<" + ">" * len(columns))
 
 
-def _parameters(component: Component[Any], names: tuple[str, ...]) -> dict[tuple[Any, ...], str]:
+def _moments(component: Component[Any], title: str, names: tuple[str, ...]) -> tuple[Cells, list[str]]:
+    """Return the mean and standard deviation of each column, and what must be said about them."""
+    notes = []
+
+    def attempt(moment: Callable[[], Array], name: str) -> Array:
+        try:
+            return np.array(moment(), dtype=float)
+        except ValueError as error:
+            notes.append(f"Component {title} has no {name}. {error}")
+            return np.full(len(names), np.nan)
+
+    mean = attempt(component._law_mean, "mean")
+    sd = mean.copy() if notes else np.sqrt(attempt(component._law_variances, "standard deviation"))
+    if type(component)._law_mean is Component._law_mean:
+        notes.append(f"The moments of {family_name(type(component))} are estimated from samples.")
+    if angles := {j: support for j, support in enumerate(supports_of(component)) if support.periodic}:
+        draws = draws_of(component, GUIDE_DRAWS)
+        for j, turn in angles.items():
+            mean[j], sd[j] = (f(draws[:, j], turn.upper, turn.lower) for f in (stats.circmean, stats.circstd))
+        notes.append("The mean and standard deviation of an angle are circular.")
+    shown = list(enumerate(names[:_MOST_COLUMNS]))
+    cells: Cells = {("mean", j, name): _mean_text(mean[j], sd[j]) for j, name in shown}
+    return cells | {("sd", j, name): _ABSENT if np.isnan(sd[j]) else f"{sd[j]:.4g}" for j, name in shown}, notes
+
+
+def _mean_text(mean: float, sd: float) -> str:
+    """Use enough digits to place a narrow cluster that is far from zero."""
+    if np.isnan(mean):
+        return _ABSENT
+    digits = 2 + math.ceil(math.log10(abs(mean) / sd)) if 0 < sd < abs(mean) < math.inf else 0
+    return f"{mean:.{min(max(digits, 5), 17)}g}"
+
+
+def _parameters(component: Component[Any], names: tuple[str, ...]) -> Cells:
     """Return the scalars, the vectors, and the root of the diagonal of each scale matrix."""
-    cells: dict[tuple[Any, ...], str] = {}
+    cells: Cells = {}
     for name, value in constructor_arguments(component, positional_only=True).items():
-        labels: Sequence[str] = names
-        if name in _PER_AXIS.get(family_name(type(component)), ()):
-            labels = [f"axis {j}" for j in range(len(names))]
+        labels = vector_titles(component, name, len(names), names)
         if name in ("covariance", "scale") and np.ndim(value) == 2:
             name, value = "sd" if name == "covariance" else "√scale", np.sqrt(np.diag(value))
         if isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0):
