@@ -1,31 +1,23 @@
 """The multiple scaled shifted asymmetric Laplace distribution (Franczak et al. 2015)."""
 
-from collections.abc import Callable, Hashable, Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice, number
-from mixframe.basics.fields import (
-    ARRAYS_EQUAL,
-    OPTION,
-    matrix,
-    replace,
-    require_orthogonal,
-    require_positive,
-    require_shapes,
-    vector,
-)
+from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, replace, vector
 from mixframe.basics.memory import require_memory
 from mixframe.components import mssal_latent, mssal_scoring
-from mixframe.components.base import COLLAPSED, too_few_rows
-from mixframe.components.fused import FusedComponent
-from mixframe.components.laplace_axes import Axes
-from mixframe.data.floors import DataSummary, Floor
-from mixframe.numerics.matrices import nearest_orthogonal
+from mixframe.components.laplace_axes import Axes, least_gamma
+from mixframe.components.rotated import Part, Rotated
+from mixframe.components.stack import choose
+from mixframe.components.turning import to_columns
+from mixframe.data.floors import DataSummary
 
 _SOLVERS = ("scoring", "latent")
 _MAX_RATIO = 50.0
@@ -40,7 +32,7 @@ def _max_ratio(value: float) -> float:
 
 
 @attrs.frozen(slots=False)
-class MSSAL(FusedComponent[Any]):
+class MSSAL(Rotated):
     """The MSSAL distribution: independent asymmetric Laplace variables along rotated axes.
 
     With y = D'(x − μ) and γ = √(α² + 2a) for each axis, f(x) = ∏ exp(−(γ|y| − αy)/a) / γ.
@@ -60,120 +52,106 @@ class MSSAL(FusedComponent[Any]):
     max_ratio : float, default 50
         The scoring solver's bound on the ratio of the two tails of an axis. Without one a tail can
         vanish, and new rows just beyond it would get no density.
+    axes : {"free", "shared", "columns"}, default "free"
+        Whether a fit gives each component its own D, one D to all, or the identity.
     """
 
-    location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
-    rotation: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
-    scales: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
     skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
     solver: str = attrs.field(default="scoring", converter=_solver, kw_only=True, metadata=OPTION)
     max_ratio: float = attrs.field(default=_MAX_RATIO, converter=_max_ratio, kw_only=True, metadata=OPTION)
-    floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
+
+    _common: ClassVar[tuple[str, ...]] = ("axes", "solver", "max_ratio")
+    _signed: ClassVar[tuple[str, ...]] = ("skewness",)
 
     def __attrs_post_init__(self) -> None:
-        require_shapes(self)
-        require_orthogonal(self.rotation, "rotation")
-        require_positive(self.scales, "scales")
+        super().__attrs_post_init__()
         if self.solver == "latent" and self.max_ratio != _MAX_RATIO:
             raise ValueError("max_ratio is an option of the scoring solver; the latent solver has no bound.")
 
     @property
     def beta(self) -> Array:
         """The paper's skewness vector, β = DA⁻¹α."""
-        return self.rotation @ (self.skewness / self.scales)
-
-    @property
-    def n_features(self) -> int:
-        return len(self.location)
+        return to_columns(self._frame, self.skewness / self.scales)
 
     @property
     def n_parameters(self) -> int:
-        p = self.n_features
-        return 3 * p + p * (p - 1) // 2
+        return 3 * self.n_features + self._n_angles
 
     @property
-    def _axes(self) -> Axes:
-        return Axes(self.location, self.rotation, self.scales, self.skewness)
+    def _gamma(self) -> Array:
+        """γ, the sum of the right and left scales s₊ and s₋ of each axis; α = s₊ − s₋ and a = 2s₊s₋."""
+        return np.sqrt(self.skewness * self.skewness + 2 * self.scales)
 
     @property
-    def _floor(self) -> Floor:
-        return self.floor or Floor.around(np.sqrt(self.rotation**2 @ self._axes.gamma**2))
+    def _widths(self) -> Array:
+        return self._gamma / math.sqrt(2 * math.pi)
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
-        gamma = np.sqrt(self.skewness * self.skewness + 2 * self.scales)
-        y = self.rotation.T.dot(columns - self.location[:, None])
-        log_density = (self.skewness / self.scales).dot(y)
-        log_density -= (gamma / self.scales).dot(np.abs(y))
-        log_density -= sum(np.log(gamma).tolist())
+    def _evaluate_axes(self, y: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
+        gamma, scales, turns = self._gamma[part], self.scales[part], self.axes != "columns"
+        log_density = ((self.skewness[part] / scales)[..., None, :] @ y)[..., 0, :]
+        log_density -= ((gamma / scales)[..., None, :] @ np.abs(y))[..., 0, :]
+        log_density -= np.add.reduce(np.log(gamma), -1, keepdims=True)
         if self.solver == "latent":
-            return log_density, partial(mssal_latent.summarize, self._axes, y)
-        return log_density, partial(mssal_scoring.summarize, y)
+            return log_density, partial(mssal_latent.summarize, y, gamma, scales, turns)
+        return log_density, partial(mssal_scoring.summarize, y, turns)
 
-    def _draw(self, n: int, rng: np.random.Generator) -> Array:
-        right, left = (self._axes.gamma + self.skewness) / 2, (self._axes.gamma - self.skewness) / 2
+    def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:
         rises, falls = rng.standard_exponential((2, n, self.n_features))
-        return self.location + (right * rises - left * falls) @ self.rotation.T
+        return (self._gamma + self.skewness) / 2 * rises - (self._gamma - self.skewness) / 2 * falls
+
+    def _axis_means(self) -> Array:
+        return self.skewness
+
+    def _axis_variances(self) -> Array:
+        return self.scales + self.skewness**2
+
+    def _characteristic(self, columns: Sequence[int], t: Array) -> np.ndarray:
+        frame, result = self._frame, np.ones(len(t), dtype=complex)
+        for k, j in enumerate(columns if frame is None else range(self.n_features)):
+            u = t[:, k] if frame is None else t @ frame[list(columns), j]
+            drift = 1j * self.skewness[j] * u
+            result *= np.exp(-drift) / (1 - drift + self.scales[j] * u * u / 2)
+        return result
 
     @classmethod
     def initialize(
-        cls, X: Array, weights: Array, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        solver: str = "scoring",
+        max_ratio: float = _MAX_RATIO,
+        axes: str = "free",
     ) -> Self:
-        moments = data.moments(X, weights)
-        axes = moments.axes
-        variances = np.maximum((axes * (moments.covariance @ axes)).sum(axis=0), data.floor.along(axes) ** 2)
-        start = cls(moments.mean, axes, variances, np.zeros(len(axes)))
-        return start.adapt(data, solver=solver, max_ratio=max_ratio)
+        start = cls(*cls._principal_axes(X, weights, data, axes), np.zeros(X.shape[1]), axes=axes)
+        return start.adapt(data, solver=solver, max_ratio=max_ratio, axes=axes)
 
-    def adapt(self, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO, **_: Any) -> Self:
-        new = attrs.evolve(self, solver=solver, max_ratio=max_ratio, floor=data.floor)
-        if new.solver == "latent":
+    def adapt(
+        self, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO, axes: str = "free", **_: Any
+    ) -> Self:
+        new = self._adapted(data, axes, solver=solver, max_ratio=max_ratio)
+        if new.solver == "latent" and new.axes != "columns":
             require_memory(6 * self.n_features**3, f"The latent solver on {self.n_features:,} columns")
-            return new
-        limit = (max_ratio - 1) * np.sqrt(self.scales / (2 * max_ratio)) * (1 + 1e-12)
-        return replace(new, skewness=np.clip(self.skewness, -limit, limit))
+        return new
 
-    @staticmethod
-    def _update(components: Sequence[Any], stats: Sequence[Any], step: float) -> list[Any]:
-        first, axes = components[0], [c._axes for c in components]
-        if first.solver == "latent":
-            if step < 1:
-                # Its floor can cost a little likelihood at the very end, and there is no shorter step.
-                return list(components)
-            axes = [mssal_latent.update(a, s, first._floor) for a, s in zip(axes, stats, strict=True)]
-        else:
-            axes = mssal_scoring.update(axes, stats, first._floor, step, first.max_ratio)
-        return [
-            replace(c, location=location, rotation=rotation, scales=scales, skewness=skewness)
-            for c, (location, rotation, scales, skewness) in zip(components, axes, strict=True)
-        ]
+    def _admissible(self) -> Self:
+        new = self
+        if self.solver == "scoring":
+            limit = (self.max_ratio - 1) * np.sqrt(self.scales / (2 * self.max_ratio)) * (1 + 1e-12)
+            new = replace(self, skewness=np.clip(self.skewness, -limit, limit))
+        stretch = np.maximum(least_gamma(self._frame, self._floor_variances) / new._gamma, 1)
+        return replace(new, scales=new.scales * stretch**2, skewness=new.skewness * stretch)
 
-    def m_step(self, stats: Any) -> Self:
-        return self._update([self], [stats], 1.0)[0]
+    def _update(self, stats: Any, steps: Array) -> Self:
+        axes, shared = Axes(self.location, self._frame, self.scales, self.skewness), self.axes == "shared"
+        if self.solver == "scoring":
+            return self._with(mssal_scoring.update(axes, stats, self._floor_variances, steps, self.max_ratio, shared))
+        # The latent solver's floors can cost a little likelihood at the very end, and it has no shorter step.
+        if not (whole := steps >= 1).any():
+            return self
+        return choose(whole, self._with(mssal_latent.update(axes, stats, self._floor_variances, shared)), self)
 
-    def damped_m_step(self, stats: Any, step: float) -> Self:
-        return self._update([self], [stats], step)[0]
-
-    @classmethod
-    def joint_m_step(cls, components: Sequence[Self], stats: Sequence[Any], step: float) -> list[Self]:
-        return cls._update(components, stats, step)
-
-    @property
-    def joint_key(self) -> Hashable:
-        return type(self), self.solver, self.max_ratio
-
-    def extrapolate(self, earlier: Self, length: float) -> Self:
-        # The scales are left to the next M-step, which solves for them.
-        location = self.location + length * (self.location - earlier.location)
-        rotation = nearest_orthogonal(self.rotation + length * (self.rotation - earlier.rotation))
-        return replace(self, location=location, rotation=rotation)
-
-    def degeneracy(self, n_rows: float) -> str | None:
-        floor = self._floor
-        narrow = (self._axes.gamma < 4 * floor.along(self.rotation)) & floor.varies_along(self.rotation)
-        return too_few_rows(n_rows, self.n_features + 1) or (COLLAPSED if narrow.any() else None)
-
-    def marginal(self, columns: Sequence[int]) -> Self | None:
-        keep = list(columns)
-        if sorted(keep) != list(range(self.n_features)):
-            return None
-        return replace(self, location=self.location[keep], rotation=self.rotation[keep], floor=None)
+    def _with(self, axes: Axes) -> Self:
+        rotation = {} if axes.frame is None else {"rotation": axes.frame}
+        return replace(self, location=axes.location, scales=axes.scales, skewness=axes.skewness, **rotation)
