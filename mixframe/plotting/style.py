@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
@@ -30,7 +31,8 @@ def darker(shade: str) -> tuple[float, ...]:
 
 def literal(text: Any) -> str:
     """Stop matplotlib from reading a user's text as mathematics."""
-    return str(text).replace("$", r"\$")
+    reads_dollars = rcParams["text.parse_math"] or rcParams["text.usetex"]
+    return str(text).replace("$", r"\$") if reads_dollars else str(text)
 
 
 def key(label: int, **style: Any) -> Line2D:
