@@ -8,6 +8,7 @@ from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Labels, Seed
+from mixframe.data.detaching import detach_all, detach_if_few
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
 from mixframe.em.criteria import CRITERIA, Evidence
@@ -21,7 +22,8 @@ from mixframe.reports.summary import Summary, summarize
 class MixtureModel(DensityMixin, MixtureEstimator):
     """A finite mixture of any family, fitted by EM from several starts.
 
-    X may be an array, a list of rows, a pandas or polars frame, a memory map or a Dask array.
+    X may be an array, a list of rows, a pandas, polars or Arrow table or series, a memory map, an
+    h5py or zarr array, or a Dask array or frame.
 
     Parameters
     ----------
@@ -53,7 +55,8 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     mixture_ : Mixture
         The fitted distribution, heaviest component first unless the arguments fix the order.
     labels_ : ndarray of shape (n,)
-        The label of each training row; a lazy Dask array if X was one.
+        The label of each training row; a Dask array if X was on Dask. None in a model of over a
+        million such rows that was saved or pickled after they had gone out of reach.
     restarts_ : tuple of Restart
         The record of every start. The other attributes describe the winning one.
     n_features_in_ : int
@@ -96,9 +99,13 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     def _adopt(self, outcome: Outcome, rows: Rows) -> None:
         assert outcome.mixture is not None
         evidence = Evidence.of(outcome.mixture, rows)
-        self.labels_ = rows.map(outcome.mixture._labels, np.int32)
+        self.labels_ = detach_if_few(rows.map(outcome.mixture._labels, np.int32))
         self._evidence = evidence
         self._store(outcome, rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The graph of a lazy `labels_` holds the training rows, or refers to a cluster that does.
+        return detach_all(super().__getstate__(), stacklevel=2)
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Labels:
         """Fit the mixture and return the label of each row."""

@@ -11,7 +11,9 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Names
 from mixframe.data.rows import Block, LocalRows, Rows, add_up, run_capped, selected
+from mixframe.data.tables import numeric_matrix
 from mixframe.data.threads import one_native_thread
+from mixframe.data.values import unmasked
 
 T = TypeVar("T")
 
@@ -27,7 +29,35 @@ def row_chunks(X: Any) -> Any:
     X = sized(X)
     if 0 in X.shape:
         raise ValueError(f"X has no rows or no columns: its shape is {X.shape}.")
+    if isinstance(X._meta, np.ma.MaskedArray):
+        X = X.astype(float).map_blocks(unmasked, meta=np.empty((0, 0)))
     return X.rechunk({1: -1})
+
+
+def partitions(table: Any) -> tuple[list[Any], tuple[int, ...]]:
+    """Return the partitions of a Dask frame or series, and the number of rows in each."""
+    parts = table.to_delayed()
+    return parts, dask.compute(*map(dask.delayed(len), parts))
+
+
+def table_chunks(table: Any) -> Any:
+    """Return a Dask frame or series as a Dask array. Each partition is read as a frame in memory would be."""
+    width = 1 if table.ndim == 1 else len(table.columns)
+    parts, lengths = partitions(table)
+    chunks: list[Any] = []
+    first_row = 0
+    for part, length in zip(parts, lengths, strict=True):
+        if length:
+            values = dask.delayed(_partition_values)(part, first_row)
+            if not chunks:
+                values.shape.compute()  # Name a column that is not numeric now, and not in a lazy prediction.
+            chunks.append(da.from_delayed(values, (length, width), meta=np.empty((0, 0))))
+        first_row += length
+    return da.concatenate(chunks) if chunks else da.empty((0, width), chunks=-1)
+
+
+def _partition_values(part: Any, first_row: int) -> Array:
+    return numeric_matrix(part, first_row).astype(float, copy=False)
 
 
 def sized(array: Any) -> Any:

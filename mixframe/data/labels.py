@@ -6,20 +6,35 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Labels
-from mixframe.data.tables import is_from
+from mixframe.data.frames import as_frame, column_values, is_dask_table, is_series
+from mixframe.data.values import is_from, is_null, unmasked
 
 
 def label_vector(labels: Any) -> np.ndarray:
-    """Return labels as an array in which each keeps its type, so that −1 among names stays a number."""
-    if isinstance(labels, list | tuple) and len({isinstance(label, str) for label in labels}) > 1:
-        return np.array(labels, dtype=object)
-    return np.asarray(labels)
+    """Return labels as an array in which each keeps its type, so that −1 among names stays a number.
+
+    A null or masked label becomes one that `missing` marks.
+    """
+    if is_dask_table(labels) or is_from(labels, "dask.array", "Array"):
+        labels = labels.compute()
+    if (frame := as_frame(labels)) is not None and frame.shape[1] == 1:
+        values = column_values(frame[:, 0])
+        return values if is_series(labels) else values[:, None]
+    if isinstance(labels, list | tuple):
+        kinds = set(map(type, labels))
+        if type(np.ma.masked) in kinds:
+            return np.array([None if label is np.ma.masked else label for label in labels], dtype=object)
+        if len({issubclass(kind, str | bytes) for kind in kinds}) > 1:
+            return np.array(labels, dtype=object)
+    if np.ma.is_masked(labels) and labels.dtype.kind in "iub":
+        labels = labels.astype(object)  # As floats they would change type, and large ones would merge.
+    return unmasked(labels)
 
 
 def missing(labels: np.ndarray) -> np.ndarray:
-    if labels.dtype != object:
+    if labels.dtype != object and labels.dtype.kind != "T":
         return labels != labels
-    return np.array([v is None or is_from(v, "pandas.api.typing", "NAType") or v != v for v in labels], dtype=bool)
+    return np.array([is_null(label) or label != label for label in labels], dtype=bool)
 
 
 def unknown(labels: np.ndarray, unlabeled: Any) -> np.ndarray:
@@ -30,8 +45,12 @@ def unknown(labels: np.ndarray, unlabeled: Any) -> np.ndarray:
     if missing(np.array([unlabeled], dtype=object))[0]:
         return absent
     marked = np.zeros(len(labels), dtype=bool)
-    # NumPy turns a numeric marker among names into text.
-    marked[~absent] = labels[~absent] == (str(unlabeled) if labels.dtype.kind in "UT" else unlabeled)
+    present = labels[~absent]
+    # A numeric marker among names has often become text on its way through NumPy or a file.
+    text = str(unlabeled)
+    spellings = {"U": [text], "T": [text], "S": [unlabeled, text.encode()], "O": [unlabeled, text, text.encode()]}
+    for marker in spellings.get(labels.dtype.kind, [unlabeled]):
+        marked[~absent] |= present == marker
     return marked
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels, Names
 from mixframe.data.tables import Gaps
 from mixframe.data.threads import one_native_thread
+from mixframe.data.values import unmasked
 
 T = TypeVar("T")
 
@@ -119,7 +120,7 @@ def run_capped(job: Callable[[Block], T], block: Block) -> T:
 
 @attrs.frozen(eq=False, slots=False)
 class LocalRows(Rows):
-    """Rows in a NumPy array or memory map of any real type. Only one block at a time is converted."""
+    """Rows in an array, memory map or `SlicedMatrix` of any real type. Only one block at a time is converted."""
 
     first_row: int = 0
 
@@ -134,7 +135,7 @@ class LocalRows(Rows):
         return [self._read(span) for span in self._spans]
 
     def _values(self, span: slice) -> Array:
-        values = np.asfortranarray(self.X[span], dtype=float)
+        values = np.asfortranarray(unmasked(self.X[span]), dtype=float)
         values.flags.writeable = False
         return values
 

@@ -1,30 +1,17 @@
 """Turn arrays, lists and data frames into numeric matrices, or say what is in the way."""
 
-import datetime
-import re
-import sys
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Names
+from mixframe.data.frames import as_frame, column_names, column_numbers, is_dask_table, uniform_matrix
+from mixframe.data.values import as_numbers, is_from, unmasked
 
-_DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d[\d. ]*,\d+([eE][-+]?\d+)?\s*")
-_TEMPORAL = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 _MOST_NAMED = 8
-
-
-def is_from(value: Any, library: str, kind: str) -> bool:
-    """Test for an optional library's type without importing the library."""
-    return isinstance(value, getattr(sys.modules.get(library), kind, ()))
-
-
-def column_names(X: Any) -> Names:
-    if is_from(X, "pyarrow", "Table"):
-        return tuple(X.column_names)
-    return tuple(map(str, getattr(X, "columns", ()))) or None
 
 
 def name_columns(indices: Iterable[int], names: Names) -> str:
@@ -54,28 +41,25 @@ def require_same_columns(fitted: Names, given: Names) -> None:
     raise ValueError(message)
 
 
-def numeric_matrix(X: Any) -> np.ndarray:
-    """Return X as a 2-D array of real numbers. A numeric NumPy array is never copied."""
-    names = column_names(X)
-    if is_from(X, "pyarrow", "Table"):
-        X = X.to_pandas()
-    if is_from(X, "pandas", "DataFrame") and X.shape[1]:
-        if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in X.dtypes):
-            X = X.to_numpy()
+def numeric_matrix(X: Any, first_row: int = 0) -> np.ndarray:
+    """Return X as a 2-D array of real numbers, with NaN for what is missing or masked.
+
+    A plain numeric NumPy array is never copied. Errors count the rows from `first_row`.
+    """
+    if is_dask_table(X) or is_from(X, "dask.array", "Array"):
+        X = X.compute()
+    if (frame := as_frame(X)) is not None:
+        uniform = uniform_matrix(frame)
+        if uniform is None and frame.columns:
+            X = _stack([column_numbers(column, first_row) for column in frame.iter_columns()], column_names(X))
         else:
-            X = _stack([_from_pandas(column) for _, column in X.items()], names)
-    elif is_from(X, "polars", "DataFrame") and X.shape[1]:
-        X = _stack([_from_polars(column) for column in X.iter_columns()], names)
+            X = np.empty((len(X), 0)) if uniform is None else uniform
     elif isinstance(X, list | tuple):
         X = _from_lists(X)
-    elif not isinstance(X, np.ndarray) and hasattr(X, "__array__"):
-        X = np.asarray(X)
-    if isinstance(X, np.ndarray) and X.ndim == 2:
-        if X.dtype.kind in "OUSTMm" and X.size:
-            X = _stack([_from_values(column) for column in np.asarray(X).T], names)
-        elif np.ma.is_masked(X):
-            X = np.ma.filled(X.astype(float), np.nan)
-        X = np.asarray(X)
+    elif hasattr(X, "__array__"):
+        X = unmasked(X)
+    if isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "OUSTMm" and X.size:
+        X = _stack([as_numbers(column, first_row) for column in X.T], None)
     shape = getattr(X, "shape", None)
     if shape is None:
         raise TypeError(f"X must be an array, a list of rows or a data frame; got {type(X).__name__}.")
@@ -92,8 +76,10 @@ def numeric_matrix(X: Any) -> np.ndarray:
 
 
 def _from_lists(rows: list[Any] | tuple[Any, ...]) -> np.ndarray:
+    rows = [unmasked(row) if isinstance(row, np.ma.MaskedArray) else row for row in rows]
+    kinds = set(map(type, chain.from_iterable(row for row in rows if isinstance(row, list | tuple))))
     try:
-        X = np.asarray(rows)
+        X = np.asarray(rows, dtype=object if type(np.ma.masked) in kinds else None)
     except ValueError:
         lengths = [np.size(row) for row in rows]
         odd = next((i for i, length in enumerate(lengths) if length != lengths[0]), None)
@@ -110,46 +96,6 @@ def _stack(columns: list[Array | str], names: Names) -> Array:
     if faults:
         raise ValueError(f"X must be numeric, but {'; '.join(faults[:_MOST_NAMED])}. Convert or drop such columns.")
     return np.array(columns, dtype=float).T
-
-
-def _from_pandas(column: Any) -> Array | str:
-    if column.dtype.name == "category" or str(column.dtype).startswith("dictionary"):
-        return "is categorical" + _comma_hint(column.iloc[:1000])
-    if column.dtype.kind in "fiub":
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    if column.dtype.kind in "Mm" or column.dtype.name.startswith("period"):
-        return "holds dates or times"
-    if column.dtype.kind == "c":
-        return "holds complex numbers"
-    return _from_values(column.to_numpy(dtype=object, na_value=None))
-
-
-def _from_polars(column: Any) -> Array | str:
-    kind = str(column.dtype)
-    if column.dtype.is_numeric() or kind in ("Boolean", "Null"):
-        return column.cast(float).to_numpy()
-    if kind.startswith(("Categorical", "Enum")):
-        return "is categorical" + _comma_hint(column.head(1000))
-    if column.dtype.is_nested():
-        return f"holds nested values ({kind})"
-    return _from_values(np.array(column.to_list(), dtype=object))
-
-
-def _from_values(values: np.ndarray) -> Array | str:
-    for row, value in enumerate(values):
-        if isinstance(value, str | bytes):
-            shown = str(value) if isinstance(value, str) else bytes(value)
-            return f"holds text, such as {shown[:30]!r} in row {row}{_comma_hint(values)}"
-        if isinstance(value, _TEMPORAL):
-            return "holds dates or times"
-    return np.array([np.nan if v is None or is_from(v, "pandas.api.typing", "NAType") else float(v) for v in values])
-
-
-def _comma_hint(values: Iterable[Any]) -> str:
-    for value in values:
-        if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value):
-            return f" ({str(value)!r} looks like a decimal comma: read the file with that setting)"
-    return ""
 
 
 @attrs.frozen

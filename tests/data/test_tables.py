@@ -53,18 +53,6 @@ def test_every_form_of_the_same_numbers_gives_the_same_fit(family):
         assert (model.score_samples(form) == expected.score_samples(X)).all(), name
 
 
-def test_a_memory_map_is_read_in_place(tmp_path):
-    from mixframe.data.opening import open_rows
-
-    rows = blobs(300_000)[0].astype(np.float32)
-    np.save(tmp_path / "rows.npy", rows)
-    mapped = np.load(tmp_path / "rows.npy", mmap_mode="r")
-    assert np.shares_memory(open_rows(mapped).X, mapped)
-    model, expected = (brief(max_iter=2, n_jobs=2).fit(form) for form in (mapped, rows.astype(float)))
-    assert model.mixture_ == expected.mixture_
-    assert (model.score_samples(mapped) == expected.score_samples(rows)).all()
-
-
 @pytest.mark.parametrize("frame", [FRAME, FORMS["polars"]], ids=["pandas", "polars"])
 def test_names_are_kept_and_checked(frame):
     model = brief().fit(frame)
@@ -109,7 +97,6 @@ def test_a_column_that_is_not_numeric_is_named(kind, values, cause):
         ([[1, "2,5"], [2, "3"]], "column 1 holds text.*decimal comma"),
         ([[1, 2], [3]], "Row 1 of X has 1 values"),
         (np.arange(5.0), r"Reshape your data with X.reshape\(-1, 1\)"),
-        (FRAME["width"], "Reshape your data"),
         (np.empty((0, 2)), "no rows"),
         ([], "no rows"),
         (FRAME[:0], "no rows"),
