@@ -102,11 +102,11 @@ def test_a_file_saved_again_by_an_editor_loads(encoding, newline, path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda text: text[: len(text) // 2], "truncated"),
+        (lambda text: text[: len(text) // 2], "is truncated or damaged: it is not valid JSON .*line"),
         (lambda text: "", "not a mixframe file"),
         (lambda text: "[1, 2]", "not a mixframe file"),
         (lambda text: '{"weights": [1]}', "not a mixframe file"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "version 2, which is newer"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "version 3, which is newer"),
         (lambda text: text.replace('"restarts"', '"x"'), "damaged: it has no entry 'restarts'"),
         (lambda text: text.replace('"best": true', '"best": false'), "damaged.*'restarts'"),
         (lambda text: text.replace('"MixtureModel"', '"Popen"'), "damaged.*'kind'"),
@@ -146,11 +146,61 @@ def test_saving_keeps_a_link_and_the_permissions(path):
     assert (mf.load(path), path.stat().st_mode & 0o777) == (two_of("t"), 0o600)
 
 
-@pytest.mark.parametrize("name", [*NAMES, "mssal-latent", "options", "custom", "classifier", "mixture"])
-def test_files_of_released_formats_open_whole(name):
+def test_saving_keeps_the_owner_and_group_where_it_may(path, monkeypatch):
+    if not hasattr(os, "geteuid") or os.geteuid():
+        pytest.skip("Only root can give a file away.")
+    path.touch()
+    os.chown(path, 1234, 5678)
+    mf.save(two_of("t"), path)
+    assert (path.stat().st_uid, path.stat().st_gid) == (1234, 5678)
+
+    def as_a_member_of_the_group(file, owner, group, chown=os.chown):
+        if owner != -1:
+            raise PermissionError
+        chown(file, owner, group)
+
+    monkeypatch.setattr(os, "chown", as_a_member_of_the_group)
+    mf.save(two_of("sal"), path)
+    assert (mf.load(path), path.stat().st_uid, path.stat().st_gid) == (two_of("sal"), 0, 5678)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"feature_names_in_": np.array(["a", "b", "c"], dtype=object)},
+        {"labels_": np.array([7])},
+        {"random_state": np.random.SeedSequence(0, pool_size=2000)},
+        {"family": "none such"},
+    ],
+)
+def test_what_would_not_load_is_not_saved(change, path):
+    model = brief().fit(FRAME)
+    vars(model).update(change)
+    with pytest.raises(ValueError, match=r"Cannot save .* would not load"):
+        mf.save(model, path)
+    assert not path.exists()
+
+
+def test_two_families_of_one_name_are_not_saved(path):
+    twins = [type("Twin", (mf.Gaussian,), {})(0, 1) for _ in range(2)]
+    with pytest.raises(ValueError, match="two different families named Twin"):
+        mf.save(mf.Mixture([0.5, 0.5], twins), path)
+
+
+@pytest.mark.parametrize("bits", ["MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64"])
+@pytest.mark.parametrize("kind", [np.random.Generator, np.random.RandomState])
+def test_a_generator_goes_on_where_it_stopped(bits, kind, path):
+    model = brief(max_iter=1, n_init=1, random_state=kind(getattr(np.random, bits)(1))).fit(FRAME)
+    model.random_state.standard_normal(3)
+    mf.save(model, path)
+    assert (mf.load(path).random_state.standard_normal(5) == model.random_state.standard_normal(5)).all()
+
+
+@pytest.mark.parametrize("file", sorted(FIXTURES.glob("format-*/*.json")), ids=lambda f: f"{f.parent.name}-{f.stem}")
+def test_files_of_released_formats_open_whole(file):
     """The fixtures were fitted to Old Faithful by the release that wrote them. Never write them again."""
-    expected = json.loads((FIXTURES / "format-1-log-densities.json").read_text())[name]
-    loaded = mf.load(FIXTURES / "format-1" / f"{name}.json", OWN)
+    expected = json.loads((FIXTURES / f"{file.parent.name}-log-densities.json").read_text())[file.stem]
+    loaded = mf.load(file, OWN)
     assert_allclose(getattr(loaded, "mixture_", loaded).log_density(FRAME[:3]), expected, rtol=1e-10)
     if isinstance(loaded, mf.MixtureModel):
         assert (loaded.predict(FRAME) == loaded.labels_).all()

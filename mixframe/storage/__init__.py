@@ -6,50 +6,30 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from sklearn.utils.validation import check_is_fitted
-
 import mixframe
 from mixframe.classifier import MixtureClassifier
 from mixframe.components.base import Component
-from mixframe.em.criteria import Evidence
-from mixframe.em.records import Restart
 from mixframe.estimator import MixtureModel
 from mixframe.mixture import Mixture
-from mixframe.storage.codec import Decoder, MissingFamilyError, encode, encode_parameter
+from mixframe.storage.codec import Decoder, Encoder, MissingFamilyError
+from mixframe.storage.document import build, describe
 from mixframe.storage.text import dumps, write_atomically
 
-FORMAT_VERSION = 1
-
-_FITTED: dict[type, tuple[str, ...]] = {
-    MixtureModel: ("mixture_", "restarts_", "_evidence", "labels_"),
-    MixtureClassifier: ("mixture_", "restarts_", "classes_", "component_classes_"),
-}
+FORMAT_VERSION = 2
 
 
 def save(model: MixtureModel | MixtureClassifier | Mixture, path: str | os.PathLike[str]) -> None:
     """Write a fitted model, a fitted classifier or a mixture to a JSON file, exact to the last bit.
 
     The file is replaced in one step, so a failure leaves an earlier one whole. Your own functions
-    among a model's parameters, such as a callback, are recorded by name only.
+    among a model's parameters, such as a callback, are recorded by name only. A model that `load`
+    would refuse is not written.
     """
-    document = {"format": "mixframe", "format_version": FORMAT_VERSION, "written_by": mixframe.__version__}
-    if type(model) is Mixture:
-        document |= {"kind": "Mixture", "mixture": encode(model)}
-    elif type(model) in _FITTED and not isinstance(model, Mixture):
-        check_is_fitted(model)
-        document |= {
-            "kind": type(model).__name__,
-            "parameters": {name: encode_parameter(value) for name, value in model.get_params(deep=False).items()},
-            "feature_names": list(model._names) if model._names else None,
-            **{name.strip("_"): encode(getattr(model, name)) for name in _FITTED[type(model)]},
-        }
-    else:
-        raise TypeError(
-            f"save takes a MixtureModel, a MixtureClassifier or a Mixture; got {type(model).__name__}. "
-            "For a pipeline, save its last step; for a comparison, its best model."
-        )
-    write_atomically(Path(path), dumps(document) + "\n")
+    encoder = Encoder()
+    header = {"format": "mixframe", "format_version": FORMAT_VERSION, "written_by": mixframe.__version__}
+    text = dumps(header | describe(model, encoder)) + "\n"
+    _build(json.loads(text), Decoder(encoder.families), f"Cannot save to {path}, because the file would not load")
+    write_atomically(Path(path), text)
 
 
 def load(path: str | os.PathLike[str], families: Iterable[type[Component[Any]]] | type[Component[Any]] = ()) -> Any:
@@ -66,14 +46,17 @@ def load(path: str | os.PathLike[str], families: Iterable[type[Component[Any]]] 
     MixtureModel, MixtureClassifier or Mixture
     """
     decoder = Decoder(families)
-    document = _read(Path(path))
+    return _build(_read(Path(path)), decoder, f"{path} is damaged")
+
+
+def _build(document: dict[str, Any], decoder: Decoder, verdict: str) -> Any:
     try:
-        return _build(document, decoder)
-    except MissingFamilyError:
+        return build(document, decoder)
+    except (MissingFamilyError, MemoryError):
         raise
-    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+    except Exception as error:  # A family's constructor may meet a wrong value with any kind of error.
         cause = f"it has no entry {error}" if isinstance(error, KeyError) else str(error)
-        raise ValueError(f"{path} is damaged: {cause}") from error
+        raise ValueError(f"{verdict}: {cause}") from error
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -96,34 +79,3 @@ def _read(path: Path) -> dict[str, Any]:
             "Upgrade mixframe."
         )
     return document
-
-
-def _build(document: dict[str, Any], decoder: Decoder) -> Any:
-    mixture = decoder.decode(document["mixture"])
-    _require(isinstance(mixture, Mixture), "mixture")
-    if document["kind"] == "Mixture":
-        return mixture
-    kinds = {kind.__name__: kind for kind in _FITTED}
-    _require(document["kind"] in kinds, "kind")
-    model = kinds[document["kind"]](**{name: decoder.decode(v) for name, v in document["parameters"].items()})
-    for name in _FITTED[type(model)]:
-        setattr(model, name, decoder.decode(document[name.strip("_")]))
-    model.n_features_in_ = mixture.n_features
-    if (names := document["feature_names"]) is not None:
-        _require(len(names) == mixture.n_features and all(isinstance(n, str) for n in names), "feature_names")
-        model.feature_names_in_ = np.array(names, dtype=object)
-
-    _require(all(isinstance(restart, Restart) for restart in model.restarts_), "restarts")
-    _require([restart.n_iter > 0 for restart in model.restarts_ if restart.best] == [True], "restarts")
-    if isinstance(model, MixtureModel):
-        _require(isinstance(model._evidence, Evidence), "evidence")
-        _require(np.isin(model.labels_, mixture.component_labels).all(), "labels")
-    else:
-        owners = model.component_classes_.tolist()
-        _require(len(owners) == len(mixture.weights) and set(owners) == set(range(len(model.classes_))), "classes")
-    return model
-
-
-def _require(condition: Any, entry: str) -> None:
-    if not condition:
-        raise ValueError(f"the entry {entry!r} is not what a saved model holds there.")

@@ -4,6 +4,7 @@ import datetime
 import math
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
+from functools import partial
 from typing import Any, NoReturn
 
 import attrs
@@ -19,6 +20,9 @@ from mixframe.em.initializers import KMeans, RandomPartition, ShortEM
 from mixframe.em.records import Restart
 from mixframe.family import BUILT_IN, Family
 from mixframe.mixture import Mixture
+from mixframe.storage import seeds
+from mixframe.storage.arrays import decode_array, encode_array
+from mixframe.storage.records import build_record
 
 # The keys of these tables, and the argument names of the classes, are the file format.
 _FAMILIES: dict[str, type] = {**BUILT_IN, "noise": Noise}
@@ -40,10 +44,13 @@ _TEXTUAL: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "datetime": (datetime.datetime, datetime.datetime.isoformat, datetime.datetime.fromisoformat),
     "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
 }
-_BIT_GENERATORS = {
-    kind.__name__: kind
-    for kind in (np.random.MT19937, np.random.PCG64, np.random.PCG64DXSM, np.random.Philox, np.random.SFC64)
+_SEEDS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "generator": (np.random.Generator, lambda seed: seed.bit_generator.state, seeds.generator),
+    "random-state": (np.random.RandomState, lambda seed: seed.get_state(legacy=False), seeds.random_state),
+    "seed-sequence": (np.random.SeedSequence, lambda seed: seed.state, seeds.seed_sequence),
 }
+_DEEPEST = 32
+_MOST_COLLISIONS = 100
 
 
 class MissingFamilyError(ValueError):
@@ -60,93 +67,81 @@ class Unsaved:
         raise ValueError(f"The function {self.name} was not saved with the model. To refit, pass it to set_params.")
 
 
-def encode_parameter(value: Any) -> Any:
-    """Encode an estimator's parameter, recording a user's function by its name."""
-    return encode(value, lambda function: {"type": "unsaved", "name": _name_of(function)})
+class Encoder:
+    """Turns values into JSON's, and notes the users' own families that a `Decoder` will need."""
+
+    def __init__(self) -> None:
+        self.families: set[type] = set()
+
+    def encode_parameter(self, value: Any) -> Any:
+        """Encode an estimator's parameter, recording a user's function by its name."""
+        return self.encode(value, name_functions=True)
+
+    def encode(self, value: Any, name_functions: bool = False) -> Any:
+        inner = partial(self.encode, name_functions=name_functions)
+        if isinstance(value, np.generic) and value.dtype.kind in "biufUS":
+            value = value.item()
+        if type(value).__name__ in ("NAType", "NaTType"):
+            value = math.nan
+        if value is None or type(value) in (bool, int, str) or (type(value) is float and math.isfinite(value)):
+            return value
+        for tag, (kind, write, _) in _TEXTUAL.items():
+            if isinstance(value, kind):
+                return {"type": tag, "value": write(value)}
+        if isinstance(value, list):
+            return list(map(inner, value))
+        if isinstance(value, tuple | range):
+            return {"type": "tuple", "items": list(map(inner, value))}
+        if isinstance(value, Mapping):
+            return {"type": "dict", "items": [[inner(key), inner(item)] for key, item in value.items()]}
+        if isinstance(value, type) and issubclass(value, Component):
+            return {"type": "class", **self._family(value)}
+        if isinstance(value, Family):
+            options = {name: self.encode(option) for name, option in value.options.items()}
+            return {"type": "family", **self._family(value.component), "options": options}
+        if isinstance(value, Component):
+            return self._component(value)
+        for tag, kind in _RECORDS.items():
+            if type(value) is kind:
+                return {"type": tag, **{name: inner(item) for name, item in constructor_arguments(value).items()}}
+        for tag, (kind, state_of, _) in _SEEDS.items():
+            if isinstance(value, kind):
+                return {"type": tag, "state": self.encode(state_of(value))}
+        if hasattr(value, "__array__"):
+            return encode_array(np.asarray(value), self.encode)
+        if name_functions and callable(value):
+            return {"type": "unsaved", "name": _name_of(value)}
+        raise TypeError(f"Cannot save a value of type {type(value).__name__}: {value!r}.")
+
+    def _family(self, kind: type) -> dict[str, str]:
+        if name := next((name for name, known in _FAMILIES.items() if known is kind), None):
+            return {"family": name}
+        if any(other is not kind and other.__name__ == kind.__name__ for other in self.families):
+            raise ValueError(f"Cannot save two different families named {kind.__name__}: a file knows only the name.")
+        self.families.add(kind)
+        return {"custom": kind.__name__}
+
+    def _component(self, component: Component[Any]) -> dict[str, Any]:
+        arguments = {name: self.encode(value) for name, value in constructor_arguments(component).items()}
+        encoded = {"type": "component", **self._family(type(component)), "arguments": arguments}
+        if "custom" in encoded:
+            # Loading would not notice that the arguments fail to determine the component.
+            advice = (
+                f"Cannot save {type(component).__name__}: it cannot be rebuilt from its constructor's arguments. "
+                "Make it an attrs class or a dataclass, or keep each argument as an attribute of the same name."
+            )
+            try:
+                rebuilt = Decoder(self.families).decode(encoded)
+            except (TypeError, ValueError) as error:
+                raise TypeError(f"{advice} ({error})") from error
+            X = component.sample(5, np.random.default_rng(0))
+            if not np.allclose(rebuilt.log_density(X), component.log_density(X), rtol=1e-12):
+                raise TypeError(advice)
+        return encoded
 
 
 def _name_of(function: Any) -> str:
     return function.name if isinstance(function, Unsaved) else getattr(function, "__name__", type(function).__name__)
-
-
-def encode(value: Any, on_function: Callable[[Any], Any] | None = None) -> Any:
-    def inner(item: Any) -> Any:
-        return encode(item, on_function)
-
-    if isinstance(value, np.generic) and value.dtype.kind in "biufUS":
-        value = value.item()
-    if value is None or type(value) in (bool, int, str) or (type(value) is float and math.isfinite(value)):
-        return value
-    for tag, (kind, write, _) in _TEXTUAL.items():
-        if isinstance(value, kind):
-            return {"type": tag, "value": write(value)}
-    if isinstance(value, list):
-        return list(map(inner, value))
-    if isinstance(value, tuple | range):
-        return {"type": "tuple", "items": list(map(inner, value))}
-    if isinstance(value, Mapping):
-        return {"type": "dict", "items": [[inner(key), inner(item)] for key, item in value.items()]}
-    if isinstance(value, type) and issubclass(value, Component):
-        return {"type": "class", **_family(value)}
-    if isinstance(value, Family):
-        return {
-            "type": "family",
-            **_family(value.component),
-            "options": {k: encode(v) for k, v in value.options.items()},
-        }
-    if isinstance(value, Component):
-        return _component(value)
-    for tag, kind in _RECORDS.items():
-        if type(value) is kind:
-            return {"type": tag, **{name: inner(item) for name, item in constructor_arguments(value).items()}}
-    if isinstance(value, np.random.Generator):
-        return {"type": "generator", "state": encode(value.bit_generator.state)}
-    if isinstance(value, np.random.RandomState):
-        return {"type": "random-state", "state": encode(value.get_state(legacy=False))}
-    if isinstance(value, np.random.SeedSequence):
-        return {"type": "seed-sequence", "state": encode(value.state)}
-    if hasattr(value, "__array__"):
-        return _array(np.asarray(value))
-    if type(value).__name__ == "NAType":
-        return encode(math.nan)
-    if on_function and callable(value):
-        return on_function(value)
-    raise TypeError(f"Cannot save a value of type {type(value).__name__}: {value!r}.")
-
-
-def _array(array: np.ndarray) -> dict[str, Any]:
-    if array.dtype.kind in "Mm":
-        values = array.astype(np.int64).tolist()
-    elif array.dtype.kind in "biuU" or (array.dtype.kind == "f" and np.isfinite(array).all()):
-        values = array.tolist()
-    else:
-        values = [encode(item) for item in array.ravel()]
-    dtype = "T" if array.dtype.kind == "T" else array.dtype.str if array.dtype.kind in "US" else array.dtype.name
-    return {"type": "array", "dtype": dtype, "shape": list(array.shape), "values": values}
-
-
-def _family(kind: type) -> dict[str, str]:
-    name = next((name for name, known in _FAMILIES.items() if known is kind), None)
-    return {"family": name} if name else {"custom": kind.__name__}
-
-
-def _component(component: Component[Any]) -> dict[str, Any]:
-    arguments = {name: encode(value) for name, value in constructor_arguments(component).items()}
-    encoded = {"type": "component", **_family(type(component)), "arguments": arguments}
-    if "custom" in encoded:
-        # Find out now, and not on loading, if the arguments do not determine the component.
-        advice = (
-            f"Cannot save {type(component).__name__}: it cannot be rebuilt from its constructor's arguments. "
-            "Make it an attrs class or a dataclass, or keep each argument as an attribute of the same name."
-        )
-        try:
-            rebuilt = Decoder(type(component)).decode(encoded)
-        except (TypeError, ValueError) as error:
-            raise TypeError(f"{advice} ({error})") from error
-        X = component.sample(5, np.random.default_rng(0))
-        if not np.allclose(rebuilt.log_density(X), component.log_density(X), rtol=1e-12):
-            raise TypeError(advice)
-    return encoded
 
 
 class Decoder:
@@ -159,61 +154,65 @@ class Decoder:
             if self.custom.setdefault(kind.__name__, kind) is not kind:
                 raise ValueError(f"families holds two different classes named {kind.__name__}.")
 
-    def decode(self, value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(self.decode, value))
-        if not isinstance(value, dict):
+    def decode(self, value: Any, depth: int = 0) -> Any:
+        if not isinstance(value, list | dict):
             return value
-        match tag := value["type"]:
+        if depth > _DEEPEST:
+            raise ValueError(f"its values are nested more than {_DEEPEST} deep.")
+        inner = partial(self.decode, depth=depth + 1)
+        if isinstance(value, list):
+            return list(map(inner, value))
+        match tag := _entry(value, "type", str):
             case "tuple":
-                return tuple(self.decode(value["items"]))
+                return tuple(inner(_entry(value, "items", list)))
             case "dict":
-                return dict(self.decode(value["items"]))
+                return _dictionary(inner(_entry(value, "items", list)))
             case "array":
-                return self._array(value)
+                return decode_array(value, inner)
             case "class":
                 return self._family(value)
             case "family":
-                return Family(self._family(value), **self._entries(value["options"]))
+                return Family(self._family(value), **self.decode_entries(value["options"], depth))
             case "component":
-                return self._family(value)(**self._entries(value["arguments"]))
+                kind, arguments = self._family(value), self.decode_entries(value["arguments"], depth)
+                # A user's annotations are no promise; only that family's constructor can judge its arguments.
+                return kind(**arguments) if "custom" in value else build_record(kind, arguments)
             case "unsaved":
-                return Unsaved(str(value["name"]))
-            case "seed-sequence":
-                return np.random.SeedSequence(**self.decode(value["state"]))
-            case "generator" | "random-state":
-                state = self.decode(value["state"])
-                bits = _BIT_GENERATORS[state["bit_generator"]]()
-                if tag == "generator":
-                    bits.state = state
-                    return np.random.Generator(bits)
-                legacy = np.random.RandomState(bits)
-                legacy.set_state(state)
-                return legacy
+                return Unsaved(_entry(value, "name", str))
         if tag in _TEXTUAL:
-            return _TEXTUAL[tag][2](value["value"])
+            return _TEXTUAL[tag][2](_entry(value, "value", str))
+        if tag in _SEEDS:
+            return _SEEDS[tag][2](inner(_entry(value, "state", dict)))
         if tag in _RECORDS:
-            return _RECORDS[tag](**self._entries({name: item for name, item in value.items() if name != "type"}))
+            fields = {name: item for name, item in value.items() if name != "type"}
+            return build_record(_RECORDS[tag], self.decode_entries(fields, depth))
         raise ValueError(f"it holds a value of unknown type {tag!r}.")
 
-    def _entries(self, entries: dict[str, Any]) -> dict[str, Any]:
-        return {name: self.decode(item) for name, item in entries.items()}
-
-    def _array(self, value: dict[str, Any]) -> np.ndarray:
-        dtype, values = np.dtype(str(value["dtype"])), value["values"]
-        if dtype.kind not in "biufUSTOMm" or dtype.itemsize > 2**20:
-            raise ValueError(f"it holds an array of unsupported type {dtype}.")
-        if dtype.kind == "O":
-            return np.fromiter(self.decode(values), dtype).reshape(value["shape"])
-        return np.array(values if dtype.kind in "biu" else self.decode(values), dtype).reshape(value["shape"])
+    def decode_entries(self, entries: Any, depth: int = 0) -> dict[str, Any]:
+        if not isinstance(entries, dict):
+            raise ValueError(f"it holds a {type(entries).__name__} where arguments by name belong.")
+        return {name: self.decode(item, depth + 1) for name, item in entries.items()}
 
     def _family(self, value: dict[str, Any]) -> Any:
         if "custom" not in value:
-            if value["family"] not in _FAMILIES:
+            if _entry(value, "family", str) not in _FAMILIES:
                 raise ValueError(f"it names the unknown family {value['family']!r}.")
             return _FAMILIES[value["family"]]
-        if (name := value["custom"]) not in self.custom:
+        if (name := _entry(value, "custom", str)) not in self.custom:
             raise MissingFamilyError(
                 f"The file uses the family {name!r}, which is not built in. Pass its class: load(path, families=[...])."
             )
         return self.custom[name]
+
+
+def _entry(value: dict[str, Any], key: str, kind: type) -> Any:
+    if not isinstance(value[key], kind):
+        raise ValueError(f"an entry {key!r} holds a {type(value[key]).__name__}, and not a {kind.__name__}.")
+    return value[key]
+
+
+def _dictionary(pairs: list[Any]) -> dict[Any, Any]:
+    # Keys with one hash would take quadratic time to insert.
+    if len(pairs) - len({hash(key) for key, _ in pairs}) > _MOST_COLLISIONS:
+        raise ValueError("it holds a dict whose keys repeat or collide.")
+    return dict(pairs)

@@ -1,8 +1,9 @@
 """JSON laid out for reading, and written in one step."""
 
+import contextlib
 import json
 import os
-import shutil
+import stat
 import uuid
 from pathlib import Path
 from typing import Any
@@ -29,10 +30,19 @@ def write_atomically(path: Path, text: str) -> None:
     try:
         with draft.open("x", encoding="ascii", newline="\n") as file:
             if target.exists():
-                shutil.copymode(target, draft)
+                _copy_access(target.stat(), draft)
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_access(earlier: os.stat_result, draft: Path) -> None:
+    """Keep the mode of the file that is replaced, and its group and owner as far as this user may set them."""
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, earlier.st_gid), (earlier.st_uid, -1)):
+            with contextlib.suppress(OSError):
+                os.chown(draft, owner, group)
+    draft.chmod(stat.S_IMODE(earlier.st_mode))

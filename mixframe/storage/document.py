@@ -1,0 +1,112 @@
+"""The entries of a saved model, and the checks that they make a model that works."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from mixframe.basics.arguments import seed_entropy
+from mixframe.classifier import MixtureClassifier
+from mixframe.data.detaching import detach_all
+from mixframe.em.criteria import Evidence
+from mixframe.em.records import Restart
+from mixframe.estimator import MixtureModel
+from mixframe.mixture import Mixture
+from mixframe.storage.codec import Decoder, Encoder
+
+_FITTED: dict[type, tuple[str, ...]] = {
+    MixtureModel: ("mixture_", "restarts_", "_evidence", "labels_"),
+    MixtureClassifier: ("mixture_", "restarts_", "classes_", "component_classes_"),
+}
+
+
+def describe(model: Any, encoder: Encoder) -> dict[str, Any]:
+    if type(model) is Mixture:
+        return {"kind": "Mixture", "mixture": encoder.encode(model)}
+    if type(model) not in _FITTED:
+        raise TypeError(
+            f"save takes a MixtureModel, a MixtureClassifier or a Mixture; got {type(model).__name__}. "
+            "For a pipeline, save its last step; for a comparison, its best model."
+        )
+    check_is_fitted(model)
+    attributes = detach_all(vars(model), stacklevel=3)
+    return {
+        "kind": type(model).__name__,
+        "parameters": {name: encoder.encode_parameter(attributes[name]) for name in model.get_params(deep=False)},
+        "feature_names": list(model._names) if model._names else None,
+        **{name.strip("_"): encoder.encode(attributes[name]) for name in _FITTED[type(model)]},
+    }
+
+
+def build(document: dict[str, Any], decoder: Decoder) -> Any:
+    mixture = decoder.decode(document["mixture"])
+    _require(isinstance(mixture, Mixture), "mixture")
+    row = _try_mixture(mixture)
+    if document["kind"] == "Mixture":
+        return mixture
+    kinds = {kind.__name__: kind for kind in _FITTED}
+    _require(isinstance(document["kind"], str) and document["kind"] in kinds, "kind")
+    model = kinds[document["kind"]](**decoder.decode_entries(document["parameters"]))
+    model.mixture_, model.n_features_in_ = mixture, mixture.n_features
+    for name in _FITTED[type(model)][1:]:
+        setattr(model, name, decoder.decode(document[name.strip("_")]))
+
+    _check_restarts(model.restarts_)
+    if isinstance(model, MixtureModel):
+        _require(isinstance(model._evidence, Evidence) and 0 < model._evidence.total_weight < np.inf, "evidence")
+        _require(model.labels_ is None or _are_among(model.labels_, mixture.component_labels), "labels")
+    else:
+        _check_classes(model)
+    _try_model(model, row)
+    if (names := document["feature_names"]) is not None:
+        _require(type(names) is list and len(names) == mixture.n_features, "feature_names")
+        _require(all(isinstance(name, str) for name in names), "feature_names")
+        model.feature_names_in_ = np.array(names, dtype=object)
+    return model
+
+
+def _check_restarts(restarts: Any) -> None:
+    _require(isinstance(restarts, tuple) and all(isinstance(restart, Restart) for restart in restarts), "restarts")
+    _require(all(restart.trace.ndim == 1 for restart in restarts), "restarts")
+    _require([restart.n_iter > 0 for restart in restarts if restart.best] == [True], "restarts")
+
+
+def _check_classes(model: MixtureClassifier) -> None:
+    classes, owners = model.classes_, model.component_classes_
+    _require(isinstance(classes, np.ndarray) and classes.ndim == 1, "classes")
+    _require(_are_among(owners, np.arange(len(classes))), "component_classes")
+    _require(len(owners) == len(model.weights_) and len(np.unique(owners)) == len(classes), "component_classes")
+
+
+def _are_among(labels: Any, allowed: np.ndarray) -> bool:
+    is_vector = isinstance(labels, np.ndarray) and labels.ndim == 1 and labels.dtype.kind in "iu"
+    return is_vector and bool(np.isin(labels, allowed).all())
+
+
+def _try_mixture(mixture: Mixture) -> np.ndarray:
+    """Use each component once, since no list of checks covers every family. Return a row that can be scored."""
+    rng = np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        for component in mixture.components:
+            row = np.nan_to_num(component.sample(1, rng), posinf=0.0, neginf=0.0)
+            _require(row.shape == (1, mixture.n_features), "mixture")
+        mixture.log_density(row)
+        _require(mixture.n_parameters >= 0, "mixture")
+    return row
+
+
+def _try_model(model: Any, row: np.ndarray) -> None:
+    """Use the parameters on which a fitted model still depends. A new fit checks the others."""
+    trial = copy.copy(model)
+    if isinstance(trial, MixtureClassifier):
+        trial.classes_ = np.arange(len(trial.classes_))  # A summary repeats the names, however long they are.
+    seed_entropy(copy.deepcopy(trial.random_state))
+    with np.errstate(all="ignore"):
+        trial.predict(row)
+        trial.summary()
+
+
+def _require(condition: Any, entry: str) -> None:
+    if not condition:
+        raise ValueError(f"the entry {entry!r} is not what a saved model holds there.")

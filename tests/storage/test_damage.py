@@ -1,0 +1,174 @@
+import copy
+import json
+import tracemalloc
+from functools import cache
+from typing import Literal
+
+import attrs
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mixframe as mf
+from examples.logistic import SkewLogistic
+from mixframe.basics.aliases import Array
+from mixframe.storage.codec import Encoder
+from mixframe.storage.document import describe
+from mixframe.storage.records import build_record
+from tests.cases import NAMES, blobs, brief, two_of
+
+X, CLASSES = blobs(40)
+
+
+@cache
+def documents():
+    options = {"n_init": 1, "max_iter": 2, "convergence": None}
+    starts = [mf.ShortEM(mf.StudentT, mf.KMeans(True), 2), "kmeans"]
+    models = {
+        "legacy": brief(noise=True, random_state=np.random.RandomState(1), **options).fit(X),
+        "sequence": brief(mf.Family("t", df=3), random_state=np.random.SeedSequence(1), init=starts, **options).fit(X),
+        "generator": brief(["mssal", SkewLogistic], random_state=np.random.default_rng(1), **options).fit(X),
+        "classifier": mf.MixtureClassifier("sal", {"a": 1, "b": 1}, **options).fit(X, np.array(["a", "b"])[CLASSES]),
+        "mixture": mf.Mixture(np.full(len(NAMES), 1 / len(NAMES)), [two_of(name).components[0] for name in NAMES]),
+    }
+    header = {"format": "mixframe", "format_version": mf.storage.FORMAT_VERSION}
+    return {name: header | describe(model, Encoder()) for name, model in models.items()}
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("damage") / "model.json"
+
+
+def places(value):
+    """Yield each container in a document with each of its keys, taking only the start of a list of numbers."""
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            if isinstance(key, str) or key < 2 or isinstance(value[key], dict | list):
+                yield value, key
+                yield from places(value[key])
+
+
+def array(dtype, shape, values):
+    return {"type": "array", "dtype": dtype, "shape": shape, "values": values}
+
+
+REMOVED = object()
+WRONG = [REMOVED, None, True, -1, 0, 3, 10**9, 10**400, 0.5, -1e308, 1e308, 5e-324, float("nan"), float("inf")]
+WRONG += ["", "ab", "t", "object", "<U99999", [], [[]], [1, 2], ["a", "b"], {}, {"type": "tuple", "items": []}]
+WRONG += [array("float64", [], 1.0), array("int64", [2, 1], [[0], [1]]), array("object", [10**9, 0], [])]
+
+
+def load_and_use(path):
+    try:
+        model = mf.load(path, SkewLogistic)
+    except ValueError:
+        return
+    mixture = getattr(model, "mixture_", model)
+    with np.errstate(all="ignore"):
+        assert mixture.sample(20, 0).shape == (20, mixture.n_features)
+        assert model.predict(np.ones((3, mixture.n_features))).shape == (3,)
+        if model is not mixture:
+            assert "log-likelihood" in model.summary()
+            assert repr(model.restarts_)
+        if isinstance(model, mf.MixtureModel):
+            assert len(model.sample(2)[1]) == 2
+    mf.save(model, path)
+    assert getattr(mf.load(path, SkewLogistic), "mixture_", mixture).n_parameters == mixture.n_parameters
+
+
+@settings(max_examples=300)
+@given(st.randoms(use_true_random=True))
+def test_a_damaged_file_works_or_is_refused(path, random):
+    document = copy.deepcopy(random.choice(list(documents().values())))
+    found = list(places(document))
+    (holder, key), (donor, other) = random.sample(found, 2)
+    value = copy.deepcopy(donor[other]) if random.random() < 0.25 else random.choice(WRONG)
+    if value is REMOVED:
+        del holder[key]
+    else:
+        holder[key] = value
+    path.write_text(json.dumps(document))
+    load_and_use(path)
+
+
+def write_changed(path, name, key, value):
+    """Write a document in which the first entry with this key, in an object or a saved dict, has a new value."""
+    document = copy.deepcopy(documents()[name])
+    holder, found = next((holder, k) for holder, k in places(document) if k == key or (k, holder[k]) == (0, key))
+    holder[found or 1] = value
+    path.write_text(json.dumps(document))
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "value", "cause"),
+    [
+        ("legacy", "pos", 625, "impossible 'pos'"),
+        ("legacy", "pos", -1, "impossible 'pos'"),
+        ("legacy", "key", array("uint32", [624], [0] * 624), "impossible 'key'"),
+        ("generator", "inc", 0, "impossible 'inc'"),
+        ("sequence", "pool_size", 5000, "impossible 'pool_size'"),
+        ("sequence", "entropy", None, "impossible 'entropy'"),
+        ("legacy", "total_weight", "x", "total_weight of a"),
+        ("legacy", "total_weight", 0, "'evidence'"),
+        ("legacy", "converged", "no", "converged of a"),
+        ("legacy", "feature_names", "ab", "'feature_names'"),
+        ("legacy", "labels", array("<U9", [1], [0]), "values of another type"),
+        ("legacy", "labels", array("int32", [1], [0.5]), "values of another type"),
+        ("legacy", "labels", array("(9999,9999)i4", [1], [0]), "unsupported type"),
+        ("legacy", "components", array("object", [10**6, 0], []), "do not fill its shape"),
+        ("legacy", "random_state", "x", "random_state must be"),
+        ("legacy", "n_jobs", 0, "n_jobs must be"),
+        ("legacy", "init", json.loads("[" * 50 + "]" * 50), "nested"),
+        ("legacy", "init", {"type": "dict", "items": [[i * (2**61 - 1), 0] for i in range(200)]}, "collide"),
+        ("classifier", "classes", array("<U1", [2], ["ab", "ac"]), "too long"),
+        ("classifier", "component_classes", array("int64", [2], [0, 0]), "'component_classes'"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_damage_is_named(name, key, value, cause, path):
+    write_changed(path, name, key, value)
+    with pytest.raises(ValueError, match=f"is damaged: .*{cause}"):
+        mf.load(path, SkewLogistic)
+
+
+@pytest.mark.parametrize("texts", [["a"] * 500, ["a" * 20_000] + ["a"] * 499])
+def test_padding_in_an_array_of_text_takes_no_memory(texts, path):
+    write_changed(path, "legacy", "init", array("<U20000", [500], texts))
+    mf.load(path)
+    tracemalloc.start()
+    try:
+        model = mf.load(path)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert model.init.tolist() == texts
+    assert peak < 100 * path.stat().st_size
+
+
+@attrs.frozen
+class Record:
+    flags: tuple[bool, ...] = ()
+    pair: tuple[int, str] = (0, "")
+    values: "Array | None" = None
+    mode: Literal["auto"] | float = "auto"
+    start: mf.Initializer = print
+    family: type[mf.Component] = mf.Gaussian
+
+
+@pytest.mark.parametrize(
+    ("field", "right", "wrong"),
+    [
+        ("flags", (True, False), (True, 2)),
+        ("pair", (1, "a"), (1, 2)),
+        ("values", np.ones(2), np.array(["a"])),
+        ("mode", 2, "manual"),
+        ("start", mf.KMeans(), "kmeans"),
+        ("family", mf.SAL, dict),
+    ],
+)
+def test_any_record_is_held_to_its_annotations(field, right, wrong):
+    assert getattr(build_record(Record, {field: right}), field) is right
+    with pytest.raises(ValueError, match=f"the {field} of a Record cannot be"):
+        build_record(Record, {field: wrong})
