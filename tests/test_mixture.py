@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import mixframe as mf
 from tests.cases import NAMES, brief, each_name, example, two_of
@@ -92,6 +92,19 @@ def test_cdf_and_quantile_keep_shapes_and_handle_the_ends():
     assert mixture.quantile([0, 1]).tolist() == [-np.inf, np.inf]
     assert isinstance(mixture.cdf(0), float)
     assert isinstance(mixture.quantile(0.5), float)
+
+
+def test_the_cdf_of_mssal_is_the_convolution_of_its_axes():
+    mssal = example("mssal", at=(3, -2))
+    gamma = np.sqrt(mssal.skewness**2 + 2 * mssal.scales)
+    right, left = (gamma + mssal.skewness) / 2, (gamma - mssal.skewness) / 2
+    first, second = map(stats.laplace_asymmetric, np.sqrt(left / right), [0, 0], np.sqrt(left * right))
+    a, b = mssal.rotation[1]
+    for x in (-5, -2, 1):
+        expected = integrate.quad(
+            lambda y, x=x: first.pdf(y) * second.cdf((x + 2 - a * y) / b), -40, 40, points=[0, (x + 2) / a]
+        )[0]
+        assert mf.Mixture([1], [mssal]).cdf(x, 1) == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(("n_columns", "error"), [(1, 1e-7), (2, 0.003)])

@@ -71,6 +71,18 @@ def test_density_draws_the_marginal_over_a_histogram():
     assert_allclose(ax.patches[0].get_data().values, np.histogram(X[:, 1], 7, density=True)[0])
 
 
+def test_the_marginals_of_mssal_are_exact_and_free_of_waves():
+    turn = np.eye(3)
+    turn[:2, :2] = [[0.8, -0.6], [0.6, 0.8]]
+    mssal = mf.MSSAL([1e6, 2, 3], turn, [1.5, 0.3, 2], [1, -0.4, 0])
+    x, y = P.density(mssal, column=2).lines[-1].get_data()
+    assert_allclose(y, stats.laplace.pdf(x, 3), atol=1e-3)
+    pair = mf.MSSAL(mssal.location[:2], turn[:2, :2], mssal.scales[:2], mssal.skewness[:2])
+    (drawn,) = contour_sets(P.contours(mssal, masses=(0.5, 0.95)))
+    for level, path in zip(drawn.levels, drawn.get_paths(), strict=True):
+        assert np.quantile(np.abs(pair.log_density(path.vertices) - level), 0.9) < 0.02
+
+
 @pytest.mark.parametrize(("n_columns", "error"), [(1, 1e-9), (3, 0.02)])
 def test_densities_keep_to_the_support(n_columns, error):
     counts = COUNTS.first(n_columns)

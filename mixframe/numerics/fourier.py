@@ -10,7 +10,7 @@ from mixframe.basics.aliases import Array
 
 _POINTS = {1: 2**17, 2: 512}
 _PADDING = {1: 8.0, 2: 1.3}
-"""How far the grid reaches, as a multiple of the farthest draw. What lies beyond it wraps around."""
+"""The width of the grid, as a multiple of the range of the draws. What lies beyond it wraps around."""
 _CORE_CELLS = {1: 50, 2: 12}
 """The least number of cells between the quartiles."""
 _MOST_LOST = 0.002
@@ -49,9 +49,13 @@ def invert(characteristic: Callable[[Array], np.ndarray], origin: Array, draws: 
     center, whitener = whitening(draws)
     white = (draws - center) @ whitener.T
     quartiles = np.quantile(white, [0.25, 0.75], axis=0)
-    step = np.minimum(2 * _PADDING[d] * np.abs(white).max(axis=0) / n, np.ptp(quartiles, axis=0) / _CORE_CELLS[d])
-    if np.mean((np.abs(white) > step * n / 2).any(axis=1)) > _MOST_LOST:
+    wanted = _PADDING[d] * np.ptp(white, axis=0) / n
+    step = np.minimum(wanted, np.ptp(quartiles, axis=0) / _CORE_CELLS[d])
+    # A grid that holds all draws is centred on their range, which wastes no cells beyond a short tail.
+    middle = np.where(step == wanted, (white.min(axis=0) + white.max(axis=0)) / 2, 0)
+    if np.mean((np.abs(white - middle) > step * n / 2).any(axis=1)) > _MOST_LOST:
         return None
+    center = center + np.linalg.solve(whitener, middle)
     to_cells = whitener / step[:, None]
 
     axes = [fft.fftfreq(n)] * (d - 1) + [fft.rfftfreq(n)]

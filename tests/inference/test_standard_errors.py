@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 import mixframe as mf
 from benchmarks import calibration
 from examples.logistic import SkewLogistic
-from tests.cases import blobs, brief
+from tests.cases import blobs, brief, example
 
 X = blobs(gap=3)[0]
 
@@ -18,10 +18,7 @@ class Restless(mf.Gaussian):
     """Jumps to the other cluster when a fit is continued, as a component does whose label has switched."""
 
     def adapt(self, data, **options):
-        return type(self)(9 - self.mean, self.covariance).adapt_in_place(data)
-
-    def adapt_in_place(self, data):
-        return super().adapt(data)
+        return mf.Gaussian.adapt(type(self)(9 - self.mean, self.covariance), data)
 
 
 def test_errors_on_old_faithful_are_those_of_mclust():
@@ -39,7 +36,7 @@ def test_one_gaussian_has_the_textbook_error_and_interval_and_weights_count_rows
     assert result.errors["weights"].tolist() == [0]
 
 
-@pytest.mark.parametrize("family", ["gaussian"])
+@pytest.mark.parametrize("family", calibration.TRUTHS)
 def test_intervals_cover_the_true_means(family):
     # Of 12 intervals at 95%, fewer than 9 cover about once in 400 runs.
     assert np.sum([calibration.covered(family, seed, 39) for seed in range(3)]) >= 9
@@ -52,6 +49,20 @@ def test_switched_components_are_matched():
     result = mf.bootstrap(model, X, 10, random_state=0)
     assert all(mixture.weights[0] > 0.5 and mixture.components[0].mean[0] < 1 for mixture in result.mixtures)
     assert (result.stability == 1).all()
+
+
+def test_rotated_axes_are_matched_in_order_and_sign():
+    class Shuffling(mf.MSSAL):
+        def adapt(self, data, **options):
+            flipped = type(self)(self.location, -self.rotation[:, ::-1], self.scales[::-1], -self.skewness[::-1])
+            return mf.MSSAL.adapt(flipped, data)
+
+    rows = example("mssal").sample(400, 0)
+    model = mf.MixtureModel(Shuffling, n_init=1, random_state=0).fit(rows)
+    result = mf.bootstrap(model, rows, 4, random_state=0)
+    for name in ("rotation", "skewness"):
+        assert_allclose(result.intervals()[name], [result.estimates[name]] * 2, atol=0.4)
+    assert "x0, axis 1" in str(result)
 
 
 def test_labels_are_unstable_only_where_they_are_in_doubt():
