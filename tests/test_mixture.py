@@ -147,3 +147,11 @@ def test_the_summary_says_which_moments_do_not_exist_and_averages_angles_on_the_
     summary = brief(mf.Family(type(law), law=law), 1).fit(law.sample(50, 0) % 6).summary()
     assert float(next(line[-1] for line in lines_of(summary) if "mean" in line)) == pytest.approx(0.3, abs=0.02)
     assert "estimated from samples" in summary
+
+
+def test_a_family_that_cannot_sample_still_has_a_summary():
+    class Unfinished(mf.StudentT):
+        def sample(self, n, rng=None):
+            raise NotImplementedError
+
+    assert "location" in brief(Unfinished, 1).fit(PARTS[0].sample(50, 0)).summary()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -37,9 +38,10 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
         if evidence:
             cells["size", ""] = f"{weight * evidence.total_weight:.1f}"
         if not component.is_noise:
-            moments, remarks = _moments(component, title, names)
-            cells |= moments
-            notes += remarks
+            with suppress(NotImplementedError):  # A family that cannot sample yet still shows its parameters.
+                moments, remarks = _moments(component, title, names)
+                cells |= moments
+                notes += remarks
         clusters.append(cells)
     parts: list[str | Table] = [_heading(model, evidence), _table("component", titles, clusters)]
     # A Gaussian's parameters are its moments.
