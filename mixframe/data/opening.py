@@ -49,7 +49,7 @@ def _weights(weights: Any, X: Any, *, lazy: bool) -> Any:
     if not 0 <= least <= most < np.inf:
         row = int(np.argmin((weights >= 0) & np.isfinite(weights)))
         value = float(weights[row])
-        found = "a missing value (nan)" if np.isnan(value) else value
+        found = "nan, a missing value" if np.isnan(value) else value
         raise ValueError(f"sample_weight must be finite and not negative; row {row} has {found}.")
     if most == 0:
         raise ValueError("sample_weight is zero for every row; at least one weight must be above zero.")

@@ -12,6 +12,7 @@ from mixframe.data.detaching import detach_all
 from mixframe.em.criteria import Evidence
 from mixframe.em.records import Restart
 from mixframe.estimator import MixtureModel
+from mixframe.family import families_of
 from mixframe.mixture import Mixture
 from mixframe.storage.codec import Decoder, Encoder
 
@@ -98,13 +99,10 @@ def _try_mixture(mixture: Mixture) -> np.ndarray:
 
 def _try_model(model: Any, row: np.ndarray) -> None:
     """Use the parameters on which a fitted model still depends. A new fit checks the others."""
-    trial = copy.copy(model)
-    if isinstance(trial, MixtureClassifier):
-        trial.classes_ = np.arange(len(trial.classes_))  # A summary repeats the names, however long they are.
-    seed_entropy(copy.deepcopy(trial.random_state))
+    families_of(model.family)
+    seed_entropy(copy.deepcopy(model.random_state))
     with np.errstate(all="ignore"):
-        trial.predict(row)
-        trial.summary()
+        model.predict(row)
 
 
 def _require(condition: Any, entry: str) -> None:
