@@ -1,6 +1,6 @@
 """Matrices that are converted only a slice at a time: those on disk, and those with a mask."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -26,6 +26,9 @@ class SlicedMatrix:
     """An h5py, zarr or masked array whose rows are read on demand, as floats with NaN for masked values."""
 
     source: Any
+
+    dtype: ClassVar[np.dtype] = np.dtype(float)
+    ndim: ClassVar[int] = 2
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -134,8 +134,10 @@ class Encoder:
                 rebuilt = Decoder(self.families).decode(encoded)
             except (TypeError, ValueError) as error:
                 raise TypeError(f"{advice} ({error})") from error
-            X = component.sample(5, np.random.default_rng(0))
-            if not np.allclose(rebuilt.log_density(X), component.log_density(X), rtol=1e-12):
+            with np.errstate(all="ignore"):
+                X = np.nan_to_num(component.sample(5, np.random.default_rng(0)), posinf=0.0, neginf=0.0)
+                same = np.allclose(rebuilt.log_density(X), component.log_density(X), rtol=1e-12, equal_nan=True)
+            if not same:
                 raise TypeError(advice)
         return encoded
 

@@ -9,10 +9,11 @@ from sklearn.utils.validation import check_is_fitted
 from mixframe.basics.arguments import seed_entropy
 from mixframe.classifier import MixtureClassifier
 from mixframe.data.detaching import detach_all
+from mixframe.data.floors import Floor
 from mixframe.em.criteria import Evidence
 from mixframe.em.records import Restart
 from mixframe.estimator import MixtureModel
-from mixframe.family import families_of
+from mixframe.family import BUILT_IN, families_of
 from mixframe.mixture import Mixture
 from mixframe.storage.codec import Decoder, Encoder
 
@@ -43,6 +44,7 @@ def describe(model: Any, encoder: Encoder) -> dict[str, Any]:
 def build(document: dict[str, Any], decoder: Decoder) -> Any:
     mixture = decoder.decode(document["mixture"])
     _require(isinstance(mixture, Mixture), "mixture")
+    _check_floors(mixture)
     row = _try_mixture(mixture)
     if document["kind"] == "Mixture":
         return mixture
@@ -65,6 +67,15 @@ def build(document: dict[str, Any], decoder: Decoder) -> Any:
         _require(all(isinstance(name, str) for name in names), "feature_names")
         model.feature_names_in_ = np.array(names, dtype=object)
     return model
+
+
+def _check_floors(mixture: Mixture) -> None:
+    """Check what only a further fit would use, and so no trial of the mixture can find."""
+    for component in mixture.components:
+        if type(component) in BUILT_IN.values() and isinstance(floor := getattr(component, "floor", None), Floor):
+            _require(floor.spread.shape == (mixture.n_features,) and floor.flat.ndim == 2, "floor")
+            _require(((floor.spread > 0) & (floor.spread < np.inf)).all(), "floor")
+            _require(len(floor.flat) == mixture.n_features and np.isfinite(floor.flat).all(), "floor")
 
 
 def _check_restarts(restarts: Any) -> None:

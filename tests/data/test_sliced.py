@@ -36,7 +36,8 @@ def test_a_pass_holds_only_a_block_of_the_rows(store):
     open_rows(rows).reduce(lambda block: 0)  # The first long pass of a process makes one large allocation.
     tracemalloc.start()
     try:
-        totals = open_rows(stored).reduce(lambda block: (block.X == 1).sum(axis=0))
+        # Resampling opens the rows of an earlier opening.
+        totals = open_rows(open_rows(stored).X).reduce(lambda block: (block.X == 1).sum(axis=0))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

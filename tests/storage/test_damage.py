@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mixframe as mf
-from examples.logistic import SkewLogistic
+from examples.spherical_gaussian import Spherical
 from mixframe.basics.aliases import Array
 from mixframe.storage.codec import Encoder
 from mixframe.storage.document import describe
@@ -28,10 +28,13 @@ def documents():
     models = {
         "legacy": brief(noise=True, random_state=np.random.RandomState(1), **options).fit(X),
         "sequence": brief(mf.Family("t", df=3), random_state=np.random.SeedSequence(1), init=starts, **options).fit(X),
-        "generator": brief(["mssal", SkewLogistic], random_state=np.random.default_rng(1), **options).fit(X),
+        "generator": brief(["mssal", Spherical], random_state=np.random.default_rng(1), **options).fit(X),
         "classifier": mf.MixtureClassifier("sal", {"a": 1, "b": 1}, **options).fit(X, np.array(["a", "b"])[CLASSES]),
-        "mixture": mf.Mixture(np.full(len(NAMES), 1 / len(NAMES)), [two_of(name).components[0] for name in NAMES]),
+        "mixture": two_of("skew-t"),
     }
+    models["every family"] = brief(**options).fit(X)
+    components = [two_of(name).components[0] for name in NAMES]
+    models["every family"].mixture_ = mf.Mixture(np.full(len(NAMES), 1 / len(NAMES)), components)
     header = {"format": "mixframe", "format_version": mf.storage.FORMAT_VERSION}
     return {name: header | describe(model, Encoder()) for name, model in models.items()}
 
@@ -62,7 +65,7 @@ WRONG += [array("float64", [], 1.0), array("int64", [2, 1], [[0], [1]]), array("
 
 def load_and_use(path):
     try:
-        model = mf.load(path, SkewLogistic)
+        model = mf.load(path, Spherical)
     except ValueError:
         return
     mixture = getattr(model, "mixture_", model)
@@ -75,7 +78,7 @@ def load_and_use(path):
         if isinstance(model, mf.MixtureModel):
             assert len(model.sample(2)[1]) == 2
     mf.save(model, path)
-    assert getattr(mf.load(path, SkewLogistic), "mixture_", mixture).n_parameters == mixture.n_parameters
+    assert getattr(mf.load(path, Spherical), "mixture_", mixture).n_parameters == mixture.n_parameters
 
 
 @settings(max_examples=300)
@@ -113,6 +116,8 @@ def write_changed(path, name, key, value):
         ("legacy", "total_weight", "x", "total_weight of a"),
         ("legacy", "total_weight", 0, "'evidence'"),
         ("legacy", "converged", "no", "converged of a"),
+        ("legacy", "spread", array("float64", [2], [1.0, -1.0]), "'floor'"),
+        ("legacy", "spread", array("float64", [1], [1.0]), "floor"),
         ("legacy", "feature_names", "ab", "'feature_names'"),
         ("legacy", "labels", array("<U9", [1], [0]), "values of another type"),
         ("legacy", "labels", array("int32", [1], [0.5]), "values of another type"),
@@ -130,7 +135,7 @@ def write_changed(path, name, key, value):
 def test_damage_is_named(name, key, value, cause, path):
     write_changed(path, name, key, value)
     with pytest.raises(ValueError, match=f"is damaged: .*{cause}"):
-        mf.load(path, SkewLogistic)
+        mf.load(path, Spherical)
 
 
 @pytest.mark.parametrize("texts", [["a"] * 500, ["a" * 20_000] + ["a"] * 499])
