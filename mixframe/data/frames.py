@@ -1,5 +1,6 @@
 """Data frames and series of any library, read through Narwhals."""
 
+import re
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -10,6 +11,7 @@ from mixframe.basics.aliases import Array, Names
 from mixframe.data.values import DATES, as_numbers, comma_hint, is_from
 
 _ROWS_FOR_A_HINT = 1000
+_JOINED_CELLS = re.compile(r"\d[;\t][-+]?\d")
 
 
 def is_arrow_table(X: Any) -> bool:
@@ -64,6 +66,19 @@ def as_frame(X: Any) -> nw.DataFrame[Any] | None:
     if isinstance(table, nw.Series):
         return table.alias("0").to_frame()
     return table if isinstance(table, nw.DataFrame) else None
+
+
+def require_split_cells(X: Any) -> None:
+    """Refuse what pandas makes of "a;b" over "3,6;79,5": one column holding 5, with the rest as its index."""
+    if not is_pandas_like_dataframe(X) or X.shape[1] != 1 or not len(X):
+        return
+    name, first = str(X.columns[0]), X.index[0]
+    levels = first if isinstance(first, tuple) else (first,)
+    if (";" in name or "\t" in name) and any(isinstance(text, str) and _JOINED_CELLS.search(text) for text in levels):
+        raise ValueError(
+            f"X has the single column {name!r}, and parts of its numbers are in the index ({first!r}). The file was "
+            "split at its decimal commas: read it again with its own separator and decimal=','."
+        )
 
 
 def uniform_matrix(frame: nw.DataFrame[Any]) -> np.ndarray | None:

@@ -8,7 +8,14 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Names
-from mixframe.data.frames import as_frame, column_names, column_numbers, is_dask_table, uniform_matrix
+from mixframe.data.frames import (
+    as_frame,
+    column_names,
+    column_numbers,
+    is_dask_table,
+    require_split_cells,
+    uniform_matrix,
+)
 from mixframe.data.values import as_numbers, is_from, unmasked
 
 _MOST_NAMED = 8
@@ -49,6 +56,7 @@ def numeric_matrix(X: Any, first_row: int = 0) -> np.ndarray:
     if is_dask_table(X) or is_from(X, "dask.array", "Array"):
         X = X.compute()
     if (frame := as_frame(X)) is not None:
+        require_split_cells(X)
         uniform = uniform_matrix(frame)
         if uniform is None and frame.columns:
             X = _stack([column_numbers(column, first_row) for column in frame.iter_columns()], column_names(X))

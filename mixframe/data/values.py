@@ -38,15 +38,30 @@ def unmasked(values: Any) -> np.ndarray:
 
 def as_numbers(values: Sequence[Any] | np.ndarray, first_row: int = 0) -> Array | str:
     """Return Python objects as floats, with NaN for the missing ones, or say what they are instead."""
-    for row, value in enumerate(values, first_row):
+    for value in values:
         if isinstance(value, str | bytes):
-            shown = str(value) if isinstance(value, str) else bytes(value)
-            return f"holds text, such as {shown[:30]!r} in row {row}{comma_hint(values)}"
+            return _describe_text(values, first_row)
         if isinstance(value, _TEMPORAL) or is_from(value, "pandas", "Period"):
             return DATES
         if isinstance(value, complex | np.complexfloating):
             return "holds complex numbers"
     return np.array([np.nan if is_null(value) else float(value) for value in values])
+
+
+def _describe_text(values: Sequence[Any] | np.ndarray, first_row: int) -> str:
+    """One bad cell makes a reader keep a whole column as text, so show that cell if there is one."""
+    texts = [(row, value) for row, value in enumerate(values, first_row) if isinstance(value, str | bytes)]
+    row, text = next(((row, text) for row, text in texts if not _spells_a_number(text)), texts[0])
+    shown = str(text) if isinstance(text, str) else bytes(text)
+    return f"holds text, such as {shown[:30]!r} in row {row}{comma_hint(values)}"
+
+
+def _spells_a_number(text: str | bytes) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return text.isascii()
 
 
 def comma_hint(values: Iterable[Any]) -> str:

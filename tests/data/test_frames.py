@@ -1,4 +1,5 @@
 import datetime
+import io
 import subprocess
 import sys
 from decimal import Decimal
@@ -79,6 +80,22 @@ def test_rarer_numeric_types(table, expected):
 def test_what_is_not_a_table_of_numbers_is_named(table, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         open_rows(table)
+
+
+@pytest.mark.parametrize("reader", [pd.read_csv, pl.read_csv])
+@pytest.mark.parametrize("cell", ["#DIV/0!", "３"])
+def test_the_cell_that_turned_a_column_into_text_is_shown(reader, cell):
+    with pytest.raises(ValueError, match=f"'a' holds text, such as '{cell}' in row 2"):
+        open_rows(reader(io.StringIO(f"a,b\n1.5,1\n2,2\n{cell},3\n")))
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_a_file_that_was_split_at_its_decimal_commas_is_refused(separator):
+    text = "a;b\n3,6;79,5\n1,8;54,0\n".replace(";", separator)
+    with pytest.raises(ValueError, match="split at its decimal commas"):
+        open_rows(pd.read_csv(io.StringIO(text)))
+    assert read(pd.read_csv(io.StringIO(text), sep=separator, decimal=",")).tolist() == [[3.6, 79.5], [1.8, 54]]
+    assert read(pd.DataFrame({"mass; dry": [1.0]}, index=["oak; old"])).tolist() == [[1]]
 
 
 def test_a_frame_of_one_type_is_not_copied_or_changed():
