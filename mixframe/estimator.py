@@ -8,7 +8,7 @@ from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Labels, Seed
-from mixframe.data.detaching import detach_all, detach_if_few
+from mixframe.data.detaching import detach_all, detach_if_few, is_in_transit
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
 from mixframe.em.criteria import CRITERIA, Evidence
@@ -105,7 +105,8 @@ class MixtureModel(DensityMixin, MixtureEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         # The graph of a lazy `labels_` holds the training rows, or refers to a cluster that does.
-        return detach_all(super().__getstate__(), stacklevel=2)
+        state = super().__getstate__()
+        return state if is_in_transit() else detach_all(state, stacklevel=2)
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Labels:
         """Fit the mixture and return the label of each row."""

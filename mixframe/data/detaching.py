@@ -1,5 +1,6 @@
 """Labels on Dask, cut loose from the rows and the cluster that they came from."""
 
+import inspect
 import warnings
 from typing import Any
 
@@ -11,10 +12,27 @@ from mixframe.data.values import is_from
 MOST_KEPT_LABELS = 1_000_000
 """A model fitted to no more rows than this holds its labels itself."""
 
+_PICKLERS = {"mixframe", "pickle", "cloudpickle", "copyreg", "joblib"}
+_CARRIERS = {"dask", "distributed", "copy"}
+
 
 def detach_if_few(labels: Any) -> Any:
     """Compute a fit's labels while the cluster is sure to be there, unless that would fill the client."""
     return _detach(labels) if is_from(labels, "dask.array", "Array") and len(labels) <= MOST_KEPT_LABELS else labels
+
+
+def is_in_transit() -> bool:
+    """Say whether the pickle being made is Dask's own, or a copy's, and so is not for keeping.
+
+    Dask pickles a model to name a task and to send it, at times when computing anything would deadlock.
+    """
+    frame = inspect.currentframe()
+    while frame is not None:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in _PICKLERS:
+            return package in _CARRIERS
+        frame = frame.f_back
+    return False
 
 
 def detach_all(attributes: dict[str, Any], stacklevel: int) -> dict[str, Any]:

@@ -1,9 +1,12 @@
 import pickle
+from copy import deepcopy
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from distributed.protocol import serialize
 from numpy.testing import assert_array_equal
 
 import mixframe as mf
@@ -31,6 +34,23 @@ def test_a_pickle_holds_the_labels_and_not_the_rows(rows_are):
     assert model.labels_ is labels
     # Only the labels of few rows were brought to the client by the fit.
     assert (rows.name in labels.dask.layers) == (rows_are == "many")
+
+
+@pytest.mark.parametrize("carry", [dask.base.tokenize, serialize, deepcopy])
+def test_passing_a_model_around_computes_nothing(carry, monkeypatch):
+    """Under a client, computing at these moments deadlocks."""
+    monkeypatch.setattr(detaching, "MOST_KEPT_LABELS", 0)
+    model, graphs = brief(max_iter=2).fit(da.from_array(X, chunks=(2000, 2))), []
+
+    def scheduler(graph, keys, **options):
+        graphs.append(graph)
+        return dask.get(graph, keys)
+
+    with dask.config.set(scheduler=scheduler):
+        carry(model.predict)
+        assert not graphs
+        pickle.dumps(model)
+        assert len(graphs) == 1
 
 
 def test_labels_beyond_one_byte_are_kept():
