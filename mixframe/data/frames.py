@@ -81,14 +81,9 @@ def require_split_cells(X: Any) -> None:
         )
 
 
-def uniform_matrix(frame: nw.DataFrame[Any]) -> np.ndarray | None:
-    """Return a frame of one plain numeric type as a matrix, which its library can often do without a copy."""
-    dtypes = frame.schema.dtypes()
-    if dtypes and _is_plain_number(dtypes[0]) and all(dtype == dtypes[0] for dtype in dtypes):
-        matrix = frame.to_numpy()
-        if matrix.dtype.kind in "fiu":
-            return matrix
-    return None
+def wraps_numpy_numbers(X: Any) -> bool:
+    """Say whether X is a pandas frame that needs no conversion. Going column by column would copy it, slowly."""
+    return is_from(X, "pandas", "DataFrame") and all(isinstance(t, np.dtype) and t.kind in "fiu" for t in set(X.dtypes))
 
 
 def _is_plain_number(dtype: Any) -> bool:
@@ -121,4 +116,7 @@ def column_values(column: nw.Series[Any]) -> np.ndarray:
     converts_whole = _is_plain_number(dtype) or dtype in (nw.Boolean, nw.Date)
     if has_own_null or (converts_whole and not column.null_count()):
         return column.to_numpy()
-    return np.fromiter(column.to_list(), dtype=object, count=len(column))
+    values = column.to_list()
+    if dtype in (nw.Categorical, nw.Enum) and set(map(type, values)) in ({int}, {float}, {bool}):
+        return np.array(values)
+    return np.fromiter(values, dtype=object, count=len(values))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Labels
 from mixframe.data.frames import as_frame, column_values, is_dask_table, is_series
-from mixframe.data.values import is_from, is_null, unmasked
+from mixframe.data.values import has_masked, is_from, is_null, unmasked
 
 
 def label_vector(labels: Any) -> np.ndarray:
@@ -26,7 +26,7 @@ def label_vector(labels: Any) -> np.ndarray:
             return np.array([None if label is np.ma.masked else label for label in labels], dtype=object)
         if len({issubclass(kind, str | bytes) for kind in kinds}) > 1:
             return np.array(labels, dtype=object)
-    if np.ma.is_masked(labels) and labels.dtype.kind in "iub":
+    if has_masked(labels) and labels.dtype.kind in "iub":
         labels = labels.astype(object)  # As floats they would change type, and large ones would merge.
     return unmasked(labels)
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.values import unmasked
+from mixframe.data.values import has_masked, unmasked
 
 _VALUES_AT_ONCE = 160_000
 
@@ -17,7 +17,7 @@ def needs_slicing(X: Any) -> bool:
     if not (isinstance(dtype, np.dtype) and dtype.kind in "fiub" and len(getattr(X, "shape", None) or ()) == 2):
         return False
     if isinstance(X, np.ndarray):
-        return bool(np.ma.is_masked(X))
+        return has_masked(X)
     return hasattr(X, "__array__") and hasattr(X, "__getitem__") and 0 not in X.shape
 
 

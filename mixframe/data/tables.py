@@ -14,7 +14,7 @@ from mixframe.data.frames import (
     column_numbers,
     is_dask_table,
     require_split_cells,
-    uniform_matrix,
+    wraps_numpy_numbers,
 )
 from mixframe.data.values import as_numbers, is_from, unmasked
 
@@ -55,13 +55,12 @@ def numeric_matrix(X: Any, first_row: int = 0) -> np.ndarray:
     """
     if is_dask_table(X) or is_from(X, "dask.array", "Array"):
         X = X.compute()
-    if (frame := as_frame(X)) is not None:
-        require_split_cells(X)
-        uniform = uniform_matrix(frame)
-        if uniform is None and frame.columns:
-            X = _stack([column_numbers(column, first_row) for column in frame.iter_columns()], column_names(X))
-        else:
-            X = np.empty((len(X), 0)) if uniform is None else uniform
+    require_split_cells(X)
+    if wraps_numpy_numbers(X):
+        X = X.to_numpy()
+    elif (frame := as_frame(X)) is not None:
+        columns = [column_numbers(column, first_row) for column in frame.iter_columns()]
+        X = _stack(columns, column_names(X)) if columns else np.empty((len(X), 0))
     elif isinstance(X, list | tuple):
         X = _from_lists(X)
     elif hasattr(X, "__array__"):

@@ -25,9 +25,14 @@ def is_null(value: Any) -> bool:
     return value is None or value is np.ma.masked or is_from(value, "pandas.api.typing", "NAType")
 
 
+def has_masked(values: Any) -> bool:
+    # `np.ma.is_masked` alone takes pandas' nullable arrays for masked ones, and fails on structured arrays.
+    return isinstance(values, np.ma.MaskedArray) and values.dtype.names is None and np.ma.is_masked(values)
+
+
 def unmasked(values: Any) -> np.ndarray:
     """Return a plain array with NaN for each masked number, and None for any other masked value."""
-    if not np.ma.is_masked(values):
+    if not has_masked(values):
         return np.asarray(values)
     if values.dtype.kind in "fiub":
         return np.asarray(values.astype(float).filled(np.nan))

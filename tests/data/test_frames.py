@@ -179,6 +179,10 @@ def test_a_null_label_is_missing_in_every_container(pair):
             encode_labels(labels, "y", -1)
 
 
+def test_a_nullable_pandas_array_is_not_taken_for_a_masked_one():
+    assert encode_labels(pd.array([2.0, None, 1.0], "Float64"), "y", np.nan)[0].tolist() == [1, -1, 0]
+
+
 def test_dates_are_labels_in_every_container():
     days = [datetime.datetime(2020, 1, day) for day in (2, 1)]
     for form in (pa.array, pl.Series, pd.Series):
