@@ -11,6 +11,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mixframe.basics.fields import field_values
+
 
 def build_record(kind: Any, arguments: dict[str, Any]) -> Any:
     """Call a record's constructor, which runs its own validators, and check the type of every field."""
@@ -20,8 +22,9 @@ def build_record(kind: Any, arguments: dict[str, Any]) -> Any:
         if field.alias in arguments and field.converter is None and not has_own_constructor:
             _require_type(kind, field.name, arguments[field.alias])
     record = kind(**arguments)
+    stored = field_values(record)  # An attribute may expand a stored diagonal into the full matrix.
     for field in fields:
-        _require_type(kind, field.name, getattr(record, field.name))
+        _require_type(kind, field.name, stored[field.name])
     return record
 
 

@@ -138,17 +138,29 @@ def test_damage_is_named(name, key, value, cause, path):
         mf.load(path, Spherical)
 
 
+def load_with_peak(path):
+    mf.load(path)  # Imports and caches are no part of it.
+    tracemalloc.start()
+    try:
+        return mf.load(path), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
 @pytest.mark.parametrize("texts", [["a"] * 500, ["a" * 20_000] + ["a"] * 499])
 def test_padding_in_an_array_of_text_takes_no_memory(texts, path):
     write_changed(path, "legacy", "init", array("<U20000", [500], texts))
-    mf.load(path)
-    tracemalloc.start()
-    try:
-        model = mf.load(path)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    model, peak = load_with_peak(path)
     assert model.init.tolist() == texts
+    assert peak < 100 * path.stat().st_size
+
+
+def test_a_diagonal_is_not_expanded_by_loading(path):
+    ones = np.ones(2000)
+    mixture = mf.Mixture([1], [mf.MSSAL(ones, ones, ones, ones, axes="columns")])
+    mf.save(mixture, path)
+    loaded, peak = load_with_peak(path)
+    assert (loaded.components[0].scales == ones).all()
     assert peak < 100 * path.stat().st_size
 
 
