@@ -180,6 +180,9 @@ class Mixture:
         """The components' distribution functions for the last column asked about: they are slow to build, and large."""
         return {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_last_cdfs"}
+
     def _cdf(self, column: int, x: Array) -> Array:
         if (cdfs := self._last_cdfs.get(column)) is None:
             cdfs = [column_cdf(self.components[g], column) for g in self._present]

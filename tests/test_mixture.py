@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -92,6 +94,13 @@ def test_cdf_and_quantile_keep_shapes_and_handle_the_ends():
     assert mixture.quantile([0, 1]).tolist() == [-np.inf, np.inf]
     assert isinstance(mixture.cdf(0), float)
     assert isinstance(mixture.quantile(0.5), float)
+
+
+def test_a_pickle_leaves_out_the_tables_behind_the_cdf():
+    mixture = two_of("mssal")
+    value = mixture.cdf(1)
+    assert len(stored := pickle.dumps(mixture)) < 10_000
+    assert pickle.loads(stored).cdf(1) == value
 
 
 def test_the_cdf_of_mssal_is_the_convolution_of_its_axes():
