@@ -36,6 +36,11 @@ def matrix(value: ArrayLike) -> Array:
     return frozen_array(value, 2)
 
 
+def scale_matrix(value: ArrayLike) -> Array:
+    """Convert a matrix that may be given as its diagonal, and whose owner checks its shape."""
+    return frozen_array(value, 2)
+
+
 def require_finite(value: Array, name: str) -> None:
     if not np.isfinite(value).all():
         raise ValueError(f"{name} holds NaN or infinity.")
@@ -43,10 +48,10 @@ def require_finite(value: Array, name: str) -> None:
 
 def require_shapes(component: Any) -> None:
     """Check that every `vector` and `matrix` field is finite, and as wide as the first."""
-    p = None
+    p, stored = None, field_values(component)
     for field in attrs.fields(type(component)):
         if field.converter in (vector, matrix):
-            value, ndim = getattr(component, field.name), 1 if field.converter is vector else 2
+            value, ndim = stored[field.name], 1 if field.converter is vector else 2
             if value.ndim != ndim or not value.size:
                 raise ValueError(f"{field.name} must be a {field.converter.__name__}; its shape is {value.shape}.")
             p = p or len(value)
@@ -61,6 +66,11 @@ def require_positive(value: Array, name: str) -> None:
 
 
 def require_positive_definite(matrix: Array, name: str) -> None:
+    """Check a matrix, or the diagonal of a diagonal one."""
+    if matrix.ndim == 1:
+        if matrix.min() <= 0:
+            raise ValueError(f"{name} must be positive definite; its least eigenvalue is {matrix.min():.3g}.")
+        return
     spread = np.sqrt(np.abs(np.diag(matrix)))
     if np.any(np.abs(matrix - matrix.T) > 1e-8 * np.outer(spread, spread)):
         raise ValueError(f"{name} must be symmetric and positive definite, but it is not symmetric.")

@@ -1,15 +1,15 @@
 """The multivariate Gaussian."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import ARRAYS_EQUAL, matrix, vector
-from mixframe.components.scale import ScaleComponent, ScatterStats, scatter_sums, squared_lengths
+from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
+from mixframe.components.scale import Expectations, FullMatrix, ScaleComponent, ScatterStats
 from mixframe.data.floors import DataSummary
+from mixframe.numerics.geometry import Geometry, Latent
 
 
 @attrs.frozen(slots=False)
@@ -21,37 +21,33 @@ class Gaussian(ScaleComponent):
     mean : array-like of shape (p,)
         μ.
     covariance : array-like of shape (p, p)
-        Σ, positive definite.
+        Σ, positive definite. With a diagonal structure, its p variances will do.
     structure : str, default "VVV"
         The constraint on Σ when it is fitted.
     """
 
     mean: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
-    covariance: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
+    covariance: Array = attrs.field(converter=scale_matrix, eq=ARRAYS_EQUAL)
 
     _vectors: ClassVar[tuple[str, ...]] = ("mean",)
     _matrix: ClassVar[str] = "covariance"
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
-        centred, white = self._whiten(columns)
-        log_density = squared_lengths(white)
+    def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
+        log_density = geometry.distances
         log_density *= -0.5
-        log_density += self._whitening[1]
-
-        def summarize(weights: Array) -> ScatterStats:
-            total, first, second = scatter_sums(centred, weights)
-            return ScatterStats(total, total, first, second)
-
-        return log_density, summarize
+        log_density += geometry.log_constant
+        return log_density, lambda weights: (Latent(weights), 0.0)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.mean + self._normal(n, rng)
 
     @classmethod
     def initialize(cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV") -> Self:
-        moments = data.moments(X, weights)
-        return cls(moments.mean, moments.covariance, structure=structure, floor=data.floor)
+        return cls(*cls._first_moments(X, weights, data, structure), structure=structure, floor=data.floor)
 
-    def _update(self, stats: ScatterStats, step: float) -> tuple[dict[str, Any], Array]:
-        shift, scatter = stats.center()
+    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
+        shift, scatter = stats.center(stats.weight)
         return {"mean": self.mean + shift}, scatter
+
+
+Gaussian.covariance = FullMatrix("covariance")  # type: ignore[assignment,misc]

@@ -8,14 +8,20 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, require_positive, require_shapes, vector
-from mixframe.components.fused import FusedComponent
-from mixframe.data.floors import VARIANCE_FLOOR, DataSummary
+from mixframe.components.base import Statistics
+from mixframe.components.vectorized import VectorizedComponent
+from mixframe.data.floors import DataSummary
 
 _SKIRT = 0.005
 
 
+@attrs.frozen(eq=False)
+class Weight(Statistics):
+    weight: Array
+
+
 @attrs.frozen(slots=False)
-class Noise(FusedComponent[float]):
+class Noise(VectorizedComponent[Weight]):
     """A uniform distribution on a box, whose rows a mixture labels −1.
 
     So that a new row beyond the box is noise too, and not a member of the nearest cluster, each
@@ -45,11 +51,12 @@ class Noise(FusedComponent[float]):
     def n_parameters(self) -> int:
         return 0
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], float]]:
-        width = self.upper - self.lower
-        beyond = np.maximum(np.maximum(self.lower[:, None] - columns, columns - self.upper[:, None]), 0)
-        decay = np.log1p(beyond / (_SKIRT * width[:, None])).sum(axis=0)
-        return -np.log(width * (1 + 2 * _SKIRT)).sum() - 2 * decay, np.sum
+    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Weight]]:
+        lower, upper = self.lower[..., None], self.upper[..., None]
+        beyond = np.maximum(np.maximum(lower - columns, columns - upper), 0)
+        decay = np.log1p(beyond / (_SKIRT * (upper - lower))).sum(axis=-2)
+        height = -np.log((upper - lower) * (1 + 2 * _SKIRT)).sum(axis=-2)
+        return height - 2 * decay, lambda weights: Weight(weights.sum(axis=-1))
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         u = rng.uniform(-_SKIRT, 1 + _SKIRT, (n, self.n_features))
@@ -61,7 +68,7 @@ class Noise(FusedComponent[float]):
     def covering(cls, data: DataSummary) -> Self:
         """Return the noise on the range of the data."""
         # In a constant column, match the peak density of a Gaussian on its floor.
-        half = np.sqrt(VARIANCE_FLOOR * np.pi / 2) * data.spread + np.spacing(np.abs(data.lower))
+        half = np.sqrt(data.floor.variances * np.pi / 2) + np.spacing(np.abs(data.lower))
         margin = np.where(data.upper > data.lower, 0, half)
         return cls(data.lower - margin, data.upper + margin)
 
@@ -72,8 +79,16 @@ class Noise(FusedComponent[float]):
     def adapt(self, data: DataSummary, **options: Any) -> Self:
         return self.covering(data)
 
-    def m_step(self, stats: float) -> Self:
+    def _update(self, stats: Weight, steps: Array) -> Self:
         return self
 
     def marginal(self, columns: Sequence[int]) -> Self:
         return type(self)(self.lower[list(columns)], self.upper[list(columns)])
+
+    def _law_mean(self) -> Array:
+        raise ValueError("The mean does not exist: the density of noise fades too slowly beyond its box.")
+
+    def _law_covariance(self) -> Array:
+        raise ValueError("The covariance does not exist: the density of noise fades too slowly beyond its box.")
+
+    _law_variances = _law_covariance

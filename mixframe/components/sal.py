@@ -1,9 +1,10 @@
 """The shifted asymmetric Laplace distribution (Franczak, Browne and McNicholas 2014)."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import attrs
+import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
@@ -45,11 +46,20 @@ class SAL(VarianceMeanMixture):
     def mixing_law(self) -> GIG:
         return _smoothed_exponential(self.smoothing)
 
+    @cached_property
+    def _laws(self) -> Array:
+        smoothing = np.unique(self.smoothing)
+        if len(smoothing) > 1 or type(self).mixing_law is not SAL.mixing_law:
+            return super()._laws
+        law = _smoothed_exponential(float(smoothing[0]))
+        return np.array([law.index, law.chi, law.psi, law.log_normalizer]).reshape(4, 1, 1, 1)
+
     @classmethod
     def initialize(
         cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", smoothing: float | None = None
     ) -> Self:
-        return super().initialize(X, weights, data).adapt(data, structure=structure, smoothing=smoothing)
+        start = super().initialize(X, weights, data, structure=structure)
+        return start.adapt(data, structure=structure, smoothing=smoothing)
 
     def adapt(self, data: DataSummary, *, smoothing: float | None = None, **options: Any) -> Self:
         if smoothing is None:

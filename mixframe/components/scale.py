@@ -1,99 +1,149 @@
-"""What the families with a scale matrix share: whitening, scatter, structures and floors.
+"""What the families with a scale matrix share: distances, scatter, structures and floors.
 
 Each is a regression x = μ + α u + N(0, Σ/τ) on latent u and τ, so one set of sums serves all.
 """
 
-import math
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import OPTION, replace, require_positive_definite, require_shapes
+from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
 from mixframe.components.base import COLLAPSED, Statistics, too_few_rows
-from mixframe.components.fused import FusedComponent
-from mixframe.data.floors import DataSummary, Floor
+from mixframe.components.vectorized import VectorizedComponent
+from mixframe.data.floors import Contact, DataSummary, Floor
 from mixframe.numerics import structures
+from mixframe.numerics.floored import constrain
+from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent, measure
+from mixframe.numerics.matrices import as_matrices, diagonal_of, outer, symmetric
 
-LOG_2PI = float(np.log(2 * np.pi))
+Expectations = Callable[[Array], tuple[Latent, Any]]
+"""From the rows' weights to their latent moments, and to any sums that a family needs for its own parameters."""
 
 
 @attrs.frozen(eq=False)
 class ScatterStats(Statistics):
-    """Weighted sums of 1, τ, τy and τyy', then of τu, τu² and τuy, where y = x − μ.
+    """Weighted sums of 1, τ, τy and τyy', then of τuy, τu and τu², where y = x − μ.
 
-    `extra` holds the sums that a family needs for parameters of its own.
+    For a diagonal scale, `tyy` is only the diagonal. `extra` holds a family's own sums.
     """
 
-    weight: float
-    t: float
+    weight: Array
+    t: Array
     ty: Array
     tyy: Array
-    tu: float = 0.0
-    tuu: float = 0.0
-    tuy: Array | float = 0.0
-    extra: float = 0.0
+    tuy: Any = 0.0
+    tu: Any = 0.0
+    tuu: Any = 0.0
+    extra: Any = 0.0
 
-    def center(self) -> tuple[Array, Array]:
+    def square(self, vectors: Array, factors: Array) -> Array:
+        """Return factor × vv' in the form of `tyy`."""
+        scaled = vectors * factors[..., None]
+        return vectors * scaled if self.tyy.ndim == self.ty.ndim else outer(vectors, scaled)
+
+    def center(self, divisor: Array) -> tuple[Array, Array]:
         """Return the shift of μ and the new Σ, with α = 0."""
-        shift = self.ty / self.t
-        return shift, (self.tyy - shift[:, None] * self.ty) / self.weight
+        shift = self.ty / self.t[..., None]
+        scatter = self.tyy - self.square(shift, self.t)
+        scatter /= divisor.reshape(*divisor.shape, *(1,) * (scatter.ndim - divisor.ndim))
+        return shift, scatter
 
     def regress(self) -> tuple[Array, Array, Array]:
         """Return the shift of μ, the new α and the new Σ."""
-        shift, scatter = self.center()
+        shift, scatter = self.center(self.weight)
         mean_u = self.tu / self.t
-        variation = max(self.tuu - mean_u * self.tu, 1e-12 * self.tuu)
-        skewness = (self.tuy - mean_u * self.ty) / variation
-        scatter -= skewness[:, None] * (skewness * (variation / self.weight))
-        return shift - mean_u * skewness, skewness, scatter
+        variation = np.maximum(self.tuu - mean_u * self.tu, 1e-12 * self.tuu)
+        skewness = (self.tuy - mean_u[..., None] * self.ty) / variation[..., None]
+        scatter -= self.square(skewness, variation / self.weight)
+        return shift - mean_u[..., None] * skewness, skewness, scatter
 
 
-def scatter_sums(centred: Array, weights: Array) -> tuple[float, Array, Array]:
-    """Return the weighted sums of 1, y and yy' over the columns y of `centred`."""
-    # Unlike `@`, `dot` lets other threads run while it computes a small result.
-    return np.add.reduce(weights), centred.dot(weights), (centred * weights).dot(centred.T)
+class FullMatrix:
+    """Reads a scale matrix in full, though a diagonal one is stored as its variances."""
 
+    def __init__(self, name: str) -> None:
+        self.name = name
 
-def squared_lengths(columns: Array) -> Array:
-    return np.einsum("ij,ij->j", columns, columns)
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        if not instance._is_compact:
+            return instance._scale
+        matrix = as_matrices(instance._scale)
+        matrix.setflags(write=False)
+        return matrix
+
+    def __set__(self, instance: Any, value: Array) -> None:
+        vars(instance)[self.name] = value
 
 
 @attrs.frozen(slots=False)
-class ScaleComponent(FusedComponent[ScatterStats]):
+class ScaleComponent(VectorizedComponent[ScatterStats]):
     """A family with a location vector and a scale matrix, and perhaps a skewness vector."""
 
     structure: str = attrs.field(default="VVV", converter=structures.structure_name, kw_only=True, metadata=OPTION)
     floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
 
+    _common: ClassVar[tuple[str, ...]] = ("structure",)
     _vectors: ClassVar[tuple[str, ...]] = ("location",)
-    """The fields with a value for each column, the location first."""
+    """The fields with a value for each column: the location, and any skewness."""
     _matrix: ClassVar[str] = "scale"
+    scale = FullMatrix("scale")
 
     def __attrs_post_init__(self) -> None:
         require_shapes(self)
+        scale, p, diagonal = self._scale, self.n_features, structures.is_diagonal(self.structure)
+        if scale.ndim != 2 and not (diagonal and scale.ndim == 1):
+            raise ValueError(
+                f"{self._matrix} must be a matrix, or variances under a diagonal structure; its shape is {scale.shape}."
+            )
+        if scale.shape != (p,) * scale.ndim:
+            raise ValueError(f"{self._matrix} has shape {scale.shape}, which does not match {p} columns.")
+        require_finite(scale, self._matrix)
+        vars(self)[self._matrix] = self._stored(scale, diagonal)
         require_positive_definite(self._scale, self._matrix)
+
+    @staticmethod
+    def _stored(scale: Array, diagonal: bool) -> Array:
+        if not diagonal or scale.ndim == 1 or np.count_nonzero(scale) > np.count_nonzero(scale.diagonal()):
+            return scale
+        variances = scale.diagonal().copy()
+        variances.setflags(write=False)
+        return variances
 
     @property
     def _location(self) -> Array:
         return getattr(self, self._vectors[0])
 
     @property
+    def _skewness(self) -> Array | None:
+        return getattr(self, self._vectors[1]) if len(self._vectors) > 1 else None
+
+    @property
     def _scale(self) -> Array:
-        return getattr(self, self._matrix)
+        """Σ as it is stored."""
+        return vars(self)[self._matrix]
+
+    @property
+    def _is_compact(self) -> bool:
+        return self._scale.ndim == self._location.ndim
+
+    @property
+    def _diagonal(self) -> Array:
+        return self._scale if self._is_compact else diagonal_of(self._scale)
 
     @property
     def _floor(self) -> Floor:
-        return self.floor or Floor.around(np.sqrt(np.diag(self._scale)))
+        return self.floor or Floor.around(np.sqrt(self._diagonal.reshape(-1, self.n_features).min(axis=0)))
 
     @property
     def n_features(self) -> int:
-        return len(self._location)
+        return self._location.shape[-1]
 
     @property
     def n_parameters(self) -> int:
@@ -104,82 +154,135 @@ class ScaleComponent(FusedComponent[ScatterStats]):
     def n_shared_parameters(self) -> int:
         return structures.count_parameters(self.structure, self.n_features, "E")
 
-    @property
-    def joint_key(self) -> Hashable:
-        return type(self), self.structure
-
-    @cached_property
-    def _whitening(self) -> tuple[Array, float]:
-        """L⁻¹ and the log of the normal constant, where Σ = LL'."""
-        factor, failed = dpotrf(self._scale, 1)
-        if failed:
-            raise np.linalg.LinAlgError(f"the {self._matrix} matrix is not positive definite")
-        constant = -sum(map(math.log, factor.diagonal().tolist())) - len(factor) * LOG_2PI / 2
-        return dtrtri(factor, 1)[0], constant
-
-    def _whiten(self, columns: Array) -> tuple[Array, Array]:
-        centred = columns - self._location[:, None]
-        return centred, self._whitening[0].dot(centred)
-
-    def _normal(self, n: int, rng: np.random.Generator) -> Array:
-        return rng.standard_normal((n, self.n_features)) @ np.linalg.cholesky(self._scale).T
-
-    @abstractmethod
-    def _update(self, stats: ScatterStats, step: float) -> tuple[dict[str, Any], Array]:
-        """Return the new values of the other fields, and the unconstrained scale matrix."""
+    # Starting
 
     @classmethod
-    def _update_all(cls, components: Sequence[Self], stats: Sequence[ScatterStats], step: float) -> list[Self]:
-        changes, scatters = [], []
-        for component, sums in zip(components, stats, strict=True):
-            change, scatter = component._update(sums, step)
-            changes.append(change)
-            scatters.append((scatter + scatter.T) * 0.5)
-        for change, scale in zip(changes, cls._constrain(components, scatters, [s.weight for s in stats]), strict=True):
-            change[cls._matrix] = scale
-        return [replace(component, **change) for component, change in zip(components, changes, strict=True)]
-
-    @staticmethod
-    def _constrain(components: Sequence["ScaleComponent"], scatters: Sequence[Array], weights: Any) -> Any:
-        lifted = [c._floor.lift(m) for c, m in zip(components, scatters, strict=True)]
-        structure = components[0].structure
-        if structure == "VVV":
-            return lifted
-        current = np.array([c._scale for c in components])
-        return structures.constrain(structure, np.array(lifted), np.array(weights), current)
-
-    def m_step(self, stats: ScatterStats) -> Self:
-        return self._update_all([self], [stats], 1.0)[0]
-
-    def damped_m_step(self, stats: ScatterStats, step: float) -> Self:
-        return self._update_all([self], [stats], step)[0]
+    def _by_column(cls, options: Mapping[str, Any]) -> bool:
+        return structures.is_diagonal(structures.structure_name(options.get("structure", "VVV")))
 
     @classmethod
-    def joint_m_step(cls, components: Sequence[Self], stats: Sequence[ScatterStats], step: float) -> list[Self]:
-        return cls._update_all(components, stats, step)
-
-    @classmethod
-    def tie(cls, components: Sequence[Self], weights: Array) -> list[Self]:
-        scales = cls._constrain(components, [c._scale for c in components], weights)
-        return [replace(c, **{cls._matrix: m}) for c, m in zip(components, scales, strict=True)]
-
-    def extrapolate(self, earlier: Self, length: float) -> Self:
-        # Stop short of losing more than half of the scale in any direction.
-        whitener = self._whitening[0]
-        shrinkage = np.linalg.eigvalsh(whitener @ (earlier._scale - self._scale) @ whitener.T)[-1]
-        length = min(length, 0.5 / max(shrinkage, 1e-300))
-        pairs = ((name, getattr(self, name), getattr(earlier, name)) for name in (*self._vectors, self._matrix))
-        return replace(self, **{name: now + length * (now - before) for name, now, before in pairs})
+    def _first_moments(cls, X: Array, weights: Array, data: DataSummary, structure: str) -> tuple[Array, Array]:
+        """Return the mean, and the covariance in the form that the structure stores."""
+        if cls._by_column({"structure": structure}):
+            return data._column_moments(X, weights)
+        moments = data.moments(X, weights)
+        return moments.mean, moments.covariance
 
     def adapt(self, data: DataSummary, *, structure: str = "VVV", **options: Any) -> Self:
-        return attrs.evolve(self, structure=structure, floor=data.floor, **options)
+        keeps_form = self._by_column({"structure": structure})
+        options[self._matrix] = self._scale if keeps_form else getattr(self, self._matrix)
+        return evolve(self, structure=structure, floor=data.floor, **options)
+
+    # Stacks
+
+    @classmethod
+    def _widen(cls, mixtures: Sequence[Sequence[Self]]) -> Self:
+        if structures.is_diagonal(mixtures[0][0].structure) and not all(c._is_compact for r in mixtures for c in r):
+            stored = [[cls._stored(c._scale, True) for c in row] for row in mixtures]
+            compact = all(scale.ndim == 1 for row in stored for scale in row)
+            mixtures = [
+                [
+                    replace(c, **{cls._matrix: scale if compact else getattr(c, cls._matrix)})
+                    for c, scale in zip(row, scales, strict=True)
+                ]
+                for row, scales in zip(mixtures, stored, strict=True)
+            ]
+        return super()._widen(mixtures)
+
+    @cached_property
+    def _ellipsoids(self) -> Ellipsoids:
+        return Ellipsoids(self._location, self._scale, self._skewness)
+
+    @abstractmethod
+    def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
+        """Return the log-densities, from the rows' geometry alone, and the E-step."""
+
+    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
+        geometry = measure(self._ellipsoids, columns)
+        log_density, expect = self._kernel(geometry)
+
+        def summarize(weights: Array) -> ScatterStats:
+            latent, extra = expect(weights)
+            sums = geometry.sums(weights, latent)
+            total = sums[0] if latent.t is weights else np.add.reduce(weights, -1)
+            of_u = (np.add.reduce(values, -1) for values in latent[1:] if values is not None)
+            return ScatterStats(total, *sums, *of_u, extra=extra)  # type: ignore[misc]
+
+        return log_density, summarize
+
+    @abstractmethod
+    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
+        """Return the new values of the other fields, and the unconstrained scale matrix."""
+
+    def _update(self, stats: ScatterStats, steps: Array) -> Self:
+        changes, scatter = self._regress(stats, steps)
+        changes[self._matrix] = self._constrained(scatter, stats.weight, valid=True)
+        return replace(self, **changes)
+
+    def _constrained(self, scatter: Array, weights: Array, *, valid: bool) -> Array:
+        current = self._scale
+        if not self._is_compact:
+            scatter = symmetric(scatter)
+            if structures.is_diagonal(self.structure):
+                scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False
+        shares = weights / np.add.reduce(weights, -1, keepdims=True)
+        return constrain(self.structure, scatter, shares, current, self._floor.variances, valid)
+
+    def _tie(self, weights: Array) -> Self:
+        return replace(self, **{self._matrix: self._constrained(self._scale, weights, valid=False)})
+
+    def _leap(self, earlier: Self, lengths: Array) -> Self:
+        # Stop short of losing more than half of the scale in any direction.
+        loss, whitener = earlier._scale - self._scale, self._ellipsoids.whitener
+        if self._is_compact:
+            shrinkage = (loss / self._scale).max(axis=-1)
+        else:
+            shrinkage = np.linalg.eigvalsh(whitener @ loss @ whitener.mT)[..., -1]
+        reach = np.minimum(lengths[:, None], 0.5 / np.maximum(shrinkage, 1e-300))[..., None]
+        changes = {n: getattr(self, n) + reach * (getattr(self, n) - getattr(earlier, n)) for n in self._vectors}
+        changes[self._matrix] = self._scale - (reach if self._is_compact else reach[..., None]) * loss
+        return replace(self, **changes)._tie(np.ones(shrinkage.shape))
+
+    # One component
+
+    def _normal(self, n: int, rng: np.random.Generator) -> Array:
+        white = rng.standard_normal((n, self.n_features))
+        return white * np.sqrt(self._scale) if self._is_compact else white @ np.linalg.cholesky(self._scale).T
+
+    def _floor_contacts(self) -> list[Contact]:
+        return self._floor._contacts(self._scale, self._location)
+
+    @property
+    def _ample_rows(self) -> int:
+        return 10 if structures.is_diagonal(self.structure) else super()._ample_rows
 
     def degeneracy(self, n_rows: float) -> str | None:
         scarce = too_few_rows(n_rows, structures.rows_needed(self.structure, self.n_features))
-        return scarce or (COLLAPSED if self._floor.touches(self._scale) else None)
+        return scarce or (COLLAPSED if self._floor_contacts() else None)
 
     def marginal(self, columns: Sequence[int]) -> Self:
         keep = list(columns)
         fields = {name: getattr(self, name)[keep] for name in self._vectors}
-        fields[self._matrix] = self._scale[np.ix_(keep, keep)]
+        fields[self._matrix] = as_matrices(self._scale[keep]) if self._is_compact else self._scale[np.ix_(keep, keep)]
         return replace(self, **fields, structure="VVV", floor=None)
+
+    def _mean_of_u(self) -> float:
+        """Return E[u], or raise an error if x has no mean."""
+        return 0.0
+
+    def _spreads(self) -> tuple[float, float]:
+        """Return E[1/τ] and the variance of u, or raise an error if x has no covariance."""
+        return 1.0, 0.0
+
+    def _law_mean(self) -> Array:
+        mean_u = self._mean_of_u()
+        return self._location if self._skewness is None else self._location + mean_u * self._skewness
+
+    def _law_covariance(self) -> Array:
+        stretch, variance = self._spreads()
+        along = 0.0 if self._skewness is None else variance * np.outer(self._skewness, self._skewness)
+        return stretch * getattr(self, self._matrix) + along
+
+    def _law_variances(self) -> Array:
+        stretch, variance = self._spreads()
+        return stretch * self._diagonal + (0.0 if self._skewness is None else variance * self._skewness**2)

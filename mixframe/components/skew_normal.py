@@ -1,20 +1,19 @@
 """The restricted multivariate skew-normal distribution."""
 
-import math
-from collections.abc import Callable
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
-from scipy import linalg, special
-from scipy.linalg.lapack import dposv
+from scipy import special
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
-from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, matrix, replace, vector
-from mixframe.components.scale import ScaleComponent, ScatterStats, scatter_sums, squared_lengths
+from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, replace, scale_matrix, vector
+from mixframe.components.scale import Expectations, ScaleComponent, ScatterStats
+from mixframe.components.stack import map_arrays
 from mixframe.data.floors import DataSummary
+from mixframe.numerics.geometry import Geometry, Latent
+from mixframe.numerics.matrices import symmetric
 
 MAX_SLANT = 300.0
 
@@ -33,58 +32,55 @@ class HalfNormalSkewed(ScaleComponent):
     """A family X = μ + (δ|U| + N)/√τ: what the skew-normal and the skew-t have in common."""
 
     location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
-    scale: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
+    scale: Array = attrs.field(converter=scale_matrix, eq=ARRAYS_EQUAL)
     skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
     max_slant: float = attrs.field(default=MAX_SLANT, converter=_max_slant, kw_only=True, metadata=OPTION)
 
     _vectors: ClassVar[tuple[str, ...]] = ("location", "skewness")
 
-    @cached_property
-    def _latent(self) -> tuple[Array, float]:
-        """The whitened δ, and the standard deviation of U given a row, before truncation."""
-        white = self._whitening[0] @ self.skewness
-        return white, float(1 / np.sqrt(1 + white @ white))
+    @staticmethod
+    def _project(geometry: Geometry) -> tuple[Array, Array, Array]:
+        """Return the squared distance under Σ + δδ', then U's mean over its sd, and that sd, before truncation."""
+        sd = 1 / np.sqrt(1 + geometry.squared_slant)
+        return geometry.widened_distances(), geometry.projections * sd, sd
 
-    def _project(self, columns: Array) -> tuple[Array, Array, Array]:
-        """Return x − μ, its squared distance under Σ + δδ', and the mean of U before truncation."""
-        white_skewness, sd = self._latent
-        centred, white = self._whiten(columns)
-        means = (white_skewness * sd**2) @ white
-        white -= white_skewness[:, None] * means
-        return centred, squared_lengths(white) + means**2, means
-
-    def _sums(self, centred: Array, weights: Array, means: Array, precisions: Any, mills: Array) -> ScatterStats:
-        """Summarise rows, given E[τ] and E[√τ φ/Φ] for each."""
-        sd, total = self._latent[1], weights.sum()
-        first = weights * (means * precisions + sd * mills)
-        sums = scatter_sums(centred, weights * precisions)
-        return ScatterStats(total, *sums, first.sum(), first @ means + sd**2 * total, centred.dot(first))
+    @staticmethod
+    def _latent(weights: Array, precisions: Array, mills: Array, slant: Array, sd: Array) -> Latent:
+        """Return the moments of a truncated U, given the weights times E[τ] and times E[√τ φ/Φ]."""
+        first = slant * precisions
+        first += mills
+        second = first * slant
+        second += weights
+        first *= sd
+        second *= sd * sd
+        return Latent(precisions, first, second)
 
     def _skew_normal(self, n: int, rng: np.random.Generator) -> Array:
         return np.abs(rng.standard_normal((n, 1))) * self.skewness + self._normal(n, rng)
 
-    @staticmethod
-    def _match_moments(X: Array, weights: Array, data: DataSummary) -> tuple[Array, Array, Array]:
+    @classmethod
+    def _match_moments(cls, X: Array, weights: Array, data: DataSummary, structure: str) -> tuple[Array, Array, Array]:
         """Return μ, Σ and δ from the first three moments. EM would never leave δ = 0."""
-        moments = data.moments(X, weights)
-        factor = np.linalg.cholesky(moments.covariance)
-        white = linalg.solve_triangular(factor, (X - moments.mean).T, lower=True)
-        third = white @ (weights * squared_lengths(white)) / weights.sum()
+        mean, covariance = cls._first_moments(X, weights, data, structure)
+        compact = covariance.ndim == 1
+        factor = np.sqrt(covariance) if compact else np.linalg.cholesky(covariance)
+        white = ((X - mean) / factor).T if compact else np.linalg.solve(factor, (X - mean).T)
+        third = white @ (weights * (white * white).sum(axis=0)) / weights.sum()
         size = max(float(np.linalg.norm(third)), 1e-8)
         length = min(np.cbrt(size / _HALF_NORMAL_THIRD_MOMENT), np.sqrt(0.8 / _HALF_NORMAL_VARIANCE))
-        skewness = factor @ third * (length / size)
-        scale = moments.covariance - _HALF_NORMAL_VARIANCE * np.outer(skewness, skewness)
-        return moments.mean - _HALF_NORMAL_MEAN * skewness, data.floor.lift(scale), skewness
-
-    @property
-    def _slant_bound(self) -> float:
-        """The bound on δ'Σ⁻¹δ. Its constrained update has a closed form only for a free Σ."""
-        return self.max_slant**2 if self.structure == "VVV" else math.inf
+        skewness = (factor * third if compact else factor @ third) * (length / size)
+        if compact:
+            scale = np.maximum(covariance - _HALF_NORMAL_VARIANCE * skewness**2, data.floor.variances)
+        else:
+            scale = data.floor.lift(covariance - _HALF_NORMAL_VARIANCE * np.outer(skewness, skewness))
+        return mean - _HALF_NORMAL_MEAN * skewness, scale, skewness
 
     def _within_bound(self) -> Self:
-        white = self._latent[0]
-        excess = float(white @ white) / self._slant_bound
-        return self if excess <= 1 + 1e-9 else replace(self, skewness=self.skewness / math.sqrt(excess))
+        """Shorten δ to the bound on δ'Σ⁻¹δ. Its constrained update has a closed form only for a free Σ."""
+        if self.structure != "VVV":
+            return self
+        excess = self._ellipsoids.squared_slant / np.square(self.max_slant)[..., None]
+        return replace(self, skewness=self.skewness / np.sqrt(np.where(excess > 1 + 1e-9, excess, 1)))
 
     def adapt(self, data: DataSummary, *, max_slant: float = MAX_SLANT, **options: Any) -> Self:
         new = super().adapt(data, max_slant=max_slant, **options)
@@ -92,32 +88,44 @@ class HalfNormalSkewed(ScaleComponent):
             raise ValueError(f"max_slant applies to the structure VVV only, and not to {new.structure}.")
         return new._within_bound()
 
-    def extrapolate(self, earlier: Self, length: float) -> Self:
-        slant, before = (float(np.linalg.norm(c._latent[0])) for c in (self, earlier))
-        if slant < min(before, _FAINT_SLANT):
-            # Near δ = 0 the likelihood is cubic in δ. EM stalls on that ledge, though the far side is higher.
-            return replace(
-                self, location=self.location + 2 * _HALF_NORMAL_MEAN * self.skewness, skewness=-self.skewness
-            )
-        return super().extrapolate(earlier, length)._within_bound()
+    def _leap(self, earlier: Self, lengths: Array) -> Self:
+        leap = super()._leap(earlier, lengths)._within_bound()
+        # Near δ = 0 the likelihood is cubic in δ. EM stalls on that ledge, though the far side is higher.
+        fading = self._ellipsoids.squared_slant < np.minimum(earlier._ellipsoids.squared_slant, _FAINT_SLANT**2)
+        if not fading.any():
+            return leap
+        flipped = replace(self, location=self.location + 2 * _HALF_NORMAL_MEAN * self.skewness, skewness=-self.skewness)
 
-    def _update(self, stats: ScatterStats, step: float) -> tuple[dict[str, Any], Array]:
+        def where(a: Array, b: Array) -> Array:
+            return np.where(fading.reshape(*fading.shape[:2], *(1,) * (a.ndim - 2)), a, b)
+
+        return map_arrays(where, flipped, leap)._tie(np.ones(fading.shape[:2]))
+
+    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
         """Regress on U. Its variance is estimated too and folded into δ, which speeds EM up."""
         shift, slope, scatter = stats.regress()
         mean_u, mean_square = stats.tu / stats.t, stats.tuu / stats.weight
-        skewness, bound = slope * math.sqrt(mean_square), self._slant_bound
-        scatter = self._floor.lift((scatter + scatter.T) / 2)
-        size = float(slope @ dposv(scatter, slope)[1])
-        if size * mean_square > bound:
-            # On the bound, only the length of δ and the variance along it differ from the free solution.
-            variation = mean_square - mean_u * stats.tu / stats.weight
-            total = 1 + variation * size
-            shrink = math.sqrt(total / (variation + mean_square / bound) / size)
-            variance = total - variation * size * shrink
-            shift += mean_u * (1 - shrink) * slope
-            scatter = scatter + (variance - 1) / size * np.outer(slope, slope)
-            skewness = slope * math.sqrt(bound * variance / size)
-        return {"location": self.location + shift, "skewness": skewness}, scatter
+        length = np.sqrt(mean_square)
+        if self.structure == "VVV":
+            scatter, bound = self._floor.lift(symmetric(scatter)), np.square(self.max_slant)
+            size = np.vecdot(slope, np.linalg.solve(scatter, slope[..., None])[..., 0])
+            if np.count_nonzero(bounded := size * mean_square > bound):
+                # On the bound, only the length of δ and the variance along it differ from the free solution.
+                size = np.where(bounded, size, 1)
+                variation = mean_square - mean_u * stats.tu / stats.weight
+                total = 1 + variation * size
+                shrink = np.where(bounded, np.sqrt(total / (variation + mean_square / bound) / size), 1)
+                variance = total - variation * size * shrink
+                shift += (mean_u * (1 - shrink))[..., None] * slope
+                scatter = scatter + stats.square(slope, bounded * (variance - 1) / size)
+                length = np.where(bounded, np.sqrt(bound * variance / size), length)
+        return {"location": self.location + shift, "skewness": slope * length[..., None]}, scatter
+
+    def _mean_of_u(self) -> float:
+        return _HALF_NORMAL_MEAN
+
+    def _spreads(self) -> tuple[float, float]:
+        return 1.0, _HALF_NORMAL_VARIANCE
 
 
 @attrs.frozen(slots=False)
@@ -142,17 +150,15 @@ class SkewNormal(HalfNormalSkewed):
         keeps the edge soft and converges sooner, at a cost in likelihood.
     """
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
-        centred, distances, means = self._project(columns)
-        sd = self._latent[1]
-        slant = means / sd
-        log_density = special.log_ndtr(slant) - distances / 2 + (self._whitening[1] + np.log(2 * sd))
+    def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
+        distances, slant, sd = self._project(geometry)
+        tilt = special.log_ndtr(slant)
 
-        def summarize(weights: Array) -> ScatterStats:
+        def expect(weights: Array) -> tuple[Latent, float]:
             mills = _HALF_NORMAL_MEAN / special.erfcx(slant / -np.sqrt(2))
-            return self._sums(centred, weights, means, 1.0, mills)
+            return self._latent(weights, weights, mills * weights, slant, sd), 0.0
 
-        return log_density, summarize
+        return tilt - distances / 2 + (geometry.log_constant + np.log(2 * sd)), expect
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.location + self._skew_normal(n, rng)
@@ -161,4 +167,5 @@ class SkewNormal(HalfNormalSkewed):
     def initialize(
         cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", max_slant: float = MAX_SLANT
     ) -> Self:
-        return cls(*cls._match_moments(X, weights, data)).adapt(data, structure=structure, max_slant=max_slant)
+        start = cls(*cls._match_moments(X, weights, data, structure), structure=structure)
+        return start.adapt(data, structure=structure, max_slant=max_slant)

@@ -1,6 +1,5 @@
 """The restricted multivariate skew-t distribution."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import attrs
@@ -9,11 +8,12 @@ from scipy import special
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION
-from mixframe.components.scale import ScatterStats
+from mixframe.components.scale import Expectations, ScatterStats
 from mixframe.components.skew_normal import MAX_SLANT, HalfNormalSkewed
 from mixframe.components.tails import START_DF, HeavyTailed, positive_df
 from mixframe.data.floors import DataSummary
-from mixframe.numerics.student import log_t_cdf
+from mixframe.numerics.geometry import Geometry, Latent
+from mixframe.numerics.student import log_t_cdf_and_slope
 
 
 @attrs.frozen(slots=False)
@@ -43,30 +43,31 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
 
     df: float = attrs.field(converter=positive_df, metadata=OPTION)  # type: ignore[misc]
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
-        centred, distances, means = self._project(columns)
-        sd, p = self._latent[1], self.n_features
-        slant = means / sd
+    def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
+        distances, slant, sd = self._project(geometry)
+        log_density, logs = self._log_kernel(geometry, distances)
+        total_df = self._df_column + geometry.dimension
+        ratio = np.divide(total_df, np.add(distances, self._df_column, out=distances), out=distances)
+        stretch = np.sqrt(ratio)
+        x = slant * stretch
+        tilt, tilt_slope = log_t_cdf_and_slope(total_df, x)
+        log_density += tilt
+        log_density += np.log(2 * sd)
 
-        def log_tilt(df: float) -> Array:
-            return log_t_cdf(df + p, slant * np.sqrt((df + p) / (df + distances)))
+        def expect(weights: Array) -> tuple[Latent, Array]:
+            hazard = np.log1p(x * x / total_df)
+            hazard *= -(total_df + 1) / 2
+            hazard -= tilt
+            hazard -= special.betaln(total_df / 2, 0.5) + np.log(total_df) / 2
+            np.exp(hazard, out=hazard)
+            hazard *= weights
+            pull, plain = hazard * x / total_df, weights * ratio
+            precisions = np.maximum(weights + pull, 0) * ratio
+            scores = self._df_sums(geometry.dimension, weights, plain, logs)
+            scores += np.vecdot(tilt_slope(), weights) + np.vecdot(pull, 1 - ratio) / 2
+            return self._latent(weights, precisions, hazard * stretch, slant, sd), scores
 
-        log_kernel, logs = self._log_kernel(distances)
-        tilt = log_tilt(self.df)
-
-        def summarize(weights: Array) -> ScatterStats:
-            shape, rates = (self.df + p) / 2, (self.df + distances) / 2
-            exponent = -(shape + 0.5) * np.log1p(slant**2 / (2 * rates)) - tilt - special.betaln(shape, 0.5)
-            mills = np.exp(exponent) / np.sqrt(2 * rates)
-            precisions = np.maximum(shape + slant * mills / 2, 0) / rates
-            stats = self._sums(centred, weights, means, precisions, mills)
-            if self.fixed_df:
-                return stats
-            h = 1e-5 * self.df
-            scores = self._df_scores(distances, logs) + (log_tilt(self.df + h) - tilt) / h
-            return attrs.evolve(stats, extra=float(scores @ weights))
-
-        return log_kernel + tilt + np.log(2 * sd), summarize
+        return log_density, expect
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.location + self._skew_normal(n, rng) / np.sqrt(self._precisions(n, rng))
@@ -82,10 +83,17 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
         df: float | None = None,
         max_slant: float = MAX_SLANT,
     ) -> Self:
-        return cls(*cls._match_moments(X, weights, data), START_DF).adapt(
-            data, structure=structure, df=df, max_slant=max_slant
-        )
+        start = cls(*cls._match_moments(X, weights, data, structure), START_DF, structure=structure)
+        return start.adapt(data, structure=structure, df=df, max_slant=max_slant)
 
-    def _update(self, stats: ScatterStats, step: float) -> tuple[dict[str, Any], Array]:
-        fields, scatter = super()._update(stats, step)
-        return {**fields, "df": self._next_df(stats, step)}, scatter
+    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
+        fields, scatter = super()._regress(stats, steps)
+        return {**fields, "df": self._next_df(stats, steps)}, scatter
+
+    def _mean_of_u(self) -> float:
+        self._require_moment("mean", 1)
+        return float(np.sqrt(self.df) * special.beta((self.df - 1) / 2, 0.5) / np.pi)
+
+    def _spreads(self) -> tuple[float, float]:
+        stretch = super()._spreads()[0]
+        return stretch, stretch - self._mean_of_u() ** 2

@@ -35,13 +35,14 @@ class Stack(ABC):
         """Return the G components of one mixture."""
 
     def extrapolate(self, earlier: Self, lengths: Array) -> "Stack":
-        """Do `Component.extrapolate` in each mixture, with its own length. `self` means no leap."""
+        """Do `Component.extrapolate` in each mixture, with its own length, and `tie`. `self` means no leap."""
         rows, moved = [], False
         for m, length in enumerate(lengths.tolist()):
             current = self.components(m)
             pairs = zip(current, earlier.components(m), strict=True)
             rows.append([now.extrapolate(before, length) if length else now for now, before in pairs])
-            moved = moved or any(new is not now for new, now in zip(rows[-1], current, strict=True))
+            if any(new is not now for new, now in zip(rows[-1], current, strict=True)):
+                rows[-1], moved = list(type(current[0]).tie(rows[-1], np.ones(len(current)))), True
         return stack_of(rows) if moved else self
 
 

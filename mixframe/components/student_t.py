@@ -1,16 +1,16 @@
 """The multivariate t distribution."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, matrix, vector
-from mixframe.components.scale import ScatterStats, scatter_sums, squared_lengths
+from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, scale_matrix, vector
+from mixframe.components.scale import Expectations, ScatterStats
 from mixframe.components.tails import START_DF, HeavyTailed, positive_df
 from mixframe.data.floors import DataSummary
+from mixframe.numerics.geometry import Geometry, Latent
 
 
 @attrs.frozen(slots=False)
@@ -31,20 +31,19 @@ class StudentT(HeavyTailed):
     """
 
     location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
-    scale: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
+    scale: Array = attrs.field(converter=scale_matrix, eq=ARRAYS_EQUAL)
     df: float = attrs.field(converter=positive_df, metadata=OPTION)  # type: ignore[misc]
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
-        centred, white = self._whiten(columns)
-        distances = squared_lengths(white)
-        log_density, logs = self._log_kernel(distances)
+    def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
+        df, p, distances = self._df_column, geometry.dimension, geometry.distances
+        log_density, logs = self._log_kernel(geometry, distances)
 
-        def summarize(weights: Array) -> ScatterStats:
-            precisions = (self.df + self.n_features) / (self.df + distances)
-            score = 0.0 if self.fixed_df else float(self._df_scores(distances, logs) @ weights)
-            return ScatterStats(weights.sum(), *scatter_sums(centred, weights * precisions), extra=score)
+        def expect(weights: Array) -> tuple[Latent, Array]:
+            precisions = np.divide(df + p, np.add(distances, df, out=distances), out=distances)
+            weighted = precisions * weights
+            return Latent(weighted), self._df_sums(p, weights, weighted, logs)
 
-        return log_density, summarize
+        return log_density, expect
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.location + self._normal(n, rng) / np.sqrt(self._precisions(n, rng))
@@ -53,12 +52,10 @@ class StudentT(HeavyTailed):
     def initialize(
         cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", df: float | None = None
     ) -> Self:
-        moments = data.moments(X, weights)
-        return cls(moments.mean, moments.covariance, START_DF).adapt(data, structure=structure, df=df)
+        start = cls(*cls._first_moments(X, weights, data, structure), START_DF, structure=structure)
+        return start.adapt(data, structure=structure, df=df)
 
-    def _update(self, stats: ScatterStats, step: float) -> tuple[dict[str, Any], Array]:
-        shift, scatter = stats.center()
-        if self.structure[0] == "V":
-            # Parameter expansion: a free volume absorbs the mean of τ, which speeds EM up.
-            scatter *= stats.weight / stats.t
-        return {"location": self.location + shift, "df": self._next_df(stats, step)}, scatter
+    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
+        # Parameter expansion: a free volume absorbs the mean of τ, which speeds EM up.
+        shift, scatter = stats.center(stats.t if self.structure[0] == "V" else stats.weight)
+        return {"location": self.location + shift, "df": self._next_df(stats, steps)}, scatter

@@ -1,7 +1,6 @@
 """The base of the normal variance-mean mixtures, X = μ + Wα + √W·N."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -9,10 +8,12 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import ARRAYS_EQUAL, matrix, vector
-from mixframe.components.scale import ScaleComponent, ScatterStats, scatter_sums, squared_lengths
+from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
+from mixframe.components.scale import Expectations, ScaleComponent, ScatterStats
+from mixframe.components.vectorized import widened
 from mixframe.data.floors import DataSummary
 from mixframe.numerics import gig
+from mixframe.numerics.geometry import Geometry, Latent
 
 
 @attrs.frozen
@@ -48,7 +49,7 @@ class VarianceMeanMixture(ScaleComponent):
     """
 
     location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
-    scale: Array = attrs.field(converter=matrix, eq=ARRAYS_EQUAL)
+    scale: Array = attrs.field(converter=scale_matrix, eq=ARRAYS_EQUAL)
     skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
 
     n_law_parameters: ClassVar[int] = 0
@@ -70,28 +71,31 @@ class VarianceMeanMixture(ScaleComponent):
         return super().n_parameters + self.n_law_parameters
 
     @cached_property
-    def _constants(self) -> tuple[gig.GIG, Array, float]:
-        law = self.mixing_law()
-        whitener, constant = self._whitening
-        return law, whitener @ self.skewness, constant - law.log_normalizer
+    def _singles(self) -> list[Self]:
+        """The components of a wide instance: an author's `mixing_law` and `update_law` see one at a time."""
+        return [single for m in range(len(self.location)) for single in self._members(m)]
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
-        law, white_skewness, constant = self._constants
-        centred, white = self._whiten(columns)
-        chi = squared_lengths(white)
-        chi += law.chi
-        posterior = law.index - self.n_features / 2, chi, law.psi + float(white_skewness @ white_skewness)
+    @cached_property
+    def _laws(self) -> Array:
+        """The index, chi, psi and log normaliser of each law of a wide instance: shape (4, M, G, 1)."""
+        laws = [single.mixing_law() for single in self._singles]
+        values = np.array([(law.index, law.chi, law.psi, law.log_normalizer) for law in laws], dtype=float)
+        return values.T.reshape(4, *self.location.shape[:2], 1)
+
+    def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
+        index, chi, psi, log_normalizer = self._laws
+        distances = np.maximum(geometry.distances, 0, out=geometry.distances)
+        distances += chi
+        posterior = index - geometry.dimension / 2, distances, psi + geometry.squared_slant
         log_density, mean, mean_inverse = gig.integrals(*posterior)
-        log_density += white_skewness @ white
-        log_density += constant
+        log_density += geometry.projections
+        log_density += geometry.log_constant - log_normalizer
 
-        def summarize(weights: Array) -> ScatterStats:
-            total = weights.sum()
-            logs = gig.mean_log(*posterior) @ weights if self.needs_mean_log else 0.0
-            sums = scatter_sums(centred, weights * mean_inverse)
-            return ScatterStats(total, *sums, total, float(mean @ weights), centred.dot(weights), float(logs))
+        def expect(weights: Array) -> tuple[Latent, Any]:
+            logs = np.vecdot(gig.mean_log(*posterior), weights) if self.needs_mean_log else 0.0
+            return Latent(weights * mean_inverse, weights, weights * mean), logs
 
-        return log_density, summarize
+        return log_density, expect
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         w = self.mixing_law().sample(n, rng)[:, None]
@@ -99,12 +103,36 @@ class VarianceMeanMixture(ScaleComponent):
 
     @classmethod
     def initialize(cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV") -> Self:
-        moments = data.moments(X, weights)
-        skewness = np.zeros_like(moments.mean)
-        return cls(moments.mean, moments.covariance, skewness, structure=structure, floor=data.floor)
+        mean, covariance = cls._first_moments(X, weights, data, structure)
+        return cls(mean, covariance, np.zeros_like(mean), structure=structure, floor=data.floor)
 
-    def _update(self, stats: ScatterStats, step: float) -> tuple[dict[str, Any], Array]:
+    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
         shift, skewness, scatter = stats.regress()
-        mean_log = stats.extra / stats.weight if self.needs_mean_log else None
-        law = self.update_law(MixingMoments(stats.tuu / stats.weight, stats.t / stats.weight, mean_log))
-        return {"location": self.location + shift, "skewness": skewness, **law}, scatter
+        return {"location": self.location + shift, "skewness": skewness, **self._updated_laws(stats)}, scatter
+
+    def _updated_laws(self, stats: ScatterStats) -> dict[str, Any]:
+        if type(self).update_law is VarianceMeanMixture.update_law:
+            return {}
+        means = ((sums / stats.weight).ravel().tolist() for sums in (stats.tuu, stats.t, stats.extra))
+        changes = [
+            single.update_law(MixingMoments(mean, mean_inverse, mean_log if self.needs_mean_log else None))
+            for single, mean, mean_inverse, mean_log in zip(self._singles, *means, strict=True)
+        ]
+        pairs = list(zip(self._singles, changes, strict=True))
+        return {
+            name: widened([change.get(name, getattr(single, name)) for single, change in pairs], stats.weight.shape)
+            for name in set().union(*changes)
+        }
+
+    def _moment_of_w(self, order: float, name: str) -> float:
+        law = self.mixing_law()
+        if law.psi == 0 and law.index + order >= 0:
+            raise ValueError(f"The {name} does not exist: the mixing law has no moment of order {order:g}.")
+        return float(np.exp(gig.GIG(law.index + order, law.chi, law.psi).log_normalizer - law.log_normalizer))
+
+    def _mean_of_u(self) -> float:
+        return self._moment_of_w(1 if self.skewness.any() else 0.5, "mean")
+
+    def _spreads(self) -> tuple[float, float]:
+        mean = self._moment_of_w(1, "covariance")
+        return mean, self._moment_of_w(2, "covariance") - mean**2 if self.skewness.any() else 0.0

@@ -1,5 +1,6 @@
 """The modified Bessel function K in log space, for any real index."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -8,7 +9,7 @@ from scipy import interpolate, special
 
 from mixframe.basics.aliases import Array
 
-_TABLE_FROM = 2000
+_TABLE_FROM = 600
 """The number of values from which a table is faster than SciPy."""
 _TABLE_REACH = 8
 _TABLE_DENSITY = 512
@@ -32,8 +33,8 @@ def log_bessel_k(index: float, x: Any) -> Array:
 
 
 def log_k_and_ratio(order: float, x: Array) -> tuple[Array, Array]:
-    """Return log K_order(x) and K_(order−1)(x) / K_order(x), for order ≥ 0 and a vector x > 0."""
-    if len(x) < _TABLE_FROM or order % 0.5 or order == 0.5:
+    """Return log K_order(x) and K_(order−1)(x) / K_order(x), for order ≥ 0 and an array x > 0."""
+    if math.prod(x.shape[-2:]) < _TABLE_FROM or order % 0.5 or order == 0.5:
         return _by_recurrence(order, x)
     position = np.log(x)
     beyond = ~(np.abs(position) < _TABLE_REACH)

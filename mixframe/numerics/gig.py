@@ -71,14 +71,30 @@ class GIG:
         return np.sqrt(self.chi / self.psi) * geninvgauss.rvs(*law, size=n, random_state=rng)
 
 
-def integrals(index: float, chi: Array, psi: float) -> tuple[Array, Array, Array]:
-    """Return the log normaliser, E[W] and E[1/W] for a vector `chi`. Divergent ones are infinite."""
-    if psi == 0:
+def integrals(index: Any, chi: Array, psi: Any) -> tuple[Array, Array, Array]:
+    """Return the log normaliser, E[W] and E[1/W]. Divergent ones are infinite.
+
+    `index` and `psi` broadcast to the shape of `chi`.
+    """
+    indices = np.unique(index) if np.size(index) > 1 else np.ravel(index)
+    if len(indices) > 1 or (np.any(psi) and not np.all(psi)):
+        index, psi, results = (
+            np.broadcast_to(index, chi.shape),
+            np.broadcast_to(psi, chi.shape),
+            np.empty((3, *chi.shape)),
+        )
+        for value in indices:
+            for alike in ((index == value) & (psi > 0), (index == value) & ~(psi > 0)):
+                if alike.any():
+                    results[:, alike] = integrals(value, chi[alike], psi[alike])
+        return results[0], results[1], results[2]
+    index = float(indices[0])
+    if not np.any(psi):
         log_normalizer, mean_inverse, mean = _gamma_integrals(-index, chi / 2)
         return log_normalizer, mean, mean_inverse
     if not chi.all():
         inside = integrals(index, np.where(chi == 0, 1.0, chi), psi)
-        edge = _gamma_integrals(index, np.array(psi / 2))
+        edge = _gamma_integrals(index, np.asarray(psi) / 2)
         log_normalizer, mean, mean_inverse = (np.where(chi == 0, *pair) for pair in zip(edge, inside, strict=True))
         return log_normalizer, mean, mean_inverse
     root = np.sqrt(chi / psi)
@@ -100,10 +116,12 @@ def _gamma_integrals(shape: float, rate: Array) -> tuple[Array, Array, Array]:
     return special.gammaln(shape) - shape * np.log(rate), shape / rate, mean_inverse
 
 
-def mean_log(index: float, chi: Array, psi: float) -> Array:
+def mean_log(index: Any, chi: Array, psi: Any) -> Array:
     """Return E[log W]: the derivative of the log normaliser in the index."""
-    if psi == 0:
-        return np.log(chi / 2) - special.digamma(-index)
-    inside, h = np.where(chi == 0, 1.0, chi), 1e-3
-    near, far = (integrals(index + d, inside, psi)[0] - integrals(index - d, inside, psi)[0] for d in (h, 2 * h))
-    return np.where(chi == 0, special.digamma(index) - np.log(psi / 2), (8 * near - far) / (12 * h))
+    inner_chi, inner_psi, h = np.where(chi == 0, 1.0, chi), np.where(psi == 0, 1.0, psi), 1e-3
+    near, far = (
+        integrals(index + d, inner_chi, inner_psi)[0] - integrals(index - d, inner_chi, inner_psi)[0]
+        for d in (h, 2 * h)
+    )
+    inside = np.where(chi == 0, special.digamma(index) - np.log(inner_psi / 2), (8 * near - far) / (12 * h))
+    return np.where(psi == 0, np.log(inner_chi / 2) - special.digamma(-index), inside)

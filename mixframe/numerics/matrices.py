@@ -40,7 +40,7 @@ def apply(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
-def inverse_triangular(factors: Array) -> Array:
+def inverse_triangular(factors: np.ndarray) -> Array:
     """Invert lower triangular matrices. A loop over LAPACK is several times as fast as NumPy's general inverse."""
     p = factors.shape[-1]
     inverses = np.array(factors, order="C")

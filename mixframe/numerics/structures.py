@@ -1,28 +1,38 @@
-"""The 14 eigen-decomposed structures of Celeux and Govaert (1995), on scatter matrices.
+"""The 14 eigen-decomposed structures of Celeux and Govaert (1995), on stacks of scatter matrices.
 
 Component g has the scale matrix λ D A D', with volume λ, shape A (diagonal, determinant 1) and
 orientation D. A structure's three letters say whether volume, shape and orientation are Equal
 across components, Vary, or are the Identity.
+
+Matrices are (M, G, p, p) for M mixtures, or (M, G, p) variances if the orientation is I. `shares`,
+of shape (M, G), are the components' sizes, and sum to one in each mixture.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice
-from mixframe.numerics.matrices import nearest_orthogonal
+from mixframe.numerics.matrices import cayley, diagonal_of, symmetric
 
 STRUCTURES = (*("EII", "VII", "EEI", "VEI", "EVI", "VVI"), *("EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV"))
 _ALIASES = {"full": "VVV", "tied": "EEE", "diag": "VVI", "spherical": "VII"}
 
-_MOST_ROUNDS = 50
-_TOLERANCE = 1e-11
+_MOST_ROUNDS = 100
+_VOLUME_TOLERANCE = 1e-6
+"""The likelihood's error is about the square of this."""
+_TURNS, _MOST_TRIALS = 2, 8
 
 
 def structure_name(name: Any) -> str:
     name = choice(name, "structure", (*STRUCTURES, *_ALIASES))
     return _ALIASES.get(name, name)
+
+
+def is_diagonal(structure: str) -> bool:
+    return structure[2] == "I"
 
 
 def count_parameters(structure: str, p: int, letters: str) -> int:
@@ -36,85 +46,110 @@ def rows_needed(structure: str, p: int) -> int:
     return p + 1 if structure[2] == "V" else 2 if "V" in structure else 1
 
 
-def constrain(structure: str, scatters: Array, weights: Array, current: Array) -> Array:
-    """Return the scale matrices of this structure that are most likely for the given scatter.
+def impose(structure: str, scatters: Array, shares: Array, current: Array) -> Array:
+    """Return the scale matrices of this structure that are most likely for positive definite scatters.
 
-    `scatters` (G, p, p) are the unconstrained estimates and must be positive definite; `weights`
-    are the components' sizes. Iterative solutions start from `current`, so they never do worse.
+    Iterative solutions start from `current`, so they never do worse.
     """
-    shares = weights / weights.sum()
     volume, shape, orientation = tuple(structure)
     if orientation == "I":
-        variances = _eigenvalues(volume, shape, np.diagonal(scatters, axis1=1, axis2=2), shares)
-        return variances[:, :, None] * np.eye(scatters.shape[1])
+        return _eigenvalues(volume, shape, scatters, shares, current)
     if shape == "E" and orientation == "E":
-        return _proportional(volume, scatters, shares)
+        return _proportional(volume, scatters, shares, current)
     if shape == "V" and orientation == "V":
         if volume == "V":
             return scatters
-        volumes = _volumes(scatters)
-        return scatters * (shares @ volumes / volumes)[:, None, None]
+        volumes = np.exp(np.linalg.slogdet(scatters)[1] / scatters.shape[-1])
+        return scatters * (np.vecdot(shares, volumes)[:, None] / volumes)[..., None, None]
     if orientation == "V":
         values, axes = np.linalg.eigh(scatters)
-        values = np.maximum(values, 1e-15 * values[:, -1:])
-        return _compose(axes, _eigenvalues(volume, shape, values, shares))
+        values = np.maximum(values, 1e-15 * values[..., -1:])
+        return _compose(axes, _eigenvalues(volume, shape, values, shares, diagonal_of(current)))
     return _common_axes(volume, scatters, shares, current)
 
 
-def _volumes(matrices: Array) -> Array:
-    return np.exp(np.linalg.slogdet(matrices)[1] / matrices.shape[-1])
+def _blend(shares: Array, values: Array) -> Array:
+    """Sum over the components of each mixture, keeping their axis."""
+    return (shares[:, None] @ values.reshape(*shares.shape, -1)).reshape(len(shares), 1, *values.shape[2:])
 
 
 def _compose(axes: Array, values: Array) -> Array:
-    matrices = (axes * values[:, None, :]) @ np.swapaxes(axes, -1, -2)
-    return (matrices + np.swapaxes(matrices, 1, 2)) / 2
+    return symmetric((axes * values[..., None, :]) @ axes.mT)
 
 
-def _eigenvalues(volume: str, shape: str, variances: Array, shares: Array) -> Array:
-    """Constrain the variances (G, p) along known axes."""
-    if shape == "I":
-        variances = np.broadcast_to(variances.mean(axis=1, keepdims=True), variances.shape)
+def _settled(improve: Callable[[Array], Array], volumes: Array) -> Array:
+    """Iterate volumes to their fixed point. Each mixture stops by itself, so that no other affects it."""
+    moving = np.ones((len(volumes), 1), dtype=bool)
+    for _ in range(_MOST_ROUNDS):
+        previous, volumes = volumes, np.where(moving, improve(volumes), volumes)
+        moving = np.maximum.reduce(np.abs(volumes / previous - 1), 1, keepdims=True) > _VOLUME_TOLERANCE
+        if not np.count_nonzero(moving):
+            break
+    return volumes
+
+
+def _eigenvalues(volume: str, shape: str, variances: Array, shares: Array, current: Array) -> Array:
+    """Constrain the variances along known axes. `current` is the diagonal of the present matrices."""
+    size, p = variances.shape[1:]
     if shape == "V":
-        volumes = np.exp(np.log(variances).mean(axis=1, keepdims=True))
-        return variances if volume == "V" else variances * (shares @ volumes / volumes)
+        if volume == "V":
+            return variances
+        volumes = np.exp(np.add.reduce(np.log(variances), -1) / p)
+        return variances * (np.vecdot(shares, volumes)[:, None] / volumes)[..., None]
+    if shape == "I":
+        variances = (np.add.reduce(variances, -1, keepdims=True) / p).repeat(p, -1)
     if volume == "E":
-        return np.broadcast_to(shares @ variances, variances.shape)
-    volumes = np.ones(len(shares))
-    for _ in range(_MOST_ROUNDS * 10):
-        common = (shares / volumes) @ variances
-        previous, volumes = volumes, (variances / common).mean(axis=1)
-        if np.abs(volumes / previous - 1).max() < _TOLERANCE:
-            break
-    return np.outer(volumes, common)
+        return _blend(shares, variances).repeat(size, 1)
+    if shape == "I":
+        return variances
+
+    def improve(volumes: Array) -> Array:
+        return np.vecdot(variances, 1 / _blend(shares * p / volumes, variances))
+
+    volumes = _settled(improve, np.add.reduce(current, -1))
+    return volumes[..., None] * _blend(shares / volumes, variances)
 
 
-def _proportional(volume: str, scatters: Array, shares: Array) -> Array:
+def _proportional(volume: str, scatters: Array, shares: Array, current: Array) -> Array:
     """EEE and VEE: one matrix, times a volume for each component."""
-    common = np.tensordot(shares, scatters, 1)
-    volumes = np.ones(len(shares))
-    for _ in range(_MOST_ROUNDS * 10 if volume == "V" else 0):
-        previous, volumes = volumes, (scatters * np.linalg.inv(common)).sum(axis=(1, 2)) / len(common)
-        common = np.tensordot(shares / volumes, scatters, 1)
-        if np.abs(volumes / previous - 1).max() < _TOLERANCE:
-            break
-    return volumes[:, None, None] * ((common + common.T) / 2)
+    volumes, p = np.ones_like(shares), scatters.shape[-1]
+
+    def improve(volumes: Array) -> Array:
+        precision = np.linalg.inv(_blend(shares * p / volumes, scatters))
+        return np.vecdot(scatters.reshape(*shares.shape, -1), precision.reshape(len(shares), 1, -1))
+
+    if volume == "V":
+        volumes = _settled(improve, np.add.reduce(diagonal_of(current), -1))
+    return volumes[..., None, None] * symmetric(_blend(shares / volumes, scatters))
 
 
 def _common_axes(volume: str, scatters: Array, shares: Array, current: Array) -> Array:
-    """EVE and VVE: alternate the eigenvalues with Browne and McNicholas's (2014) two majorisations."""
+    """EVE and VVE: turn every pair of axes at once by its own best angle, and by less if that does not gain."""
+    least = 1e-15 * np.add.reduce(diagonal_of(scatters), -1, keepdims=True)
+
+    def assess(axes: Array) -> list[Array]:
+        turned = axes.mT @ scatters @ axes
+        variances = np.maximum(diagonal_of(turned), least)
+        values = _eigenvalues(volume, "V", variances, shares, variances)
+        # At these values the trace in the likelihood is constant, and only the determinants differ.
+        cost = np.vecdot(shares, np.add.reduce(np.log(values), -1))
+        return [axes, turned, values, cost]
+
     # Matrices with common axes commute, so any blend of them has those axes.
-    axes = np.linalg.eigh(np.tensordot(shares, current, 1))[1]
-    widest = np.linalg.eigvalsh(scatters)[:, -1, None, None]
-    objective = np.inf
-    for rounds in range(_MOST_ROUNDS + 1):
-        projected = scatters @ axes
-        variances = np.maximum((projected * axes).sum(axis=1), 1e-15 * widest[:, 0])
-        values = _eigenvalues(volume, "V", variances, shares)
-        previous, objective = objective, shares @ (np.log(values) + variances / values).sum(axis=1)
-        if previous - objective < _TOLERANCE or rounds == _MOST_ROUNDS:
+    best = assess(np.linalg.eigh(_blend(shares, current))[1])
+    turns_left, lengths = np.full(len(shares), _TURNS), np.full(len(shares), 0.25)
+    for _ in range(_MOST_TRIALS):
+        axes, turned, values, cost = best
+        precisions, variances = shares[..., None] / values, diagonal_of(turned)
+        sines = np.add.reduce(turned * precisions[..., None, :], 1)
+        crossed = variances.mT @ precisions
+        cosines = crossed - diagonal_of(crossed)[:, None, :]
+        angles = np.arctan2(sines.mT - sines, (cosines + cosines.mT) / 2)
+        trial = assess(axes @ cayley(angles * lengths[:, None, None])[:, None])
+        better = (trial[3] < cost) & (turns_left > 0)
+        best = [np.where(better.reshape(-1, *(1,) * (a.ndim - 1)), a, b) for a, b in zip(trial, best, strict=True)]
+        turns_left = np.where(np.abs(trial[3] - cost) < 1e-9, 0, turns_left - better)
+        lengths = np.where(better, lengths, lengths / 3)
+        if not np.count_nonzero(turns_left):
             break
-        precisions = (shares[:, None] / values)[:, None, :]
-        axes = nearest_orthogonal(((widest * axes - projected) * precisions).sum(axis=0))
-        slack = precisions.max(axis=2, keepdims=True) - precisions
-        axes = nearest_orthogonal((scatters @ axes * slack).sum(axis=0) + 1e-12 * axes)
-    return _compose(axes, values)
+    return _compose(best[0], best[2])
