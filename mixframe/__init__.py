@@ -14,8 +14,8 @@ from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
 from mixframe.em.convergence import Aitken, Convergence, GainThreshold
 from mixframe.em.criteria import Criterion
+from mixframe.em.history import Iteration, Restart
 from mixframe.em.initializers import Initializer, KMeans, RandomPartition, ShortEM
-from mixframe.em.records import Iteration, Restart
 from mixframe.family import Family
 from mixframe.mixture import Mixture
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mixframe.comparison.grid import compare
     from mixframe.comparison.result import Candidate, Comparison
     from mixframe.estimator import MixtureModel
+    from mixframe.fitting.stepwise import EM
     from mixframe.inference.likelihood_ratio import BootstrapTest, bootstrap_test
     from mixframe.inference.merging import MergedModel, merge
     from mixframe.inference.standard_errors import Bootstrap, bootstrap
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "EM",
     "MSSAL",
     "SAL",
     "Aitken",
@@ -80,6 +82,7 @@ _LAZY = {
     "BootstrapTest": "inference.likelihood_ratio",
     "Candidate": "comparison.result",
     "Comparison": "comparison.result",
+    "EM": "fitting.stepwise",
     "FitWarning": "reports.diagnostics",
     "MergedModel": "inference.merging",
     "MixtureClassifier": "classifier",

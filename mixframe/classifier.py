@@ -14,9 +14,10 @@ from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import whole_number
 from mixframe.data.labels import encode_labels, label_vector, unknown
 from mixframe.data.opening import open_rows
-from mixframe.em.records import Iteration
+from mixframe.em.history import Iteration
+from mixframe.em.search.plan import GivenLabels
 from mixframe.fitting.core import MixtureEstimator
-from mixframe.fitting.plan import GivenLabels, Request
+from mixframe.fitting.reading import attach, plan_of
 from mixframe.mixture import Mixture
 from mixframe.reports.summary import Summary, summarize
 
@@ -86,11 +87,11 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
             raise ValueError(f"y has no labelled rows with any weight: all are unlabeled={self.unlabeled!r}.")
 
         owners = np.repeat(np.arange(len(classes)), self._sizes(classes, np.bincount(codes[codes >= 0])))
-        request = attrs.evolve(Request.read(self, len(owners)), owners=owners)
-        if isinstance(request.init, GivenLabels) or request.noise:
+        plan = attrs.evolve(plan_of(self, len(owners), rows.X.shape[1]), owners=owners)
+        if isinstance(plan.init, GivenLabels) or plan.noise:
             raise ValueError("A classifier's init must be an initialiser or a Mixture without noise, not labels.")
-        rows = attrs.evolve(request.attach(rows), classes=codes)
-        self._store(self._run(request, rows), rows)
+        rows = attrs.evolve(attach([plan], rows), classes=codes)
+        self._store(self._run(plan, rows), rows)
         self.classes_, self.component_classes_ = classes, owners
         return self
 

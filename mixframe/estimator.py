@@ -12,10 +12,10 @@ from mixframe.data.detaching import detach_all, detach_if_few, is_in_transit
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
 from mixframe.em.criteria import CRITERIA, Evidence
-from mixframe.em.records import Iteration
-from mixframe.em.search.restarts import Outcome
+from mixframe.em.history import Iteration
+from mixframe.em.search.outcome import Outcome
 from mixframe.fitting.core import MixtureEstimator
-from mixframe.fitting.plan import Request
+from mixframe.fitting.reading import attach, plan_of
 from mixframe.reports.summary import Summary, summarize
 
 
@@ -91,9 +91,10 @@ class MixtureModel(DensityMixin, MixtureEstimator):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the mixture. `y` is ignored; a weight of 2 counts as the row twice."""
-        request = Request.read(self, self.n_components, self.noise)
-        rows = request.attach(open_rows(X, sample_weight, self.n_jobs))
-        self._adopt(self._run(request, rows), rows)
+        rows = open_rows(X, sample_weight, self.n_jobs)
+        plan = plan_of(self, self.n_components, rows.X.shape[1])
+        rows = attach([plan], rows)
+        self._adopt(self._run(plan, rows), rows)
         return self
 
     def _adopt(self, outcome: Outcome, rows: Rows) -> None:

@@ -98,7 +98,9 @@ def test_failed_and_degenerate_fits_stay_in_the_table():
             raise RuntimeError("<script>")
 
     X = blobs(7, gap=0)[0]
-    result = mf.compare(X, ["gaussian", Broken], [1, 3, 8], **BRIEF)
+    mf.compare(X, "gaussian", [1, 8], **BRIEF)
+    with pytest.warns(mf.FitWarning, match="could have won: Broken with G = 1, Broken with G = 3 failed"):
+        result = mf.compare(X, ["gaussian", Broken], [1, 3, 8], **BRIEF)
     assert [c.status for c in result] == ["ok", "degenerate"] + ["failed"] * 4
     assert result.candidates[1].score < result.candidates[0].score
     assert all(text in str(result) for text in ("too few rows", "RuntimeError: <script>", "only 7 rows"))

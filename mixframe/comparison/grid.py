@@ -12,13 +12,13 @@ from mixframe.comparison.folds import held_out_deviances
 from mixframe.comparison.result import Candidate, Comparison, rank
 from mixframe.data.opening import open_rows
 from mixframe.em.criteria import CRITERIA, Criterion
-from mixframe.em.search.restarts import Outcome
+from mixframe.em.search.outcome import Outcome
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family, families_of, label_of, option_names
-from mixframe.fitting.core import run_requests
-from mixframe.fitting.plan import Request
+from mixframe.fitting.core import run_plans
+from mixframe.fitting.reading import attach, plan_of
 from mixframe.numerics.structures import STRUCTURES
-from mixframe.reports.diagnostics import degeneracy_note, stop_note, warn_once
+from mixframe.reports.diagnostics import degeneracy_note, failed_cells_note, stop_note, warn_once
 
 _QUIET_SECONDS = 2.0
 
@@ -73,22 +73,23 @@ def compare(
     shared = {"noise": noise, "n_init": n_init, "init": init, "convergence": convergence, "max_iter": max_iter}
     cells = _cells(_expand(families, structures), n_components)
     models = [MixtureModel(f, size, n_jobs=n_jobs, random_state=random_state, **shared) for _, f, size in cells]
-    requests = [Request.read(model, model.n_components, noise) for model in models]
-    rows = max(requests, key=lambda r: len(r.families)).attach(open_rows(X, sample_weight, n_jobs))
+    rows = open_rows(X, sample_weight, n_jobs)
+    plans = [plan_of(model, model.n_components, rows.X.shape[1]) for model in models]
+    rows = attach(plans, rows)
     if n_folds > len(rows.X):
         raise ValueError(f"cv is {n_folds}, but X has only {len(rows.X)} rows.")
     seed = seed_entropy(random_state)
 
     with tqdm(
-        total=len(requests) * (n_folds + 1),
+        total=len(plans) * (n_folds + 1),
         desc="Fitting",
         bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
         disable=None if progress is None else not progress,
         delay=0 if progress else _QUIET_SECONDS,
         leave=False,
     ) as bar:
-        outcomes, found = run_requests(requests, rows, seed, bar.update)
-        held_out = held_out_deviances(requests, rows, seed, n_folds, bar.update)
+        outcomes, found = run_plans(plans, rows, seed, bar.update)
+        held_out = held_out_deviances(plans, rows, seed, n_folds, bar.update)
 
     candidates = []
     for (label, _, size), model, outcome, deviance in zip(cells, models, outcomes, held_out, strict=True):
@@ -101,12 +102,16 @@ def compare(
 
     name = criterion if isinstance(criterion, str) else getattr(criterion, "__name__", type(criterion).__name__)
     result = Comparison(name, rank(candidates))
-    notes, stop = found.notes_for(noise), None
+    leader = plans[next((k for k, c in enumerate(candidates) if c is result.candidates[0]))]
+    notes, stop = found.notes_for(leader.noise, leader.by_column), None
     if result.candidates[0].status == "failed":
         notes.append(f"Every fit failed. {result.candidates[0].reason}")
     else:
         best = result.best._best
         notes += [degeneracy_note(best)] if best.degenerate else []
+        # A fit with more components than rows is impossible, but any other might have ranked first.
+        failed = [c for c in result if c.status == "failed" and not c.reason.startswith("n_components is")]
+        notes += [failed_cells_note([(c.family, c.n_components) for c in failed], failed[0].reason)] if failed else []
         stop = stop_note(best, max_iter, convergence is not None)
     warn_once(notes, stop, stacklevel=2)
     return result

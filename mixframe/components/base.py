@@ -1,7 +1,7 @@
 """The protocol that plugs a distribution into the EM driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -164,6 +164,11 @@ class Component(ABC, Generic[S]):
         return self if list(columns) == list(range(self.n_features)) else None
 
     # The remaining members are private: the package's own families refine them.
+
+    @classmethod
+    def _by_column(cls, options: Mapping[str, Any]) -> bool:
+        """Say whether, with these options, the family needs no p × p matrix."""
+        return False
 
     def _readied(self, data: DataSummary) -> Self:
         """Return the component on the floor of these data, with the options that it has."""

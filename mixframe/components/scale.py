@@ -17,7 +17,7 @@ from mixframe.components.base import COLLAPSED, Statistics, too_few_rows
 from mixframe.components.vectorized import VectorizedComponent
 from mixframe.data.floors import Contact, DataSummary, Floor
 from mixframe.numerics import structures
-from mixframe.numerics.floored import constrain
+from mixframe.numerics.constrained import constrain
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent, measure
 from mixframe.numerics.matrices import as_matrices, diagonal_of, outer, symmetric
 

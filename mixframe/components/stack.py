@@ -113,6 +113,17 @@ def choose(mask: np.ndarray, chosen: Any, otherwise: Any) -> Any:
     return map_arrays(where, chosen, otherwise)
 
 
+def place(stacked: Any, index: Any, new: Any) -> Any:
+    """Return a copy in which the mixtures at `index` are those of `new`."""
+
+    def put(array: np.ndarray, values: np.ndarray) -> np.ndarray:
+        array = array.astype(np.result_type(array, values))
+        array[index] = values
+        return array
+
+    return map_arrays(put, stacked, new)
+
+
 def checked_log_density(component: "Component[Any]", values: Array, n: int) -> Array:
     # A single number would broadcast, and pass for n of them.
     if getattr(values, "shape", None) != (n,):

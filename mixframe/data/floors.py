@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, matrix, vector
@@ -68,6 +69,10 @@ class Floor:
         relative = (self.resolution == 0) | ((self.flat**2).sum(axis=1) > 1e-8)
         return np.maximum(self.resolution**2 / (2 * np.pi), relative * VARIANCE_FLOOR * self.spread**2)
 
+    @cached_property
+    def _varying(self) -> np.ndarray:
+        return ~self.constant & ((self.flat**2).sum(axis=1) < 1 - 1e-8)
+
     def lift(self, matrix: Array) -> Array:
         """Return the most likely scale matrix above the floor, given the most likely of all."""
         return lifted(matrix, self.variances)
@@ -80,10 +85,11 @@ class Floor:
         """Find where a scale matrix, or a vector of variances, rests on the floor."""
         diagonal = scale if scale.ndim == 1 else scale.diagonal()
         least = conditioned(self.variances, diagonal)
-        unvarying = self.constant | ((self.flat**2).sum(axis=1) > 1 - 1e-8)
-        alone = (diagonal < _NEAR * least) & ~unvarying
+        alone = (diagonal < _NEAR * least) & self._varying
+        if not alone.any() and (scale.ndim == 1 or dpotrf(scale - np.diag(_NEAR * least))[1] == 0):
+            return []
         contacts = [Contact((j,), float(location[j])) for j in np.flatnonzero(alone).tolist()]
-        rest = np.flatnonzero(~alone & ~unvarying)
+        rest = np.flatnonzero(~alone & self._varying)
         if scale.ndim == 1 or len(rest) < 2:
             return contacts
         flat = self.flat[rest] * self.spread[rest, None]

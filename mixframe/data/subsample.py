@@ -40,6 +40,7 @@ class Sampler:
     class_chances: Array
     weight_chance: float
     seed: int
+    size: int
 
     @classmethod
     def design(cls, rows: Rows, n_rows: int, data: DataSummary, n_components: int, seed: int) -> "Sampler":
@@ -48,7 +49,7 @@ class Sampler:
         anchors = _anchors(rows, n_rows, data, seed + 1)
         counts = rows.reduce(partial(_count_strata, data, anchors, n_components))
         chances = max(200, 10 * p) / np.maximum(counts, 1)
-        return cls(data, anchors, chances[:_N_BANDS], chances[_N_BANDS:], size / data.total_weight, seed)
+        return cls(data, anchors, chances[:_N_BANDS], chances[_N_BANDS:], size / data.total_weight, seed, size)
 
     def chances(self, block: Block) -> Array:
         chances = self.band_chances[_bands(self.data, self.anchors, block)]

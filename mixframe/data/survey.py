@@ -22,16 +22,21 @@ class Survey:
     data: DataSummary
     n_rows: int
     far_note: str | None
-    flat_note: str | None
+    names: Names
 
-    def notes_for(self, noise: bool) -> list[str]:
-        """Return the warnings that apply. A background component takes care of far rows."""
-        return [note for note in (None if noise else self.far_note, self.flat_note) if note]
+    def notes_for(self, noise: bool, by_column: bool) -> list[str]:
+        """Return the warnings that apply.
+
+        A background component takes care of far rows, and a diagonal scale is blind to dependent columns.
+        """
+        flat = self.data.floor.flat[:, : 0 if self.far_note else None]
+        flat_note = _flat_note(self.n_rows, self.data.floor.constant, None if by_column else flat, self.names)
+        return [note for note in (None if noise else self.far_note, flat_note) if note]
 
 
 @attrs.frozen(eq=False)
 class _Scatter:
-    """Moments that merge without cancellation (Chan, Golub and LeVeque's update)."""
+    """Moments that merge without cancellation (Chan, Golub and LeVeque's update). `scatter` may be a diagonal."""
 
     n_rows: int
     weight: float
@@ -41,12 +46,13 @@ class _Scatter:
     upper: Array
 
     @classmethod
-    def of(cls, block: Block) -> "_Scatter":
+    def of(cls, by_column: bool, block: Block) -> "_Scatter":
         weights, X = block.dense_weights, block.X
         total, centred = weights.sum(), (X - X[0]).T
         shift = centred @ weights / total
         centred -= shift[:, None]
-        return cls(len(X), total, X[0] + shift, (centred * weights) @ centred.T, X.min(axis=0), X.max(axis=0))
+        scatter = np.square(centred, out=centred) @ weights if by_column else (centred * weights) @ centred.T
+        return cls(len(X), total, X[0] + shift, scatter, X.min(axis=0), X.max(axis=0))
 
     def __add__(self, other: "_Scatter") -> "_Scatter":
         weight, gap = self.weight + other.weight, other.mean - self.mean
@@ -55,33 +61,39 @@ class _Scatter:
             self.n_rows + other.n_rows,
             weight,
             self.mean + share * gap,
-            self.scatter + other.scatter + self.weight * share * np.outer(gap, gap),
+            self.scatter
+            + other.scatter
+            + self.weight * share * (gap * gap if self.scatter.ndim == 1 else np.outer(gap, gap)),
             np.minimum(self.lower, other.lower),
             np.maximum(self.upper, other.upper),
         )
 
 
-def survey(rows: Rows) -> Survey:
+def survey(rows: Rows, by_column: bool = False) -> Survey:
+    """Describe the rows. `by_column` keeps the cost to O(np), and does not look for flat directions."""
     with np.errstate(all="ignore"):
-        sums: _Scatter = rows.reduce(_Scatter.of)
+        sums: _Scatter = rows.reduce(partial(_Scatter.of, by_column))
     if sums is None:
         raise ValueError("No rows with any weight are left to fit.")
     if not np.isfinite([sums.lower, sums.upper]).all():
         rows.require_finite()
     covariance, constant = sums.scatter / sums.weight, sums.lower == sums.upper
-    variances = np.diag(covariance)
+    variances = covariance if by_column else np.diag(covariance)
     if (extreme := ~constant & ~((variances > 1e-280) & (variances < 1e280))).any():
         columns = name_columns(np.flatnonzero(extreme).tolist(), rows.names)
         raise ValueError(f"The variance of {columns} is too large or too small for float64. Rescale the data.")
 
     center, spread = _unswamped(rows, sums.mean, np.sqrt(variances))
     spread = np.where(constant, 1.0 if constant.all() else spread[~constant].min(), spread)
-    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
-    flat = vectors[:, values < max(VARIANCE_FLOOR, 1e-14 * values[-1])]
+    flat = np.empty((len(spread), 0)) if by_column else _flat_directions(covariance / np.outer(spread, spread))
     row_weight = min(1.0, sums.weight / sums.n_rows)
-    data = DataSummary(sums.weight, row_weight, center, sums.lower, sums.upper, Floor(spread, flat))
-    far = _far_rows_note(rows, data)
-    return Survey(data, sums.n_rows, far, _flat_note(sums.n_rows, constant, flat[:, :0] if far else flat, rows.names))
+    data = DataSummary(sums.weight, row_weight, center, sums.lower, sums.upper, Floor(spread, flat, constant=constant))
+    return Survey(data, sums.n_rows, _far_rows_note(rows, data), rows.names)
+
+
+def _flat_directions(correlation: Array) -> Array:
+    values, vectors = np.linalg.eigh(correlation)
+    return vectors[:, values < max(VARIANCE_FLOOR, 1e-14 * values[-1])]
 
 
 def _unswamped(rows: Rows, center: Array, spread: Array) -> tuple[Array, Array]:
@@ -129,15 +141,15 @@ def _far_rows(data: DataSummary, block: Block) -> list[int]:
     return block.index[far][: len(data.center) + 1].tolist()
 
 
-def _flat_note(n_rows: int, constant: np.ndarray, flat: Array, names: Names) -> str | None:
+def _flat_note(n_rows: int, constant: np.ndarray, flat: Array | None, names: Names) -> str | None:
     causes = []
-    if n_rows <= len(constant):
+    if flat is not None and n_rows <= len(constant):
         relation = "more columns than" if n_rows < len(constant) else "as many columns as"
         causes.append(f"{relation} rows ({len(constant)} and {n_rows})")
     else:
         if constant.any():
             causes.append(f"no variation in constant {name_columns(np.flatnonzero(constant).tolist(), names)}")
-        if (dependent := ~constant & ((flat**2).sum(axis=1) > 1e-8)).any():
+        if flat is not None and (dependent := ~constant & ((flat**2).sum(axis=1) > 1e-8)).any():
             causes.append(f"linearly dependent {name_columns(np.flatnonzero(dependent).tolist(), names)}")
     if not causes:
         return None

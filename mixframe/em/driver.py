@@ -1,96 +1,114 @@
-"""The EM loop."""
+"""The EM loop, for one run or for several in step."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator, Sequence
 
-import attrs
 import numpy as np
 
-from mixframe.basics.aliases import Array, Labels
-from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Rows
+from mixframe.components.stack import choose, pick, place
+from mixframe.em.batch import Batch
 from mixframe.em.convergence import Convergence
-from mixframe.em.e_pass import Totals, e_pass
-from mixframe.em.leaps import Leaps
-from mixframe.em.m_step import EMPTY, m_step
-from mixframe.mixture import Mixture
-
-_LEAST_STEP = 2.0**-10
-_ROUNDING = 1e-14
-_REAL_LOSS = 1e-5
-"""A larger loss per row is a fault of the M-step, and not the effect of a floor or of rounding."""
+from mixframe.em.e_pass import Problem, Totals, e_pass, impossible_rows
+from mixframe.em.failures import StartError, blamed_on_start
+from mixframe.em.leaps import leap
+from mixframe.em.m_step import m_step
+from mixframe.em.run import Run
 
 
-@attrs.frozen(eq=False)
-class Run:
-    """Where EM ended. `trace` holds the log-likelihood of the start, and then after each iteration."""
+def iterate(runs: Sequence[Run], problem: Problem) -> Iterator[Run]:
+    """Improve mixtures of one make-up, yielding a run each time that it completes an iteration.
 
-    mixture: Mixture
-    trace: Array
-    n_rows: Array
-    converged: bool
-
-    def degeneracy(self) -> str | None:
-        reasons = [
-            f"component {g} {reason}"
-            for g, (component, n_rows) in enumerate(zip(self.mixture.components, self.n_rows, strict=True))
-            if (reason := "gets no rows" if n_rows < EMPTY and not component.is_noise else component.degeneracy(n_rows))
-        ]
-        return "; ".join(reasons) or None
-
-
-def run_em(
-    mixture: Mixture,
-    rows: Rows,
-    data: DataSummary,
-    convergence: Convergence | None,
-    max_iter: int,
-    owners: Labels | None = None,
-    report: Callable[[int, Mixture, float], object] | None = None,
-) -> Run:
-    """Improve the mixture until the rule is met. An update that loses likelihood is never accepted."""
-    expect = partial(e_pass, rows=rows, owners=owners)
-    totals = _finite(expect(mixture), "the starting mixture")
-    trace, step, leaps, converged = [totals.log_likelihood], 1.0, Leaps(), False
-
-    for iteration in range(1, max_iter + 1):
-        rounding = _ROUNDING * (abs(trace[-1]) + data.total_weight)
-        level, moving = trace[-1] - rounding, iteration > 1 and trace[-1] - trace[-2] > rounding
-        if moving and (leap := leaps.attempt(iteration, mixture, expect, trace[-1] + rounding)):
-            candidate, new = leap
+    A run goes on until it ends or the caller pauses it. An update that loses likelihood is never
+    accepted. A failure is recorded in its run, and the others go on.
+    """
+    live = [run for run in runs if not run.ended]
+    for run in live:
+        run.paused = False
+    try:
+        yield from _loop(live, problem)
+    except StartError as error:
+        live = [run for run in live if not (run.paused or run.ended)]
+        if len(live) == 1:
+            live[0].failure = str(error)
         else:
-            candidate, new, step = _backtrack(mixture, totals, expect, step, level, data.row_weight)
-        if new.log_likelihood >= level:
-            mixture, totals = candidate, new
-
-        trace.append(max(totals.log_likelihood, trace[-1]))
-        if report:
-            report(iteration, mixture, trace[-1])
-        if new.log_likelihood < level - _REAL_LOSS * data.total_weight:
-            break
-        if convergence is not None and (converged := bool(convergence(trace, data.total_weight))):
-            break
-    return Run(mixture, np.array(trace), totals.sizes / data.row_weight, converged)
+            # The error does not say whose it is, so each run goes on alone.
+            for run in live:
+                yield from iterate([run], problem)
 
 
-def _backtrack(
-    mixture: Mixture, totals: Totals, expect: Callable[[Mixture], Totals], step: float, level: float, row_weight: float
-) -> tuple[Mixture, Totals, float]:
-    """Shorten the M-step until the log-likelihood reaches `level`. Also return the next step length."""
-    rejected = None
+def _loop(runs: list[Run], problem: Problem) -> Iterator[Run]:
+    if not runs:
+        return
+    batch, totals = _first_pass(runs, problem)
     while True:
-        candidate = m_step(mixture, totals, step, row_weight)
-        new = expect(candidate)
-        if step == 0 or level <= new.log_likelihood < math.inf:
-            longer = min(max(2 * step, _LEAST_STEP), 1.0)
-            return candidate, _finite(new, "the M-step"), longer if rejected is None else step
-        # The same loss twice shows that the step length has no effect.
-        step = 0 if step <= _LEAST_STEP or new.log_likelihood == rejected else step / 4
-        rejected = new.log_likelihood
+        runs, batch, totals = _without_finished(runs, batch, totals)
+        if not runs:
+            return
+        candidates = _propose(runs, batch, totals, problem.data.row_weight)
+        new = e_pass(candidates, problem)
+
+        values = new.log_likelihoods.tolist()
+        taken, over = zip(*[run.judge(v, problem.data) for run, v in zip(runs, values, strict=True)], strict=True)
+        batch, totals = (candidates, new) if all(taken) else choose(np.array(taken), [candidates, new], [batch, totals])
+        for m, run in enumerate(runs):
+            if over[m] and not run.failure:
+                run.hold(batch, totals, m)
+                run.trace.append(max(values[m], run.trace[-1]) if taken[m] else run.trace[-1])
+                if run.trace[-1] > run.trace[-2]:
+                    run.leaps.prepare(len(run.trace), batch, m)
+                yield run
 
 
-def _finite(totals: Totals, source: str) -> Totals:
-    if not math.isfinite(totals.log_likelihood):
-        raise FloatingPointError(f"{source} gives a log-likelihood of {totals.log_likelihood}")
-    return totals
+def _first_pass(runs: list[Run], problem: Problem) -> tuple[Batch, Totals]:
+    with blamed_on_start:
+        batch = Batch.of([run.mixture for run in runs])
+    totals = e_pass(batch, problem)
+    for m, (run, value) in enumerate(zip(runs, totals.log_likelihoods.tolist(), strict=True)):
+        run.sizes = totals.sizes[m]
+        if not math.isfinite(value):
+            run.failure = _why_not_finite(value, pick(batch, [m]), problem)
+        elif not run.trace:
+            run.trace.append(value)
+    return batch, totals
+
+
+def _why_not_finite(value: float, batch: Batch, problem: Problem) -> str:
+    reason = f"FloatingPointError: the starting mixture gives a log-likelihood of {value}"
+    if rows := impossible_rows(batch, problem):
+        which = f"row {rows[0]}" if len(rows) == 1 else f"rows {', '.join(map(str, rows[:5]))}"
+        reason += f", because no component can produce {which}{' and more' * (len(rows) > 5)} (counting from 0)"
+    return reason
+
+
+def _without_finished(runs: list[Run], batch: Batch, totals: Totals) -> tuple[list[Run], Batch, Totals]:
+    going = [m for m, run in enumerate(runs) if not (run.paused or run.ended)]
+    if len(going) == len(runs):
+        return runs, batch, totals
+    for run in runs:
+        if run.paused or run.ended:
+            _ = run.mixture  # It lets go of the batch.
+    if going:
+        batch, totals = pick([batch, totals], np.array(going))
+    return [runs[m] for m in going], batch, totals
+
+
+def _propose(runs: list[Run], batch: Batch, totals: Totals, row_weight: float) -> Batch:
+    """Return each run's next candidate: a leap if one is due, and else an M-step of its own length."""
+    due, leaps = [m for m, run in enumerate(runs) if run.leaps.due], None
+    if due:
+        leaps = leap(batch if len(due) == len(runs) else pick(batch, due), [runs[m].leaps for m in due])
+        if leaps is None:
+            for m in due:
+                runs[m].leaps.learn(gained=False)
+        elif len(due) == len(runs):
+            return leaps
+    updates = m_step(batch, totals, np.array([run.step for run in runs]), row_weight)
+    return updates if leaps is None else place(updates, due, leaps)
+
+
+def converge(runs: Sequence[Run], problem: Problem, rule: Convergence | None, max_iter: int) -> Iterator[Run]:
+    """Do `iterate` until each run meets the rule or has had `max_iter` iterations."""
+    for run in iterate([run for run in runs if run.n_iter < max_iter], problem):
+        run.converged = run.meets(rule, problem.data)
+        run.paused = run.n_iter >= max_iter
+        yield run

@@ -1,42 +1,95 @@
 """The E pass: one visit to every block, summed into statistics."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.data.rows import Block, Rows
-from mixframe.mixture import Mixture
+from mixframe.data.floors import DataSummary
+from mixframe.data.rows import Block, add_up
+from mixframe.em.batch import Batch
+from mixframe.em.failures import blamed_on_start
 from mixframe.numerics.softmax import normalize
+
+_HELD_VALUES = 160_000
+
+
+class Blocks(Protocol):
+    def reduce(self, function: Callable[[Block], Any]) -> Any:
+        """Sum `function` over the blocks."""
+
+
+class HeldRows:
+    """Rows that are already in memory, cut into blocks that suit the cache."""
+
+    def __init__(self, block: Block) -> None:
+        n, p = block.X.shape
+        size = max(_HELD_VALUES // p, 512)
+        self.blocks = (
+            [block] if n <= size else [block.select(np.arange(i, min(i + size, n))) for i in range(0, n, size)]
+        )
+
+    def reduce(self, function: Callable[[Block], Any]) -> Any:
+        with np.errstate(all="ignore"):
+            return add_up(map(function, self.blocks))
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    """What EM is run on. With `owners`, the class of each component, a labelled row stays in its class."""
+
+    rows: Blocks
+    data: DataSummary
+    owners: Labels | None = None
 
 
 @attrs.frozen(eq=False)
 class Totals:
-    """The log-likelihood of a mixture, and each component's weight and statistics."""
+    """Each mixture's log-likelihood and components' weights, and the statistics of each fitted stack."""
 
-    log_likelihood: float
+    log_likelihoods: Array
     sizes: Array
     stats: list[Any]
 
     def __add__(self, other: "Totals") -> "Totals":
-        stats = [a + b for a, b in zip(self.stats, other.stats, strict=True)]
-        return Totals(self.log_likelihood + other.log_likelihood, self.sizes + other.sizes, stats)
+        with blamed_on_start:
+            stats = [a + b for a, b in zip(self.stats, other.stats, strict=True)]
+        return Totals(self.log_likelihoods + other.log_likelihoods, self.sizes + other.sizes, stats)
 
 
-def e_pass(mixture: Mixture, rows: Rows, owners: Labels | None = None) -> Totals:
-    """Summarise the rows. With `owners`, the class of each component, a labelled row stays in its class."""
-    return rows.reduce(partial(_block_totals, mixture, owners))
+def e_pass(batch: Batch, problem: Problem) -> Totals:
+    return problem.rows.reduce(partial(_block_totals, batch, problem.owners))
 
 
-def _block_totals(mixture: Mixture, owners: Labels | None, block: Block) -> Totals:
-    joint, summarizers = mixture._evaluate(block.X)
+def posterior(batch: Batch, owners: Labels | None, block: Block) -> tuple[Array, Array, Callable[[Array], list[Any]]]:
+    """Return the log-densities (M, n), the responsibilities (M, G, n), and the function from those to statistics."""
+    with blamed_on_start:
+        joint, summarize = batch.evaluate(block.X)
     if owners is not None and block.classes is not None:
-        joint[(block.classes >= 0) & (block.classes != owners[:, None])] = -np.inf
+        np.copyto(joint, -np.inf, where=(block.classes >= 0) & (block.classes != owners[:, None]))
+    return normalize(joint, batch.weights), joint, summarize
 
-    log_likelihood = block.total(normalize(joint, mixture.weights))
+
+def row_sums(block: Block, values: Array) -> Array:
+    return np.add.reduce(values, -1) if block.weights is None else np.vecdot(values, block.weights)
+
+
+def _block_totals(batch: Batch, owners: Labels | None, block: Block) -> Totals:
+    log_densities, responsibilities, summarize = posterior(batch, owners, block)
     if block.weights is not None:
-        joint *= block.weights
-    sizes = np.add.reduce(joint, 1)
-    return Totals(log_likelihood, sizes, [summarize(joint[g]) for g, summarize in enumerate(summarizers)])
+        responsibilities *= block.weights
+    sizes = np.add.reduce(responsibilities, -1)
+    with blamed_on_start:
+        return Totals(row_sums(block, log_densities), sizes, summarize(responsibilities))
+
+
+def impossible_rows(batch: Batch, problem: Problem) -> list[int]:
+    """Return the first few rows of each block to which the first mixture gives no density."""
+    return problem.rows.reduce(partial(_impossible, batch, problem.owners))
+
+
+def _impossible(batch: Batch, owners: Labels | None, block: Block) -> list[int]:
+    return block.index[posterior(batch, owners, block)[0][0] == -np.inf][:6].tolist()

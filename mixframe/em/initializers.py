@@ -1,6 +1,6 @@
 """Ways to split rows into starting groups."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import attrs
@@ -10,14 +10,15 @@ from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
 from mixframe.components.base import Component
 from mixframe.data.floors import DataSummary
-from mixframe.data.rows import LocalRows
+from mixframe.data.rows import Block
 from mixframe.em.convergence import GainThreshold
-from mixframe.em.driver import run_em
+from mixframe.em.driver import converge
+from mixframe.em.e_pass import HeldRows, Problem
+from mixframe.em.failures import StartError
 from mixframe.em.m_step import tied
+from mixframe.em.run import Run
+from mixframe.family import Family
 from mixframe.mixture import Mixture
-
-Builder = Callable[[Array, Array, DataSummary], Component[Any]]
-"""A family's `initialize`, with its options filled in."""
 
 
 class Initializer(Protocol):
@@ -89,21 +90,22 @@ class ShortEM:
 
     Parameters
     ----------
-    family : Component subclass
+    family : Component subclass or Family
         The family to run.
     start : Initializer, default KMeans()
     n_iter : int, default 20
         The most iterations to run.
     """
 
-    family: type[Component[Any]]
+    family: type[Component[Any]] | Family
     start: Initializer = attrs.field(factory=KMeans, validator=attrs.validators.is_callable())
     n_iter: int = 20
 
     def __attrs_post_init__(self) -> None:
         whole_number(self.n_iter, "n_iter")
-        if not (isinstance(self.family, type) and issubclass(self.family, Component)):
-            raise ValueError(f"ShortEM needs a Component subclass as its family; got {self.family!r}.")
+        is_class = isinstance(self.family, type) and issubclass(self.family, Component)
+        if not (is_class or isinstance(self.family, Family)):
+            raise ValueError(f"ShortEM needs a Component subclass or a Family; got {self.family!r}.")
 
     def __str__(self) -> str:
         return f"short-em after {describe(self.start)}"
@@ -112,9 +114,15 @@ class ShortEM:
         self, X: Array, weights: Array, n_components: int, data: DataSummary, rng: np.random.Generator, /
     ) -> Mixture:
         groups = memberships(self.start(X, weights, n_components, data, rng), X, n_components)
-        start = from_memberships([self.family.initialize] * n_components, X, weights, groups, data)
-        rule = GainThreshold(1e-4 * weights.sum())
-        return run_em(start, LocalRows(X, weights), data, rule, self.n_iter).mixture
+        family = Family(self.family)
+        by_column = family.component._by_column(family.options)
+        run = Run(from_memberships([family] * n_components, X, weights, groups, data, by_column))
+        rows = HeldRows(Block(np.asfortranarray(X, dtype=float), np.arange(len(X)), weights))
+        for _ in converge([run], Problem(rows, data), GainThreshold(1e-4 * weights.sum()), self.n_iter):
+            pass
+        if run.failure:
+            raise StartError(run.failure)
+        return run.mixture
 
 
 def describe(initializer: Any) -> str:
@@ -130,7 +138,7 @@ def _distinct(X: Array, weights: Array, data: DataSummary) -> tuple[Array, Array
     """
     points = (X - data.center) / data.spread
     # Elementwise sums give equal rows equal keys; a matrix product need not.
-    keys = sum(column * np.cos(j + 1.0) for j, column in enumerate(points.T))
+    keys = np.add.reduce(np.multiply(points.T, np.cos(np.arange(1.0, X.shape[1] + 1))[:, None], order="C"))
     _, first, owner = np.unique(keys, return_index=True, return_inverse=True)
     # An outlier still stands apart at this distance, and no longer drowns the other rows in rounding.
     return np.clip(points[first], -1e5, 1e5), np.bincount(owner, weights).astype(float), owner
@@ -159,12 +167,29 @@ def memberships(proposal: Any, X: Array, n_components: int) -> Array:
     )
 
 
-def from_memberships(builders: list[Builder], X: Array, weights: Array, groups: Array, data: DataSummary) -> Mixture:
-    """Start one component on each group of rows."""
+def from_memberships(
+    families: Sequence[Family | Component[Any]],
+    X: Array,
+    weights: Array,
+    groups: Array,
+    data: DataSummary,
+    by_column: bool,
+) -> Mixture:
+    """Start one component on each group of rows. A component among the families is known, and stays as it is."""
     groups = groups * weights
     sizes = groups.sum(axis=1)
     if not sizes.all():
         raise ValueError(f"the starting partition leaves component {int(np.argmin(sizes))} without rows")
+    components = [first_component(f, X, weights, g, data, by_column) for f, g in zip(families, groups, strict=True)]
+    return tied(sizes, components, tuple(g for g, family in enumerate(families) if family is components[g]))
+
+
+def first_component(
+    family: Family | Component[Any], X: Array, weights: Array, group: Array, data: DataSummary, by_column: bool
+) -> Component[Any]:
+    if not isinstance(family, Family):
+        return family
     # A group too small to span the columns would start collapsed, so lend it one row's worth of all rows.
-    groups[sizes < (X.shape[1] + 1) * data.row_weight] += weights * (data.row_weight / weights.sum())
-    return tied(sizes, [build(X, group, data) for build, group in zip(builders, groups, strict=True)])
+    if group.sum() < (min(X.shape[1], 10) + 1 if by_column else X.shape[1] + 1) * data.row_weight:
+        group = group + weights * (data.row_weight / weights.sum())
+    return family.initialize(X, group, data)

@@ -1,4 +1,4 @@
-"""The M-step of a mixture, from those of its components."""
+"""The M-step of a batch of mixtures, from those of its stacks."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,38 +7,65 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
+from mixframe.components.stack import Stack, pick, place, stack_of
+from mixframe.em.batch import Batch
 from mixframe.em.e_pass import Totals
+from mixframe.em.failures import blamed_on_start
 from mixframe.mixture import Mixture, assemble, joint_groups
 
 EMPTY = 0.5
 """A component with fewer rows than this keeps its parameters; an update would only collapse it."""
 
 
-def m_step(mixture: Mixture, totals: Totals, step: float, row_weight: float) -> Mixture:
-    components, sizes = list(mixture.components), totals.sizes.tolist()
-    occupied = [size >= EMPTY * row_weight for size in sizes]
-    for group in joint_groups(components):
-        if live := [g for g in group if occupied[g]]:
-            members, stats = [components[g] for g in live], [totals.stats[g] for g in live]
-            _place(components, live, type(members[0]).joint_m_step(members, stats, step))
-            if len(live) < len(group) and members[0].n_shared_parameters:
-                _tie_group(components, group, np.where(occupied, totals.sizes, 1e-12 * row_weight))
-    return assemble(totals.sizes / sum(sizes), components)
+def m_step(batch: Batch, totals: Totals, steps: Array, row_weight: float) -> Batch:
+    layout, stacks = batch.layout, list(batch.stacks)
+    all_occupied = np.minimum.reduce(totals.sizes, None) >= EMPTY * row_weight
+    with blamed_on_start, np.errstate(all="ignore"):
+        for k, stats in enumerate(totals.stats):
+            if all_occupied:
+                stacks[k] = stacks[k].m_step(stats, steps)
+            else:
+                stacks[k] = _update_occupied(stacks[k], stats, steps, totals.sizes[:, layout.groups[k]] / row_weight)
+    weights = totals.sizes / np.add.reduce(totals.sizes, 1, keepdims=True)
+    if layout.fixed_weights:
+        weights = keeping_proportions(batch.weights, weights, layout.is_noise)
+    return Batch(weights, stacks, layout)
 
 
-def tied(weights: Array, components: Sequence[Component[Any]]) -> Mixture:
+def keeping_proportions(fixed: Array, free: Array, is_noise: np.ndarray) -> Array:
+    """Keep the clusters' weights in their fixed proportions. That of noise is still estimated."""
+    if not is_noise.any() or is_noise.all():
+        return fixed
+    fixed_share, free_share = (weights[..., ~is_noise].sum(axis=-1, keepdims=True) for weights in (fixed, free))
+    return np.where(is_noise, free, fixed * (free_share / fixed_share))
+
+
+def _update_occupied(stack: Stack, stats: Any, steps: Array, n_rows: Array) -> Stack:
+    """Update a stack in which some components may be empty. Their mixtures are taken apart to spare them."""
+    occupied, result = n_rows >= EMPTY, stack
+    whole = np.logical_and.reduce(occupied, 1)
+    if whole.any():
+        result = place(result, whole, pick(stack, whole).m_step(pick(stats, whole), steps[whole]))
+    for m in np.flatnonzero(~whole & occupied.any(axis=1)).tolist():
+        members, live = list(stack.components(m)), np.flatnonzero(occupied[m]).tolist()
+        kind = type(members[0])
+        updated = kind.joint_m_step([members[g] for g in live], [pick(stats, (m, g)) for g in live], float(steps[m]))
+        _put(members, live, updated)
+        if members[0].n_shared_parameters:
+            members = list(kind.tie(members, np.where(occupied[m], n_rows[m], 1e-12)))
+        result = place(result, [m], stack_of([members]))
+    return result
+
+
+def tied(weights: Array, components: Sequence[Component[Any]], known: tuple[int, ...] = ()) -> Mixture:
     """Return a starting mixture that meets its components' joint constraints."""
     result = list(components)
-    for group in joint_groups(result):
-        _tie_group(result, group, np.maximum(weights, 1e-12))
-    return assemble(weights / weights.sum(), result)
+    for group in joint_groups(result, known):
+        members = [result[g] for g in group]
+        _put(result, group, type(members[0]).tie(members, np.maximum(weights[group], 1e-12)))
+    return assemble(weights / weights.sum(), result, known)
 
 
-def _tie_group(components: list[Component[Any]], group: list[int], weights: Array) -> None:
-    members = [components[g] for g in group]
-    _place(components, group, type(members[0]).tie(members, weights[group]))
-
-
-def _place(components: list[Component[Any]], positions: list[int], new: Sequence[Component[Any]]) -> None:
+def _put(components: list[Component[Any]], positions: list[int], new: Sequence[Component[Any]]) -> None:
     for g, component in zip(positions, new, strict=True):
         components[g] = component

@@ -1,6 +1,6 @@
 """What the two estimators share: running a fit, its attributes, and opening later data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,29 +15,35 @@ from mixframe.data.rows import Rows
 from mixframe.data.survey import Survey, count_distinct, survey
 from mixframe.data.tables import require_same_columns
 from mixframe.data.threads import one_native_thread
-from mixframe.em.records import Restart
-from mixframe.em.search.restarts import Outcome, fit_plans
-from mixframe.fitting.plan import Request
+from mixframe.em.history import Restart
+from mixframe.em.search.outcome import Outcome
+from mixframe.em.search.plan import Plan
+from mixframe.em.search.restarts import fit_plans
+from mixframe.em.search.workers import Progress
+from mixframe.fitting.reading import require_enough_rows
 from mixframe.mixture import Mixture
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, stop_note, warn_once
 
 
-def run_requests(
-    requests: Sequence[Request], rows: Rows, seed: int, tick: Callable[[float], object] = lambda _: None
+def run_plans(
+    plans: Sequence[Plan], rows: Rows, seed: int, progress: Progress = lambda _: None
 ) -> tuple[list[Outcome | str], Survey]:
-    """Fit all requests as one pool. One that cannot be fitted gets its reason in place of an outcome."""
+    """Fit all plans as one pool. One that cannot be fitted gets its reason in place of an outcome."""
+    results: dict[int, Outcome | str] = {}
     with one_native_thread():
-        found = survey(rows)
-        n_distinct = count_distinct(rows, max(len(request.families) for request in requests))
-        plans: list[Any] = []
-        for request in requests:
+        found = survey(rows, all(plan.by_column for plan in plans))
+        n_distinct = count_distinct(rows, max(len(plan.families) for plan in plans))
+        for k, plan in enumerate(plans):
             try:
-                plans.append(request.plan(found.data, found.n_rows, n_distinct))
+                require_enough_rows(plan, found.n_rows, n_distinct)
             except ValueError as error:
-                plans.append(str(error))
-        outcomes = iter(fit_plans([plan for plan in plans if not isinstance(plan, str)], rows, found, seed, tick))
-    results = [plan if isinstance(plan, str) else next(outcomes) for plan in plans]
-    return [failure_reason(r.restarts) if isinstance(r, Outcome) and r.mixture is None else r for r in results], found
+                results[k] = str(error)
+        feasible = [k for k in range(len(plans)) if k not in results]
+        for k, outcome in zip(
+            feasible, fit_plans([plans[k] for k in feasible], rows, found, seed, progress), strict=True
+        ):
+            results[k] = outcome if outcome.mixture else failure_reason(outcome.restarts)
+    return [results[k] for k in range(len(plans))], found
 
 
 class MixtureEstimator(BaseEstimator):
@@ -50,14 +56,14 @@ class MixtureEstimator(BaseEstimator):
     n_features_in_: int
     feature_names_in_: np.ndarray
 
-    def _run(self, request: Request, rows: Rows) -> Outcome:
+    def _run(self, plan: Plan, rows: Rows) -> Outcome:
         """Fit and warn, but change nothing: a warning may be turned into an error."""
-        (outcome,), found = run_requests([request], rows, seed_entropy(self.random_state))
+        (outcome,), found = run_plans([plan], rows, seed_entropy(self.random_state))
         if isinstance(outcome, str):
             raise ValueError(outcome)
         best = next(restart for restart in outcome.restarts if restart.best)
-        notes = [*found.notes_for(request.noise), *([degeneracy_note(best)] if best.degenerate else [])]
-        warn_once(notes, stop_note(best, request.max_iter, request.convergence is not None), stacklevel=3)
+        notes = [*found.notes_for(plan.noise, plan.by_column), *([degeneracy_note(best)] if best.degenerate else [])]
+        warn_once(notes, stop_note(best, plan.max_iter, plan.convergence is not None), stacklevel=3)
         return outcome
 
     def _store(self, outcome: Outcome, rows: Rows) -> None:

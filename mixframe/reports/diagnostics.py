@@ -5,7 +5,12 @@ from collections.abc import Sequence
 
 from sklearn.exceptions import ConvergenceWarning
 
-from mixframe.em.records import Restart
+from mixframe.em.history import Restart
+
+STUCK = (
+    "Every M-step lowered the log-likelihood or left a row outside the support, however short it was. "
+    "If the family is your own, run mixframe.testing.check_component on it."
+)
 
 
 class FitWarning(UserWarning):
@@ -25,12 +30,15 @@ def degeneracy_note(best: Restart) -> str:
     )
 
 
+def failed_cells_note(cells: Sequence[tuple[str, int]], reason: str) -> str:
+    named = ", ".join(f"{family} with G = {size}" for family, size in cells[:3])
+    more = f" and {len(cells) - 3} more" if len(cells) > 3 else ""
+    return f"The ranking lacks fits that could have won: {named}{more} failed. {reason.rstrip('.')}."
+
+
 def stop_note(best: Restart, max_iter: int, has_rule: bool) -> str | None:
     if not best.converged and best.n_iter < max_iter:
-        return (
-            f"EM stopped at iteration {best.n_iter} because an M-step lowered the log-likelihood. "
-            "If the family is your own, run mixframe.testing.check_component on it."
-        )
+        return f"EM stopped at iteration {best.n_iter}. {STUCK}"
     if not best.converged and has_rule:
         return f"EM did not converge in max_iter={max_iter} iterations. Raise it, or continue with init=model.mixture_."
     return None

@@ -16,8 +16,8 @@ from mixframe.components.noise import Noise
 from mixframe.data.floors import Floor
 from mixframe.em.convergence import Aitken, GainThreshold
 from mixframe.em.criteria import Evidence
+from mixframe.em.history import Restart
 from mixframe.em.initializers import KMeans, RandomPartition, ShortEM
-from mixframe.em.records import Restart
 from mixframe.family import BUILT_IN, Family
 from mixframe.mixture import Mixture
 from mixframe.storage import seeds

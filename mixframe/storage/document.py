@@ -11,7 +11,7 @@ from mixframe.classifier import MixtureClassifier
 from mixframe.data.detaching import detach_all
 from mixframe.data.floors import Floor
 from mixframe.em.criteria import Evidence
-from mixframe.em.records import Restart
+from mixframe.em.history import Restart
 from mixframe.estimator import MixtureModel
 from mixframe.family import BUILT_IN, families_of
 from mixframe.mixture import Mixture

@@ -59,8 +59,11 @@ def test_fits_one_and_two_hundred_columns(family, p):
 @pytest.mark.filterwarnings("ignore::mixframe.FitWarning")
 def test_trace_never_falls_and_ends_at_the_likelihood(family, seed, p, size):
     X = np.random.default_rng(seed).standard_t(3, (60, p)).round(seed % 3)
-    model = brief(family, size, n_init=1, max_iter=8, random_state=seed).fit(X)
-    assert (np.diff(model.trace_) >= 0).all()
+    seen = []
+    model = brief(family, size, n_init=1, max_iter=8, random_state=seed, callback=seen.append).fit(X)
+    recomputed = [state.mixture.log_density(X).sum() for state in seen]
+    assert_allclose(model.trace_, recomputed, rtol=1e-9, atol=1e-9)
+    assert np.diff(recomputed).min() > -1e-9 * (60 + abs(recomputed[-1]))
     assert model.log_likelihood_ == pytest.approx(model.score_samples(X).sum(), rel=1e-9)
 
 

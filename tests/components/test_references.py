@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import mixframe as mf
-from mixframe.numerics.student import log_t_cdf
+from mixframe.numerics.student import log_t_cdf, log_t_cdf_and_slope
 from tests.cases import LATENT, banknotes, brief, example, turned
 
 MU, ALPHA = np.array([0.5, -1, 0]), np.array([1, -0.5, 0.2])
@@ -158,3 +158,23 @@ def test_rival_families_reach_emmixskew_on_the_banknotes(family, emmixskew):
     model = mf.MixtureModel(family, 2, n_init=20, random_state=0).fit(banknotes()[0])
     assert model.log_likelihood_ >= emmixskew - 0.5
     assert not model.degenerate_
+
+
+@pytest.mark.parametrize("df", [1.5, 7.3, 204])
+def test_the_table_of_the_t_tail_matches_scipy(df):
+    x = np.sinh(np.linspace(-8.5 if df < 100 else -5, 8.5, 5001))
+    values, slope = log_t_cdf_and_slope(np.array([[df]]), x[None])
+    assert_allclose(values[0], stats.t.logcdf(x, df), rtol=1e-10, atol=1e-10)
+    difference = (stats.t.logcdf(x, df * 1.001) - stats.t.logcdf(x, df * 0.999)) / (0.002 * df)
+    assert_allclose(slope()[0], difference, rtol=1e-4, atol=1e-7)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "sal", "t", "skew-normal", "skew-t"])
+def test_moments_match_quadrature(family):
+    component = example(family)
+    margin = component.marginal([0])
+    first, second = (
+        integrate.quad(lambda x, k=k: x**k * np.exp(margin.log_density([[x]])[0]), -np.inf, np.inf)[0] for k in (1, 2)
+    )
+    assert (component.mean[0], component.covariance[0, 0]) == pytest.approx((first, second - first**2), abs=1e-6)
+    assert_allclose(component.covariance, np.cov(component.sample(400_000, 0).T), rtol=0.04, atol=0.02)

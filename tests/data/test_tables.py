@@ -129,7 +129,7 @@ def test_missing_values_are_counted_over_all_blocks(method):
 
 
 def test_a_request_beyond_memory_is_refused_with_the_estimate():
-    with pytest.raises(MemoryError, match=r"100,000 × 100,000 .* about 1,920 GB"):
+    with pytest.raises(MemoryError, match=r"100,000 columns needs about 3,040 GB"):
         brief().fit(np.broadcast_to(0.0, (50, 100_000)))
     with pytest.raises(MemoryError, match="GB"):
         mf.compare(np.broadcast_to(0.0, (50, 100_000)))

@@ -51,3 +51,10 @@ def test_max_iter():
     with pytest.warns(ConvergenceWarning, match="max_iter=3"):
         assert not mf.MixtureModel(init=labels, max_iter=3).fit(X).converged_
     assert brief(n_components=1, max_iter=40).fit(X).n_iter_ == 40
+
+
+def test_the_default_tolerance_shrinks_with_a_small_total_weight():
+    X, labels = blobs(gap=1.5)
+    counted, shares = (mf.MixtureModel(init=labels).fit(X, sample_weight=np.full(200, w)) for w in (0.5, 1e-6))
+    assert shares.n_iter_ == counted.n_iter_
+    assert [mf.Aitken()(trace_of([8e-5, 4e-5, 2e-5, 1e-5]), n) for n in (200, 1)] == [True, False]

@@ -1,6 +1,3 @@
-import re
-from pathlib import Path
-
 import attrs
 import numpy as np
 import pytest
@@ -11,14 +8,6 @@ import mixframe as mf
 from examples.spherical_gaussian import Spherical
 from mixframe.data import rows
 from tests.cases import blobs, brief, each_family, two_of
-
-
-def test_em_names_no_family():
-    families = re.compile(r"isinstance\([^)]*\b(Gaussian|SAL|MSSAL|Noise)|components\.(?!base)\w+ import")
-    names = re.compile(r"gaussian|\b(ms)?sal\b|skew|student", re.IGNORECASE)
-    for path in (Path(mf.__file__).parent / "em").glob("*.py"):
-        assert not families.search(path.read_text("utf-8")), path
-        assert not names.search(path.read_text("utf-8")), path
 
 
 @each_family

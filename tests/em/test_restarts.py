@@ -1,8 +1,11 @@
+import os
+import threading
+
 import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
@@ -24,10 +27,28 @@ def test_n_jobs_does_not_change_the_result(family, n):
 @pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
 def test_other_backends_agree_and_leave_thread_limits_alone(backend):
     X = banknotes()[0]
-    expected, before = brief(n_init=6).fit(X), threadpool_info()
-    with joblib.parallel_config(backend):
+    expected = brief(n_init=6).fit(X)
+    with threadpool_limits(2), joblib.parallel_config(backend):
         assert brief(n_init=6, n_jobs=2).fit(X).restarts_ == expected.restarts_
-    assert threadpool_info() == before
+        assert {pool["num_threads"] for pool in threadpool_info()} == {2}
+
+
+def test_n_jobs_sends_runs_to_other_processes_and_blocks_to_other_threads():
+    here, threads = os.getpid(), set()
+
+    class Elsewhere(Spherical):
+        def m_step(self, stats):
+            assert os.getpid() != here
+            return super().m_step(stats)
+
+    class Threaded(Spherical):
+        def e_step_stats(self, X, weights):
+            threads.add(threading.get_ident())
+            return super().e_step_stats(X, weights)
+
+    assert not any(r.failure for r in brief(Elsewhere, n_jobs=2).fit(blobs()[0]).restarts_)
+    brief(Threaded, 1, max_iter=1, n_jobs=2).fit(blobs(70_000)[0])
+    assert threads and threading.get_ident() not in threads
 
 
 def test_workers_run_blas_on_one_thread():

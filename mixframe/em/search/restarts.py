@@ -1,25 +1,28 @@
-"""Run the starts of one or many fits as one pool of jobs, and keep the best of each fit."""
+"""The path of a fit: begin its starts, explore from them, finish on all rows, and record the outcome.
 
-import traceback
-from collections.abc import Callable, Sequence
+Several fits share one pool of jobs. On small data the jobs take each run to its end. On large data
+they work on a subsample, and EM then runs on all rows with the cores spent on blocks.
+"""
+
+from collections.abc import Hashable, Sequence
 from functools import partial
-from pathlib import Path
-from typing import Any
 
-import attrs
 import numpy as np
 
-from mixframe.basics.aliases import Labels
 from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block, LocalRows, Rows
-from mixframe.data.subsample import LARGE, Sampler
+from mixframe.data.rows import Rows
 from mixframe.data.survey import Survey
+from mixframe.em.batch import Batch
 from mixframe.em.convergence import Convergence, GainThreshold
-from mixframe.em.driver import Run, run_em
-from mixframe.em.e_pass import e_pass
-from mixframe.em.records import Iteration, Restart
-from mixframe.em.search.starts import Sample, Start
-from mixframe.mixture import Mixture, assemble
+from mixframe.em.driver import converge
+from mixframe.em.e_pass import Problem, e_pass
+from mixframe.em.failures import StartError, blamed_on_start
+from mixframe.em.history import Iteration
+from mixframe.em.run import Run
+from mixframe.em.search.outcome import Outcome, assess, rank
+from mixframe.em.search.plan import Plan
+from mixframe.em.search.starts import Proposed, Sample, Start, continuation, continues, first_mixture, starts_of
+from mixframe.em.search.workers import Progress, Workers
 
 _SCREENING_ITERATIONS = 100
 _SCREENING_GAIN = 1e-4
@@ -27,198 +30,128 @@ _SCREENING_GAIN = 1e-4
 _FINALISTS = 3
 
 
-@attrs.frozen(eq=False)
-class Plan:
-    """One fit: its starts, or the mixture to continue from, and how to run them."""
-
-    starts: Sequence[Start] | Mixture
-    convergence: Convergence | None
-    max_iter: int
-    sort: bool
-    """Whether to put the heaviest component first."""
-    owners: Labels | None = None
-    callback: Callable[[Iteration], object] | None = None
-
-    @property
-    def n_starts(self) -> int:
-        return 1 if isinstance(self.starts, Mixture) else len(self.starts)
-
-
-@attrs.frozen(eq=False)
-class Outcome:
-    """The record of every start of a fit, and the winner's mixture unless all failed."""
-
-    restarts: tuple[Restart, ...]
-    mixture: Mixture | None
-
-
-@attrs.frozen(eq=False)
-class _Attempt:
-    record: Restart
-    mixture: Mixture | None
-
-    @property
-    def rank(self) -> tuple[bool, bool, float]:
-        """Sound fits come first, then degenerate ones, then failures."""
-        return self.mixture is None, self.record.degenerate, -(self.record.log_likelihood or 0)
-
-
-def fit_plans(
-    plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int, tick: Callable[[float], object]
-) -> list[Outcome]:
-    """Carry out the plans. `tick` is told of progress, in fractions of a plan.
-
-    Many small fits run whole, one to a job. Otherwise the jobs only make or screen the starts, and
-    EM then runs on all rows with the cores spent on blocks.
-    """
-    data, large = survey.data, survey.n_rows > LARGE
-    whole = not large and sum(plan.n_starts for plan in plans) > 1 and not any(plan.callback for plan in plans)
-    fresh = [plan.starts for plan in plans if not isinstance(plan.starts, Mixture)]
-    results: Any = ()
-    if fresh:
-        n_components = max(len(starts[0].builders) for starts in fresh)
-        sampler = Sampler.design(rows, survey.n_rows, data, n_components, seed) if large else None
-        jobs = [
-            partial(_job, start, i, _on_sample(plan, data, whole, large), data, sampler, seed)
-            for plan in plans
-            if not isinstance(plan.starts, Mixture)
-            for i, start in enumerate(plan.starts)
-        ]
-        results = rows.run(jobs, rows.gather(sampler or _everything), brief=not whole and len(plans) == 1)
-
-    pooled, pooled_share, attempts = iter(results), 0.99 if whole else 0.3, []
-    for plan in plans:
-        tried = []
-        for _ in range(plan.n_starts):
-            tried.append(
-                _Attempt(Restart(0, "mixture"), plan.starts) if isinstance(plan.starts, Mixture) else next(pooled)
-            )
-            tick(pooled_share / plan.n_starts)
-        attempts.append(tried)
-    next(pooled, None)  # Lets the pool finish.
-
+def fit_plans(plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int, progress: Progress) -> list[Outcome]:
+    workers = None if all(map(continues, plans)) else Workers.gather(plans, rows, survey, seed)
+    runs = begin(plans, workers, survey.data, seed, progress)
+    if workers:
+        explore(plans, runs, workers, progress)
     outcomes = []
-    for plan, tried in zip(plans, attempts, strict=True):
-        if large and plan.n_starts > 1:
-            tried = _promote(tried, plan, rows, data)
-        elif not whole or isinstance(plan.starts, Mixture):
-            tried = [_continue(attempt, plan, rows, data) for attempt in tried]
-        outcomes.append(_choose(tried))
-        tick(0.999 - pooled_share)
+    for plan, own in zip(plans, runs, strict=True):
+        finish(plan, own, Problem(rows, survey.data, plan.owners))
+        outcomes.append(Outcome.of(plan, own, survey.data))
+        progress(0.099)
     return outcomes
 
 
-def _everything(block: Block) -> Block:
-    return block
+def begin(
+    plans: Sequence[Plan], workers: Workers | None, data: DataSummary, seed: int, progress: Progress
+) -> list[list[Run]]:
+    """Make every start of every plan. Plans that would make the same partition share it."""
+    runs: list[list[Run]] = [[] for _ in plans]
+    shared: dict[tuple[int, int, Hashable], tuple[Start, list[int]]] = {}
+    for k, plan in enumerate(plans):
+        if continues(plan):
+            runs[k].append(Run(continuation(plan, data), initializer="mixture"))
+            continue
+        for index, start in enumerate(starts_of(plan)):
+            shared.setdefault((index, len(plan.families), _identity(start)), (start, []))[1].append(k)
+    if workers:
+        tasks = [(key[0], *shared[key]) for key in sorted(shared, key=lambda key: key[0])]
+        jobs = [
+            partial(_begin, index, start, [plans[k].for_jobs() for k in ks], data, seed) for index, start, ks in tasks
+        ]
+        for begun, (_, _, ks) in zip(workers.map(jobs, progress, 0.15 * len(plans)), tasks, strict=True):
+            for k, run in zip(ks, begun, strict=True):
+                runs[k].append(run)
+    return runs
 
 
-def _on_sample(plan: Plan, data: DataSummary, whole: bool, large: bool) -> Plan | None:
-    """Return how far a job should take its start: to the end, through screening, or nowhere."""
-    if whole:
-        return attrs.evolve(plan, starts=())
-    if large and plan.n_starts > 1:
-        rule = GainThreshold(_SCREENING_GAIN * data.total_weight, patience=2)
-        return Plan((), rule, _SCREENING_ITERATIONS, plan.sort, plan.owners)
-    return None
+def _identity(start: Start) -> Hashable:
+    """Users' initialisers need not be hashable, so they are told apart by identity."""
+    return (id(start.initializer), start.magnify, start.discard) if isinstance(start, Proposed) else id(start)
 
 
-def _job(
-    start: Start, index: int, plan: Plan | None, data: DataSummary, sampler: Sampler | None, seed: int, block: Block
-) -> _Attempt:
-    record = Restart(index, str(start.grouping))
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
-    sample = Sample(block, 1 / sampler.chances(block) if sampler else 1.0)
+def _begin(index: int, start: Start, plans: list[Plan], data: DataSummary, seed: int, sample: Sample) -> list[Run]:
+    rng, size = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,))), len(plans[0].families)
+    new_run = partial(Run, start=index, initializer=str(start))
     try:
-        with np.errstate(all="ignore"):
-            attempt = _Attempt(record, start(sample, data, rng))
-    except Exception as error:
-        return _failed(record, error)
-    if plan is None:
-        return attempt
-    rows = LocalRows(block.X, sample.weights if sampler else block.weights, block.classes)
-    return _continue(attempt, plan, rows, data, screening=sampler is not None)
+        with blamed_on_start:
+            groups = start(sample, size, data, rng)
+    except StartError as error:
+        return [new_run(None, failure=str(error)) for _ in plans]
+    order, runs = rng.permutation(size), []
+    for plan in plans:
+        try:
+            with blamed_on_start:
+                runs.append(new_run(first_mixture(plan, groups, order, sample, data)))
+        except StartError as error:
+            runs.append(new_run(None, failure=str(error)))
+    return runs
 
 
-class _CallbackError(Exception):
-    """Carries a callback's error past the handler that turns errors into failed starts."""
+def explore(plans: Sequence[Plan], runs: list[list[Run]], workers: Workers, progress: Progress) -> None:
+    """Take the runs as far as they can go on the gathered rows, replacing them in their lists."""
+    jobs, owners = [], []
+    for plan, own in zip(plans, runs, strict=True):
+        if limits := _limits(plan, len(own), len(plans), workers):
+            for batch in workers.batches(own):
+                jobs.append(partial(_advance, batch, plan.owners, *limits, workers.data))
+                owners.append(own)
+    for batch, own in zip(workers.map(jobs, progress, 0.75 * len(plans)), owners, strict=True):
+        for run in batch:
+            run.screened = workers.sampler is not None and not run.failure
+            own[run.start] = run
 
 
-def _report(callback: Callable[[Iteration], object], start: int, *state: Any) -> None:
-    try:
-        callback(Iteration(start, *state))
-    except Exception as error:
-        raise _CallbackError(error) from None
+def _limits(plan: Plan, n_starts: int, n_plans: int, workers: Workers) -> tuple[Convergence | None, int] | None:
+    """Return the rule and the most iterations for a plan's runs in jobs, or None if they all wait for `finish`."""
+    if workers.sampler is not None:
+        rule = GainThreshold(_SCREENING_GAIN * workers.data.total_weight, patience=2)
+        return (rule, _SCREENING_ITERATIONS) if n_starts > 1 else None
+    return (plan.convergence, plan.max_iter) if n_starts * n_plans > 1 and plan.callback is None else None
 
 
-def _continue(attempt: _Attempt, plan: Plan, rows: Rows, data: DataSummary, screening: bool = False) -> _Attempt:
-    if attempt.mixture is None:
-        return attempt
-    report = partial(_report, plan.callback, attempt.record.index) if plan.callback else None
-    try:
-        with np.errstate(all="ignore"):
-            run = run_em(attempt.mixture, rows, data, plan.convergence, plan.max_iter, plan.owners, report)
-        run = _heaviest_first(run) if plan.sort else run
-        record = attrs.evolve(
-            attempt.record,
-            trace=run.trace[1:],
-            converged=run.converged,
-            degeneracy=run.degeneracy(),
-            screened=screening,
-        )
-    except _CallbackError as carried:
-        raise carried.args[0] from None
-    except Exception as error:
-        return _failed(attempt.record, error)
-    return _Attempt(record, run.mixture)
+def _advance(
+    runs: list[Run],
+    owners: np.ndarray | None,
+    rule: Convergence | None,
+    max_iter: int,
+    data: DataSummary,
+    sample: Sample,
+) -> list[Run]:
+    for _ in converge(runs, sample.problem(data, owners), rule, max_iter):
+        pass
+    return [assess(run, data) for run in runs]
 
 
-def _failed(record: Restart, error: Exception) -> _Attempt:
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    reason = f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
-    return _Attempt(Restart(record.index, record.initializer, failure=reason), None)
-
-
-def _heaviest_first(run: Run) -> Run:
-    weights, components = run.mixture.weights, run.mixture.components
-    rounded = np.round(weights, 9).tolist()
-
-    def key(g: int) -> tuple[bool, float, float]:
-        # Equal weights, as of two separate clusters of one size, are ordered by position.
-        tie = rounded.count(rounded[g]) > 1
-        position = float(np.median(components[g].sample(101, np.random.default_rng(0))[:, 0])) if tie else 0.0
-        return components[g].is_noise, -rounded[g], position
-
-    order = sorted(range(len(weights)), key=key)
-    mixture = assemble(weights[order], [components[g] for g in order])
-    return attrs.evolve(run, mixture=mixture, n_rows=run.n_rows[order])
-
-
-def _promote(screened: list[_Attempt], plan: Plan, rows: Rows, data: DataSummary) -> list[_Attempt]:
-    """Score the best distinct starts on all rows, and run them in that order until one ends sound."""
-    finalists: list[_Attempt] = []
-    for attempt in sorted(screened, key=lambda a: a.rank):
-        repeat = any(abs(attempt.rank[2] - f.rank[2]) < _SCREENING_GAIN * data.total_weight for f in finalists)
-        if attempt.mixture is not None and not repeat and len(finalists) < _FINALISTS:
-            finalists.append(attempt)
-    if len(finalists) > 1:
-        finalists.sort(key=lambda a: (a.record.degenerate, -_full_score(a, plan, rows)))
-    result = list(screened)
-    for finalist in finalists:
-        result[finalist.record.index] = finished = _continue(finalist, plan, rows, data)
-        if not any(finished.rank[:2]):
+def finish(plan: Plan, runs: list[Run], problem: Problem) -> None:
+    """Run on all rows whatever still needs it. Of screened runs, the best are taken until one ends sound."""
+    screened = [run for run in runs if run.screened]
+    for waiting in _finalists(screened, problem) if screened else [run for run in runs if not run.trace]:
+        runs[waiting.start] = run = waiting.afresh()
+        for _ in converge([run], problem, plan.convergence, plan.max_iter):
+            if plan.callback:
+                plan.callback(Iteration(run.start, run.n_iter, run.mixture, run.trace[-1]))
+        assess(run, problem.data)
+        if screened and not (run.failure or run.degeneracy):
             break
-    return result
 
 
-def _full_score(attempt: _Attempt, plan: Plan, rows: Rows) -> float:
-    assert attempt.mixture is not None
+def _finalists(screened: list[Run], problem: Problem) -> list[Run]:
+    """Return the best distinct runs, in the order of their likelihood on all rows."""
+    finalists: list[Run] = []
+    for run in sorted(screened, key=rank):
+        near = _SCREENING_GAIN * problem.data.total_weight
+        if len(finalists) < _FINALISTS and all(abs(run.score - other.score) >= near for other in finalists):
+            finalists.append(run)
+    if len(finalists) > 1:
+        finalists.sort(key=lambda run: (run.degeneracy is not None, -_likelihood(run, problem)))
+    return finalists
+
+
+def _likelihood(run: Run, problem: Problem) -> float:
     try:
-        return float(np.nan_to_num(e_pass(attempt.mixture, rows, plan.owners).log_likelihood, nan=-np.inf))
-    except Exception:
+        value = e_pass(Batch.of([run.mixture]), problem).log_likelihoods[0]
+    except StartError:
         return -np.inf  # Running it will record the reason.
-
-
-def _choose(attempts: list[_Attempt]) -> Outcome:
-    best = min((a for a in attempts if not a.record.screened), key=lambda a: a.rank)
-    won = best.mixture is not None
-    return Outcome(tuple(attrs.evolve(a.record, best=won and a is best) for a in attempts), best.mixture)
+    return float(np.nan_to_num(value, nan=-np.inf))

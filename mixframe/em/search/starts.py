@@ -1,35 +1,45 @@
-"""Starts: each makes a first mixture from gathered rows."""
+"""Starts: each splits gathered rows into groups, and puts a first component on each group."""
 
-from typing import Any, Protocol
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
 
 import attrs
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import pairwise_distances_argmin
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.components.base import Component
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block
-from mixframe.em.initializers import Builder, Initializer, describe, from_memberships, memberships
+from mixframe.em.e_pass import HeldRows, Problem
+from mixframe.em.initializers import Initializer, describe, from_memberships, memberships
+from mixframe.em.m_step import keeping_proportions, tied
+from mixframe.em.search.plan import GivenLabels, Plan
+from mixframe.family import Family
 from mixframe.mixture import Mixture, assemble
 
 _BACKGROUND_WEIGHT = 0.1
 _MOST_DISCARDS = 20
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Sample:
     """The rows that starts are made from. `boost` is how many rows of the data each stands for."""
 
     block: Block
     boost: Array | float
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         return self.block.dense_weights * self.boost
 
+    def problem(self, data: DataSummary, owners: Labels | None) -> Problem:
+        block = attrs.evolve(self.block, weights=self.weights) if np.ndim(self.boost) else self.block
+        return Problem(HeldRows(block), data, owners)
 
-class Grouping(Protocol):
+
+class Start(Protocol):
     """Splits a sample into a (G, n) matrix of memberships. Its text names it in the record of a start."""
 
     def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array: ...
@@ -98,7 +108,7 @@ class WithinClasses:
     With `spread`, an unlabelled row joins the class of the nearest labelled one.
     """
 
-    inner: Grouping
+    inner: Start
     owners: Labels
     spread: bool
 
@@ -119,22 +129,81 @@ class WithinClasses:
         return groups
 
 
-@attrs.frozen(eq=False)
-class Start:
-    """A grouping, the families to start on its groups, and perhaps a background component to add."""
+def starts_of(plan: Plan) -> list[Start]:
+    """Return the starts of a plan, less those that would repeat one another."""
+    if isinstance(plan.init, GivenLabels):
+        return [Labelled()]
+    if isinstance(plan.init, Mixture):
+        return [Predicted(plan.init)]
+    cycle = plan.init
+    # Each kind of start alternates between the two views of a subsample.
+    proposed: list[Start] = [
+        Proposed(cycle[i % len(cycle)], (i % len(cycle) + i // len(cycle)) % 2 == 1, plan.noise)
+        for i in range(plan.n_init)
+    ]
+    if plan.owners is not None:
+        within: list[Start] = [WithinClasses(start, plan.owners, i % 2 == 1) for i, start in enumerate(proposed)]
+        return within[:2] if len(set(plan.owners)) == len(plan.owners) else within
+    # With one component, every partition is the same.
+    return proposed[:1] if len(plan.families) == 1 else proposed
 
-    grouping: Grouping
-    builders: list[Builder]
-    background: Component[Any] | None = None
-    shuffle: bool = False
-    """Deal the groups to the families at random: for a mixture of different ones."""
 
-    def __call__(self, sample: Sample, data: DataSummary, rng: np.random.Generator) -> Mixture:
-        groups = self.grouping(sample, len(self.builders), data, rng)
-        if self.shuffle:
-            groups = rng.permutation(groups)
-        mixture = from_memberships(self.builders, sample.block.X, sample.weights, groups, data)
-        if self.background is None:
-            return mixture
+def continues(plan: Plan) -> bool:
+    """Say whether the plan starts from a mixture of its own families, which EM can carry on."""
+    if not isinstance(plan.init, Mixture):
+        return False
+    clusters = [type(c) for c in plan.init.components if not c.is_noise]
+    wanted = [f.component if isinstance(f, Family) else type(f) for f in plan.families]
+    return clusters == wanted and (len(clusters) < len(plan.init.components) or not plan.noise)
+
+
+def continuation(plan: Plan, data: DataSummary) -> Mixture:
+    """Return the plan's starting mixture, ready for these data."""
+    assert isinstance(plan.init, Mixture)
+    families, components, known = iter(plan.families), [], []
+    for g, component in enumerate(plan.init.components):
+        if component.is_noise:
+            components.append(component.adapt(data))
+        elif isinstance(family := next(families), Family):
+            components.append(component.adapt(data, **family.options))
+        else:
+            components.append(family)
+            known.append(g)
+    return with_proportions(plan, tied(plan.init.weights, components, tuple(known)))
+
+
+def first_mixture(plan: Plan, groups: Array, order: Labels, sample: Sample, data: DataSummary) -> Mixture:
+    """Start the plan's families on groups of rows. If it matters which gets which, `order` deals them out."""
+    if plan.has_free_order and not plan.is_exchangeable:
+        groups = _dealt(plan, groups[order], sample)
+    mixture = from_memberships(plan.families, sample.block.X, sample.weights, groups, data, plan.by_column)
+    if plan.background is not None:
         weights = np.append(mixture.weights * (1 - _BACKGROUND_WEIGHT), _BACKGROUND_WEIGHT)
-        return assemble(weights, (*mixture.components, self.background))
+        background = plan.background.initialize(sample.block.X, sample.weights, data)
+        mixture = assemble(weights, (*mixture.components, background), mixture.known)
+    return with_proportions(plan, mixture)
+
+
+def _dealt(plan: Plan, groups: Array, sample: Sample) -> Array:
+    """Give each known component the group that it fits best. Among like families, sizes follow the proportions."""
+    free = [g for g in range(len(groups)) if g not in plan.known]
+    order = np.arange(len(groups))
+    if plan.known:
+        shares = groups * sample.weights / np.maximum(groups @ sample.weights, 1e-300)[:, None]
+        known: Sequence = [plan.families[g] for g in plan.known]
+        log_densities = np.array([Mixture([1], [component])._log_density(sample.block.X) for component in known])
+        chosen = linear_sum_assignment(np.nan_to_num(log_densities, neginf=-1e100) @ shares.T, maximize=True)[1]
+        order[list(plan.known)], order[free] = chosen, np.setdiff1d(order, chosen)
+    if plan.proportions is not None and all(plan.families[g] == plan.families[free[0]] for g in free):
+        by_size = order[free][np.argsort(groups[order[free]] @ sample.weights, kind="stable")]
+        order[np.array(free, dtype=int)[np.argsort(plan.proportions[free], kind="stable")]] = by_size
+    return groups[order]
+
+
+def with_proportions(plan: Plan, mixture: Mixture) -> Mixture:
+    if plan.proportions is None:
+        return mixture
+    is_noise = mixture.component_labels < 0
+    fixed = np.zeros(len(is_noise))
+    fixed[~is_noise] = plan.proportions
+    return assemble(keeping_proportions(fixed, mixture.weights, is_noise), mixture.components, mixture.known, True)

@@ -1,0 +1,82 @@
+"""Mixtures of one make-up, stacked so that a pass serves all of them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array
+from mixframe.components.stack import Looped, Stack, stack_of
+from mixframe.mixture import Mixture, assemble, joint_groups
+
+_BATCH_VALUES = 400_000
+_LARGEST_BATCH = 32
+
+
+@attrs.frozen(eq=False)
+class Layout:
+    """What the mixtures of a batch have in common.
+
+    `groups` holds the positions of each stack's components: first those that are fitted, then each known one.
+    """
+
+    groups: list[list[int]]
+    known: tuple[int, ...]
+    fixed_weights: bool
+    is_noise: np.ndarray
+
+    _common_to_stack: ClassVar[bool] = True
+
+    @property
+    def n_fitted(self) -> int:
+        return len(self.groups) - len(self.known)
+
+
+@attrs.frozen(eq=False)
+class Batch:
+    """M mixtures: weights of shape (M, G), and a stack for each group of like components."""
+
+    weights: Array
+    stacks: list[Stack]
+    layout: Layout
+
+    @classmethod
+    def of(cls, mixtures: Sequence[Mixture]) -> "Batch":
+        first = mixtures[0]
+        groups = joint_groups(first.components, first.known) + [[g] for g in first.known]
+        stacks = [stack_of([[mixture.components[g] for g in group] for mixture in mixtures]) for group in groups]
+        layout = Layout(groups, first.known, first.fixed_weights, first.component_labels < 0)
+        return cls(np.array([mixture.weights for mixture in mixtures]), stacks, layout)
+
+    def mixture(self, m: int) -> Mixture:
+        components: list[Any] = [None] * self.weights.shape[1]
+        for group, stack in zip(self.layout.groups, self.stacks, strict=True):
+            for g, component in zip(group, stack.components(m), strict=True):
+                components[g] = component
+        return assemble(self.weights[m].copy(), components, self.layout.known, self.layout.fixed_weights)
+
+    def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], list[Any]]]:
+        """Return log(π_g f_g), of shape (M, G, n), and a function from such weights to the fitted stacks' sums."""
+        groups, parts = self.layout.groups, [stack.evaluate(X) for stack in self.stacks]
+        if len(parts) == 1:
+            joint = parts[0][0]
+        else:
+            joint = np.empty((*self.weights.shape, len(X)))
+            for group, (log_densities, _) in zip(groups, parts, strict=True):
+                joint[:, group] = log_densities
+        joint += np.log(self.weights)[..., None]
+        summarizers = [summarize for _, summarize in parts[: self.layout.n_fitted]]
+
+        def summarize_all(weights: Array) -> list[Any]:
+            return [f(weights if len(groups) == 1 else weights[:, groups[k]]) for k, f in enumerate(summarizers)]
+
+        return joint, summarize_all
+
+
+def batch_size(mixture: Mixture, n_rows: int) -> int:
+    """Return how many such mixtures are worth stacking. It must not depend on the number of cores."""
+    if any(isinstance(stack, Looped) for stack in Batch.of([mixture]).stacks):
+        return 1
+    values = n_rows * len(mixture.components) * max(mixture.n_features, 4)
+    return min(max(_BATCH_VALUES // values, 1), _LARGEST_BATCH)

@@ -1,0 +1,76 @@
+"""The checked arguments of one fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from mixframe.basics.aliases import Array, Labels
+from mixframe.components.base import Component
+from mixframe.em.convergence import Convergence
+from mixframe.em.history import Iteration
+from mixframe.em.initializers import Initializer
+from mixframe.family import Family
+from mixframe.mixture import Mixture
+
+
+@attrs.frozen(eq=False)
+class GivenLabels:
+    """A starting label for each row: from 0 up, or −1 for a row that takes no part in the start."""
+
+    codes: Any
+    n_groups: int
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """What to fit, from which starts, and when to stop.
+
+    Attributes
+    ----------
+    families : tuple
+        For each cluster, its family, or the component itself if it is known.
+    background : Component subclass or None
+        The family of a last component, which takes the rows that no cluster wants.
+    owners : ndarray or None
+        For a classifier, the class of each component.
+    """
+
+    families: tuple[Family | Component[Any], ...]
+    background: type[Component[Any]] | None
+    init: tuple[Initializer, ...] | GivenLabels | Mixture
+    n_init: int
+    convergence: Convergence | None
+    max_iter: int
+    callback: Callable[[Iteration], object] | None = None
+    owners: Labels | None = None
+    proportions: Array | None = None
+
+    def for_jobs(self) -> "Plan":
+        """Return the plan without what stays in this process: the callback, and labels that the rows carry."""
+        init = GivenLabels(None, self.init.n_groups) if isinstance(self.init, GivenLabels) else self.init
+        return attrs.evolve(self, init=init, callback=None)
+
+    @property
+    def noise(self) -> bool:
+        return self.background is not None
+
+    @property
+    def known(self) -> tuple[int, ...]:
+        return tuple(g for g, family in enumerate(self.families) if not isinstance(family, Family))
+
+    @property
+    def by_column(self) -> bool:
+        """Whether no component needs a p × p matrix."""
+        return all(f.component._by_column(f.options) for f in self.families if isinstance(f, Family))
+
+    @property
+    def has_free_order(self) -> bool:
+        """Whether any group of rows may go to any component."""
+        return isinstance(self.init, tuple) and self.owners is None
+
+    @property
+    def is_exchangeable(self) -> bool:
+        """Whether the clusters differ in nothing but their fitted values."""
+        same_family = not self.known and all(family == self.families[0] for family in self.families)
+        return same_family and (self.proportions is None or len(set(self.proportions.tolist())) == 1)

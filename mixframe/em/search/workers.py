@@ -1,0 +1,64 @@
+"""Jobs on the rows that starts are tried on: all rows, or a subsample of large data."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from mixframe.data.floors import DataSummary
+from mixframe.data.rows import Block, Rows
+from mixframe.data.subsample import LARGE, Sampler
+from mixframe.data.survey import Survey
+from mixframe.em.batch import batch_size
+from mixframe.em.run import Run
+from mixframe.em.search.plan import Plan
+from mixframe.em.search.starts import Sample
+
+T = TypeVar("T")
+
+Progress = Callable[[float], object]
+"""Is told of work done, in fractions of one fit."""
+
+
+@attrs.frozen(eq=False)
+class Workers:
+    rows: Rows
+    data: DataSummary
+    gathered: Any
+    sampler: Sampler | None
+    n_rows: int
+    """About how many rows were gathered."""
+    brief: bool
+    """Whether the jobs are not worth starting processes for."""
+
+    @classmethod
+    def gather(cls, plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int) -> "Workers":
+        if survey.n_rows <= LARGE:
+            return cls(rows, survey.data, rows.gather(_everything), None, survey.n_rows, False)
+        sampler = Sampler.design(rows, survey.n_rows, survey.data, max(len(plan.families) for plan in plans), seed)
+        return cls(rows, survey.data, rows.gather(sampler), sampler, sampler.size, len(plans) == 1)
+
+    def map(self, jobs: Sequence[Callable[[Sample], T]], progress: Progress, share: float) -> Iterator[T]:
+        """Run the jobs through joblib or Dask, and yield their results in order. Their work is `share`."""
+        for result in self.rows.run(
+            [partial(_on_sample, job, self.sampler) for job in jobs], self.gathered, self.brief
+        ):
+            progress(share / len(jobs))
+            yield result
+
+    def batches(self, runs: Sequence[Run]) -> list[list[Run]]:
+        """Split the runs of one plan that have not ended into even batches, each a job."""
+        live = [run for run in runs if not run.ended]
+        count = -(-len(live) // batch_size(live[0].mixture, self.n_rows)) if live else 0
+        return [live[k::count] for k in range(count)]
+
+
+def _everything(block: Block) -> Block:
+    return block
+
+
+def _on_sample(job: Callable[[Sample], T], sampler: Sampler | None, block: Block) -> T:
+    with np.errstate(all="ignore"):
+        return job(Sample(block, 1 / sampler.chances(block) if sampler else 1.0))

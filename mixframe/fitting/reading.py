@@ -1,0 +1,148 @@
+"""Read the arguments of a fit into a plan, and check the plan against the data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.basics.arguments import choice, whole_number
+from mixframe.basics.memory import require_memory
+from mixframe.components.gaussian import Gaussian
+from mixframe.components.noise import Noise
+from mixframe.data.labels import encode_labels
+from mixframe.data.rows import LocalRows, Rows
+from mixframe.em.convergence import convergence_rule
+from mixframe.em.initializers import Initializer, KMeans, RandomPartition, ShortEM
+from mixframe.em.search.plan import GivenLabels, Plan
+from mixframe.em.search.starts import continues
+from mixframe.family import Family, families_of
+from mixframe.mixture import Mixture
+
+_KMEANS, _WHITENED, _RANDOM = KMeans(), KMeans(whiten=True), RandomPartition()
+_NAMED: dict[str, tuple[Initializer, ...]] = {
+    "auto": (_KMEANS, ShortEM(Gaussian, _WHITENED), _RANDOM, ShortEM(Gaussian, _KMEANS), _WHITENED),
+    "kmeans": (_KMEANS,),
+    "kmeans-whitened": (_WHITENED,),
+    "short-em": (ShortEM(Gaussian, _KMEANS), ShortEM(Gaussian, _WHITENED)),
+    "random": (_RANDOM,),
+}
+_DIAGONAL_EM = ShortEM(Family(Gaussian, structure="VVI"), _KMEANS)
+_NAMED_IF_WIDE = _NAMED | {"auto": (_KMEANS, _KMEANS, _RANDOM, _DIAGONAL_EM, _KMEANS), "short-em": (_DIAGONAL_EM,)}
+_WIDE = 16
+"""With more columns than this, a family that needs no p × p matrix gets starts that need none."""
+_WORKING_COPIES = 14
+
+
+def plan_of(model: Any, n_components: Any, n_features: int) -> Plan:
+    """Read the parameters of an estimator."""
+    names = "noise", "n_init", "init", "convergence", "max_iter", "callback"
+    options = {name: getattr(model, name) for name in names if hasattr(model, name)}
+    return read_plan(model.family, n_components, n_features, **options)
+
+
+def read_plan(
+    family: Any,
+    n_components: Any,
+    n_features: int,
+    *,
+    init: Any,
+    n_init: Any,
+    noise: Any = False,
+    convergence: Any = None,
+    max_iter: Any = 1,
+    callback: Any = None,
+) -> Plan:
+    families = families_of(family)
+    listed = families if isinstance(families, tuple) else (families,)
+    by_column = all(f.component._by_column(f.options) for f in listed if isinstance(f, Family))
+    init = _read_init(init, _NAMED_IF_WIDE if by_column and n_features > _WIDE else _NAMED)
+    size = _size(n_components, families, init)
+    if not isinstance(noise, bool | np.bool_):
+        raise ValueError(f"noise must be True or False; got {noise!r}.")
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be a function or None; got {callback!r}.")
+    if isinstance(init, Mixture):
+        noise = noise or (init.component_labels < 0).any()
+        if init.n_features != n_features:
+            raise ValueError(f"init is a mixture on {init.n_features} columns, but X has {n_features}.")
+    return Plan(
+        families if isinstance(families, tuple) else (families,) * size,
+        Noise if noise else None,
+        init,
+        whole_number(n_init, "n_init"),
+        convergence_rule(convergence),
+        whole_number(max_iter, "max_iter"),
+        callback,
+    )
+
+
+def _size(n_components: Any, families: Any, init: Any) -> int:
+    """Return the number of clusters, on which all the arguments that imply one must agree."""
+    counts = {}
+    if n_components is not None:
+        counts["n_components is {}"] = whole_number(n_components, "n_components")
+    if isinstance(families, tuple):
+        counts["family lists {} components"] = len(families)
+    if isinstance(init, GivenLabels):
+        counts["init has {} different labels"] = init.n_groups
+    if isinstance(init, Mixture):
+        counts["init is a mixture of {} components"] = int(np.sum(init.component_labels >= 0))
+    if len(set(counts.values())) > 1:
+        raise ValueError(", but ".join(text.format(count) for text, count in counts.items()) + ".")
+    return next(iter(counts.values()), 1)
+
+
+def attach(plans: Sequence[Plan], rows: Rows) -> Rows:
+    """Check that the plans of one call fit in memory together, and give the rows their starting labels."""
+    n, p = rows.X.shape
+    sizes = [len(plan.families) * p * (3 if plan.by_column else p + 2) for plan in plans]
+    # Every start of every plan is held until the end, and a few more copies of the one at work.
+    held = sum((plan.n_init + 3) * size for plan, size in zip(plans, sizes, strict=True))
+    labels = len(plans) * n // 2 if isinstance(rows, LocalRows) else 0
+    what = "A fit" if len(plans) == 1 else f"A comparison of {len(plans)} fits"
+    require_memory(held + _WORKING_COPIES * max(sizes) + labels, f"{what} on {p:,} columns")
+    init = plans[0].init
+    if not isinstance(init, GivenLabels):
+        return rows
+    if len(init.codes) != n:
+        raise ValueError(f"init has {len(init.codes)} labels, but X has {n} rows.")
+    return attrs.evolve(rows, classes=init.codes)
+
+
+def require_enough_rows(plan: Plan, n_rows: int, n_distinct: int) -> None:
+    if len(plan.families) > n_distinct and not continues(plan):
+        kind = "row" if n_distinct == n_rows else "distinct row"
+        raise ValueError(
+            f"n_components is {len(plan.families)}, but X has only {n_distinct} {kind}{'s' * (n_distinct > 1)} "
+            f"(n_samples={n_rows}). A fit cannot have more components than distinct rows."
+        )
+
+
+def _read_init(init: Any, named: dict[str, tuple[Initializer, ...]]) -> tuple[Initializer, ...] | GivenLabels | Mixture:
+    if isinstance(init, Mixture):
+        return init
+    if isinstance(init, type):
+        raise ValueError(f"init must be an initialiser, not its class: pass {init.__name__}().")
+    if hasattr(init, "mixture_"):
+        raise ValueError("init must be the mixture of a fitted model, not the model: pass model.mixture_.")
+    if isinstance(init, str) or callable(init) or np.isscalar(init) or init is None:
+        init = [init]
+    elif not _lists_initializers(init):
+        return _given_labels(init)
+    return tuple(i for item in init for i in ((item,) if callable(item) else named[choice(item, "init", named)]))
+
+
+def _lists_initializers(init: Any) -> bool:
+    """Tell initialisers from labels. A short list that names one is taken for them, so a typo is reported."""
+    if not isinstance(init, list | tuple):
+        return False
+    known = [callable(item) or (isinstance(item, str) and item.lower() in _NAMED) for item in init]
+    return any(known) and (all(known) or len(init) <= len(_NAMED))
+
+
+def _given_labels(labels: Any) -> GivenLabels:
+    codes, classes = encode_labels(labels, "init", unlabeled=-1)
+    if not len(classes):
+        raise ValueError("init holds no labels.")
+    return GivenLabels(codes, len(classes))

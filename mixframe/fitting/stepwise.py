@@ -1,0 +1,99 @@
+"""The EM driver, for programs that run the loop themselves."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from mixframe.basics.aliases import Seed
+from mixframe.basics.arguments import seed_entropy
+from mixframe.basics.fields import constructor_arguments
+from mixframe.data.floors import DataSummary
+from mixframe.data.opening import open_rows
+from mixframe.data.survey import Survey, count_distinct, survey
+from mixframe.data.threads import one_native_thread
+from mixframe.em.driver import iterate
+from mixframe.em.e_pass import Problem
+from mixframe.em.history import Iteration
+from mixframe.em.m_step import tied
+from mixframe.em.run import Run
+from mixframe.em.search.restarts import begin
+from mixframe.em.search.starts import continues
+from mixframe.em.search.workers import Workers
+from mixframe.fitting.reading import attach, read_plan, require_enough_rows
+from mixframe.mixture import Mixture, assemble
+from mixframe.reports.diagnostics import STUCK
+
+_WIDE = 200
+"""With more columns, the p × p part of the survey waits until a family needs it."""
+
+
+class EM:
+    """The loop that the estimators run, one iteration at a time, with its backtracking and leaps.
+
+    It opens and surveys the rows once, and can then serve any number of runs.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+        Anything that `MixtureModel` takes, memory maps and Dask arrays too.
+    sample_weight : array-like of shape (n,), optional
+    n_jobs : int, optional
+        The number of threads that share each pass.
+
+    Attributes
+    ----------
+    data : kit.DataSummary
+        What families know of the whole data.
+    """
+
+    def __init__(self, X: Any, sample_weight: Any = None, n_jobs: int | None = None) -> None:
+        self._rows = open_rows(X, sample_weight, n_jobs)
+        self._surveys: dict[bool, Survey] = {}
+        self.data: DataSummary = self._survey(by_column=True).data
+
+    def _survey(self, by_column: bool) -> Survey:
+        by_column = by_column and self._rows.X.shape[1] > _WIDE
+        if by_column not in self._surveys:
+            with one_native_thread():
+                self._surveys[by_column] = survey(self._rows, by_column)
+        return self._surveys[by_column]
+
+    def initialize(
+        self, family: Any, n_components: int | None = None, *, init: Any = "kmeans", random_state: Seed = None
+    ) -> Mixture:
+        """Return a starting mixture. The arguments are as for `MixtureModel`, and this is its first start."""
+        plan = read_plan(family, n_components, self._rows.X.shape[1], init=init, n_init=1)
+        seed = seed_entropy(random_state)
+        rows, found = attach([plan], self._rows), self._survey(plan.by_column)
+        with one_native_thread():
+            require_enough_rows(plan, found.n_rows, count_distinct(rows, len(plan.families)))
+            workers = None if continues(plan) else Workers.gather([plan], rows, found, seed)
+            ((run,),) = begin([plan], workers, found.data, seed, lambda _: None)
+        if run.failure:
+            raise ValueError(f"The start failed. {run.failure}")
+        return run.mixture
+
+    def steps(self, start: Mixture) -> Iterator[Iteration]:
+        """Yield an `Iteration` after each iteration from `start`, for as long as the caller asks.
+
+        The log-likelihood never falls. The components keep their options, and get the floor of
+        these data. A run that fails, or that is stuck away from a maximum, raises a `ValueError`.
+        """
+        if not isinstance(start, Mixture):
+            raise TypeError(f"start must be a Mixture, such as initialize returns; got {type(start).__name__}.")
+        if start.n_features != self._rows.X.shape[1]:
+            raise ValueError(f"start is a mixture on {start.n_features} columns, but X has {self._rows.X.shape[1]}.")
+        fitted = {g: c for g, c in enumerate(start.components) if g not in start.known}
+        data = self._survey(all(c._by_column(constructor_arguments(c)) for c in fitted.values())).data
+        components = [c._readied(data) if g in fitted else c for g, c in enumerate(start.components)]
+        ready = tied(start.weights, components, start.known)
+        return self._steps(Run(assemble(ready.weights, ready.components, start.known, start.fixed_weights)), data)
+
+    def _steps(self, run: Run, data: DataSummary) -> Iterator[Iteration]:
+        iterations = iterate([run], Problem(self._rows, data))
+        while not run.ended:
+            # The caller's own code, between iterations, keeps all of its threads.
+            with one_native_thread():
+                completed = next(iterations, None)
+            if completed:
+                yield Iteration(0, run.n_iter, run.mixture, run.trace[-1])
+        raise ValueError(f"EM cannot go on. {run.failure or STUCK}")
