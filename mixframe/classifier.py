@@ -36,7 +36,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
     unlabeled : optional
         The value in `y` that marks an unknown label, such as −1 or "?". NaN stands for every kind
         of missing value. By default all rows are labelled.
-    n_init, init, convergence, max_iter, n_jobs, random_state, callback
+    n_init, init, convergence, max_iter, resolution, n_jobs, random_state, callback
         As for `MixtureModel`, except that `init` cannot be labels.
 
     Attributes
@@ -60,6 +60,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         init: Any = "auto",
         convergence: Any = "aitken",
         max_iter: int = 1000,
+        resolution: Any = "auto",
         n_jobs: int | None = None,
         random_state: Seed = None,
         callback: Callable[[Iteration], object] | None = None,
@@ -71,6 +72,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         self.init = init
         self.convergence = convergence
         self.max_iter = max_iter
+        self.resolution = resolution
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.callback = callback

@@ -43,6 +43,8 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     convergence : "aitken", "gain", Convergence or None, default "aitken"
         None runs `max_iter` iterations.
     max_iter : int, default 1000
+    resolution : "auto", float, one of those for each column, or a dict by name, default "auto"
+        The step to which values were recorded. No component becomes narrower than it.
     n_jobs : int, optional
         The number of cores, or −1 for all. The result does not depend on it.
     random_state : int, Generator or RandomState, optional
@@ -74,6 +76,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         init: Any = "auto",
         convergence: Any = "aitken",
         max_iter: int = 1000,
+        resolution: Any = "auto",
         n_jobs: int | None = None,
         random_state: Seed = None,
         callback: Callable[[Iteration], object] | None = None,
@@ -85,6 +88,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         self.init = init
         self.convergence = convergence
         self.max_iter = max_iter
+        self.resolution = resolution
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.callback = callback

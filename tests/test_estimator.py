@@ -154,7 +154,7 @@ def test_floors_follow_the_weights(family):
     X[counts == 0] *= 1e6
     repeats = np.repeat(np.arange(200), counts)
     weighted = brief(family, init=labels, max_iter=1).fit(X, sample_weight=counts)
-    assert weighted.degenerate_
+    assert weighted.components_[1]._floor_contacts()
     assert weighted.log_likelihood_ == pytest.approx(
         brief(family, init=labels[repeats], max_iter=1).fit(X[repeats]).log_likelihood_
     )

@@ -25,16 +25,25 @@ def fit_with_one_warning(model, X, cause):
 def test_fits_that_collapse_onto_ties_do_not_win():
     result = mf.compare(IRIS[:, 2:], ["gaussian"], range(1, 9), n_init=20, random_state=0)
     assert result.best.n_components in (2, 3)
-    collapsed = [(r, c.model) for c in result for r in c.model.restarts_ if r.degenerate]
-    assert any(r.log_likelihood > model.log_likelihood_ + 50 and "collapsed" in r.degeneracy for r, model in collapsed)
+    assert not result.best.degenerate_
 
 
 @each_family
-def test_a_collapse_is_reported_with_cause_and_remedy(family):
+def test_a_collapse_of_few_rows_is_reported_with_cause_and_remedy(family):
     X, labels = blobs()
+    X, labels = X[np.cumsum(labels) < 10], labels[np.cumsum(labels) < 10]
     X[labels == 1, 1] = 9
     model = fit_with_one_warning(brief(family, init=labels), X, "component 1 has collapsed.*fewer components")
     assert model.degenerate_
+
+
+@each_family
+def test_many_rows_on_one_value_are_sound(family):
+    X, labels = blobs()
+    X[labels == 1, 1] = 9
+    model = brief(family, init=labels).fit(X)
+    assert (model.labels_ == labels).all()
+    assert not model.degenerate_
 
 
 @each_family
@@ -94,7 +103,7 @@ def test_two_distinct_rows(family):
     X = np.repeat([[0.0, 1.0], [2.0, 5.0]], 500, axis=0)
     with pytest.raises(ValueError, match="only 2 distinct rows"):
         brief(family, 5).fit(X)
-    assert fit_with_one_warning(brief(family, n_init=1), X, "collapsed").weights_ == pytest.approx([0.5, 0.5])
+    assert fit_with_one_warning(brief(family, n_init=1), X, "linearly dependent").weights_ == pytest.approx([0.5, 0.5])
 
 
 @each_family

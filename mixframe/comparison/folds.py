@@ -22,13 +22,13 @@ def _in_fold(fold: int, n_folds: int, seed: int, inside: bool, index: Labels) ->
 
 
 def held_out_deviances(
-    plans: list[Plan], rows: Rows, seed: int, n_folds: int, tick: Callable[[float], object]
+    plans: list[Plan], rows: Rows, resolution: Any, seed: int, n_folds: int, tick: Callable[[float], object]
 ) -> list[float | str]:
     """Return each plan's held-out deviance, or why it has none."""
     deviances: list[Any] = [0.0] * len(plans)
     for fold in range(n_folds):
         train, test = (attrs.evolve(rows, keep=partial(_in_fold, fold, n_folds, seed, side)) for side in (False, True))
-        for i, outcome in enumerate(run_plans(plans, train, seed, tick)[0]):
+        for i, outcome in enumerate(run_plans(plans, train, resolution, seed, tick)[0]):
             if isinstance(outcome, str):
                 deviances[i] = f"Without fold {fold + 1}: {outcome}"
             elif outcome.mixture is not None and not isinstance(deviances[i], str):

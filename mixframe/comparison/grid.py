@@ -37,6 +37,7 @@ def compare(
     init: Any = "auto",
     convergence: Any = "aitken",
     max_iter: int = 1000,
+    resolution: Any = "auto",
     n_jobs: int | None = None,
     random_state: Seed = None,
     progress: bool | None = None,
@@ -57,7 +58,7 @@ def compare(
     sample_weight : array-like of shape (n,), optional
     cv : int, default 5
         The number of folds for `criterion="cv"`. Each is fitted afresh.
-    noise, n_init, init, convergence, max_iter, n_jobs, random_state
+    noise, n_init, init, convergence, max_iter, resolution, n_jobs, random_state
         As for `MixtureModel`.
     progress : bool, optional
         Whether to show a progress bar. By default, only on long runs in a terminal or notebook.
@@ -71,6 +72,7 @@ def compare(
         criterion = choice(criterion, "criterion", (*CRITERIA, "cv"))
     n_folds = whole_number(cv, "cv", 2) if criterion == "cv" else 0
     shared = {"noise": noise, "n_init": n_init, "init": init, "convergence": convergence, "max_iter": max_iter}
+    shared |= {"resolution": resolution}
     cells = _cells(_expand(families, structures), n_components)
     models = [MixtureModel(f, size, n_jobs=n_jobs, random_state=random_state, **shared) for _, f, size in cells]
     rows = open_rows(X, sample_weight, n_jobs)
@@ -88,8 +90,8 @@ def compare(
         delay=0 if progress else _QUIET_SECONDS,
         leave=False,
     ) as bar:
-        outcomes, found = run_plans(plans, rows, seed, bar.update)
-        held_out = held_out_deviances(plans, rows, seed, n_folds, bar.update)
+        outcomes, found = run_plans(plans, rows, resolution, seed, bar.update)
+        held_out = held_out_deviances(plans, rows, resolution, seed, n_folds, bar.update)
 
     candidates = []
     for (label, _, size), model, outcome, deviance in zip(cells, models, outcomes, held_out, strict=True):

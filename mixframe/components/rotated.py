@@ -25,7 +25,7 @@ from mixframe.basics.fields import (
     require_shapes,
     vector,
 )
-from mixframe.components.base import COLLAPSED, too_few_rows
+from mixframe.components.base import collapse, too_few_rows
 from mixframe.components.stack import choose, map_arrays
 from mixframe.components.turning import common_frame, orthogonalized, to_columns, variances_along
 from mixframe.components.vectorized import VectorizedComponent
@@ -278,7 +278,7 @@ class Rotated(VectorizedComponent[Any]):
 
     def degeneracy(self, n_rows: float) -> str | None:
         needed = self.n_features + 1 if self.axes == "free" else 2
-        return too_few_rows(n_rows, needed) or (COLLAPSED if self._floor_contacts() else None)
+        return too_few_rows(n_rows, needed) or collapse(self, n_rows)
 
 
 def _full_rotation(component: Rotated) -> Array:

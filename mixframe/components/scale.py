@@ -13,7 +13,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
-from mixframe.components.base import COLLAPSED, Statistics, too_few_rows
+from mixframe.components.base import Statistics, collapse, too_few_rows
 from mixframe.components.vectorized import VectorizedComponent
 from mixframe.data.floors import Contact, DataSummary, Floor
 from mixframe.numerics import structures
@@ -198,7 +198,9 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         """Return the log-densities, from the rows' geometry alone, and the E-step."""
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
-        geometry = measure(self._ellipsoids, columns)
+        return self._evaluate_on(measure(self._ellipsoids, columns))
+
+    def _evaluate_on(self, geometry: Geometry) -> tuple[Array, Callable[[Array], ScatterStats]]:
         log_density, expect = self._kernel(geometry)
 
         def summarize(weights: Array) -> ScatterStats:
@@ -258,7 +260,7 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
     def degeneracy(self, n_rows: float) -> str | None:
         scarce = too_few_rows(n_rows, structures.rows_needed(self.structure, self.n_features))
-        return scarce or (COLLAPSED if self._floor_contacts() else None)
+        return scarce or collapse(self, n_rows)
 
     def marginal(self, columns: Sequence[int]) -> Self:
         keep = list(columns)

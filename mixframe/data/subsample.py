@@ -64,12 +64,12 @@ class Sampler:
 
 def _anchors(rows: Rows, n_rows: int, data: DataSummary, seed: int) -> Array:
     """Pick random rows, less those with few neighbours: an anchor inside a small cluster would hide it."""
-    pilot = rows.gather(partial(_thin, _PILOT_ROWS / n_rows, seed))
+    pilot = rows.gather(partial(thin, _PILOT_ROWS / n_rows, seed))
     (anchors,) = rows.run([partial(_dense_rows, data, seed)], pilot)
     return anchors
 
 
-def _thin(chance: float, seed: int, block: Block) -> Block:
+def thin(chance: float, seed: int, block: Block) -> Block:
     return block.select(uniforms(block.index, seed) < chance)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Names
 from mixframe.data.floors import VARIANCE_FLOOR, DataSummary, Floor
+from mixframe.data.resolution import find_resolution
 from mixframe.data.rows import Block, Rows
 from mixframe.data.tables import name_columns
 
@@ -69,8 +70,11 @@ class _Scatter:
         )
 
 
-def survey(rows: Rows, by_column: bool = False) -> Survey:
-    """Describe the rows. `by_column` keeps the cost to O(np), and does not look for flat directions."""
+def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None) -> Survey:
+    """Describe the rows. `by_column` keeps the cost to O(np), and does not look for flat directions.
+
+    `resolution` has the steps that the user gave, with NaN for the others.
+    """
     with np.errstate(all="ignore"):
         sums: _Scatter = rows.reduce(partial(_Scatter.of, by_column))
     if sums is None:
@@ -87,7 +91,9 @@ def survey(rows: Rows, by_column: bool = False) -> Survey:
     spread = np.where(constant, 1.0 if constant.all() else spread[~constant].min(), spread)
     flat = np.empty((len(spread), 0)) if by_column else _flat_directions(covariance / np.outer(spread, spread))
     row_weight = min(1.0, sums.weight / sums.n_rows)
-    data = DataSummary(sums.weight, row_weight, center, sums.lower, sums.upper, Floor(spread, flat, constant=constant))
+    steps = find_resolution(rows, sums.n_rows, row_weight, resolution)
+    floor = Floor(spread, flat, resolution=steps, constant=constant)
+    data = DataSummary(sums.weight, row_weight, center, sums.lower, sums.upper, floor)
     return Survey(data, sums.n_rows, _far_rows_note(rows, data), rows.names)
 
 

@@ -11,6 +11,7 @@ from mixframe.basics.aliases import Array, Names, Seed
 from mixframe.basics.arguments import seed_entropy
 from mixframe.components.base import Component
 from mixframe.data.opening import open_rows
+from mixframe.data.resolution import checked_resolution
 from mixframe.data.rows import Rows
 from mixframe.data.survey import Survey, count_distinct, survey
 from mixframe.data.tables import require_same_columns
@@ -26,12 +27,13 @@ from mixframe.reports.diagnostics import degeneracy_note, failure_reason, stop_n
 
 
 def run_plans(
-    plans: Sequence[Plan], rows: Rows, seed: int, progress: Progress = lambda _: None
+    plans: Sequence[Plan], rows: Rows, resolution: Any, seed: int, progress: Progress = lambda _: None
 ) -> tuple[list[Outcome | str], Survey]:
     """Fit all plans as one pool. One that cannot be fitted gets its reason in place of an outcome."""
     results: dict[int, Outcome | str] = {}
+    steps = checked_resolution(resolution, rows.X.shape[1], rows.names)
     with one_native_thread():
-        found = survey(rows, all(plan.by_column for plan in plans))
+        found = survey(rows, all(plan.by_column for plan in plans), steps)
         n_distinct = count_distinct(rows, max(len(plan.families) for plan in plans))
         for k, plan in enumerate(plans):
             try:
@@ -50,6 +52,7 @@ class MixtureEstimator(BaseEstimator):
     """An estimator whose fitted state is a mixture and the record of its starts."""
 
     n_jobs: int | None
+    resolution: Any
     random_state: Seed
     mixture_: Mixture
     restarts_: tuple[Restart, ...]
@@ -58,7 +61,7 @@ class MixtureEstimator(BaseEstimator):
 
     def _run(self, plan: Plan, rows: Rows) -> Outcome:
         """Fit and warn, but change nothing: a warning may be turned into an error."""
-        (outcome,), found = run_plans([plan], rows, seed_entropy(self.random_state))
+        (outcome,), found = run_plans([plan], rows, self.resolution, seed_entropy(self.random_state))
         if isinstance(outcome, str):
             raise ValueError(outcome)
         best = next(restart for restart in outcome.restarts if restart.best)

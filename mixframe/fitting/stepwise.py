@@ -8,6 +8,7 @@ from mixframe.basics.arguments import seed_entropy
 from mixframe.basics.fields import constructor_arguments
 from mixframe.data.floors import DataSummary
 from mixframe.data.opening import open_rows
+from mixframe.data.resolution import checked_resolution
 from mixframe.data.survey import Survey, count_distinct, survey
 from mixframe.data.threads import one_native_thread
 from mixframe.em.driver import iterate
@@ -38,6 +39,8 @@ class EM:
     sample_weight : array-like of shape (n,), optional
     n_jobs : int, optional
         The number of threads that share each pass.
+    resolution : default "auto"
+        As for `MixtureModel`.
 
     Attributes
     ----------
@@ -45,8 +48,11 @@ class EM:
         What families know of the whole data.
     """
 
-    def __init__(self, X: Any, sample_weight: Any = None, n_jobs: int | None = None) -> None:
+    def __init__(
+        self, X: Any, sample_weight: Any = None, n_jobs: int | None = None, *, resolution: Any = "auto"
+    ) -> None:
         self._rows = open_rows(X, sample_weight, n_jobs)
+        self._resolution = checked_resolution(resolution, self._rows.X.shape[1], self._rows.names)
         self._surveys: dict[bool, Survey] = {}
         self.data: DataSummary = self._survey(by_column=True).data
 
@@ -54,7 +60,7 @@ class EM:
         by_column = by_column and self._rows.X.shape[1] > _WIDE
         if by_column not in self._surveys:
             with one_native_thread():
-                self._surveys[by_column] = survey(self._rows, by_column)
+                self._surveys[by_column] = survey(self._rows, by_column, self._resolution)
         return self._surveys[by_column]
 
     def initialize(
