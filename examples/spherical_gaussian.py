@@ -35,7 +35,11 @@ class Spherical(mf.Component[Sums]):
     @classmethod
     def initialize(cls, X, weights, data):
         moments = data.moments(X, weights)
-        return cls(moments.mean, np.mean(moments.sd**2), 1e-10 * np.mean(data.spread**2))
+        return cls(moments.mean, np.mean(moments.sd**2)).adapt(data)
+
+    def adapt(self, data):
+        least = data.floor.variances.max()
+        return attrs.evolve(self, variance=max(self.variance, least), least_variance=least)
 
     @property
     def n_parameters(self):
@@ -45,7 +49,8 @@ class Spherical(mf.Component[Sums]):
         return np.random.default_rng(rng).normal(self.mean, np.sqrt(self.variance), (n, len(self.mean)))
 
     def degeneracy(self, n_rows):
-        return "has collapsed onto a point" if self.variance <= self.least_variance else None
+        few = n_rows < max(10, 2 * len(self.mean) + 2)
+        return "has collapsed onto a point" if few and self.variance <= self.least_variance else None
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
 from mixframe.data.floors import DataSummary
+from mixframe.kit.constraints import fixed_value
 from mixframe.kit.density import DensityComponent
 
 BUILT_IN: dict[str, type[Component[Any]]] = {
@@ -38,7 +39,8 @@ class Family:
     family : str, Component subclass or Family
         "gaussian", "sal", "mssal", "t", "skew-normal" or "skew-t", in any letter case, or a class.
     **options
-        The keyword arguments of the class's `initialize`.
+        The keyword arguments of the class's `initialize`. For a `kit.DensityComponent` they are its
+        fields, and naming a declared parameter fixes it at the value.
 
     Attributes
     ----------
@@ -97,7 +99,9 @@ def option_names(component: type[Component[Any]]) -> list[str]:
     parameters = list(inspect.signature(component.initialize).parameters.values())[3:]
     names = ["**" if p.kind is p.VAR_KEYWORD else p.name for p in parameters]
     if names == ["**"] and issubclass(component, DensityComponent):
-        return [f.alias for f in attrs.fields(component) if "constraint" not in f.metadata and f.name != "floor"]
+        inherited = attrs.fields_dict(DensityComponent)  # type: ignore[type-abstract]
+        own = [f for f in attrs.fields(component) if f.name not in inherited]
+        return [f.alias for f in sorted(own, key=lambda f: "constraint" in f.metadata)]
     return names
 
 
@@ -108,6 +112,8 @@ def _checked(component: type[Component[Any]], name: str, value: Any) -> Any:
         raise ValueError(f"Unknown option {name!r} for the family {family_name(component)}. {choices}")
     field: Any = attrs.fields_dict(component).get(name) if attrs.has(component) else None
     default = inspect.signature(component.initialize).parameters.get(name)
+    if field is not None and "constraint" in field.metadata and default is None:
+        return fixed_value(field.metadata["constraint"], value, name)
     if field is None or "option" not in field.metadata or (value is None and default and default.default is None):
         return value
     return field.converter(value)

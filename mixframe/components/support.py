@@ -107,6 +107,20 @@ class Support:
 REAL = Support()
 
 
+class UndeclaredSupportError(ValueError):
+    """A default sampler cannot tell where a family lives. `row` is the likeliest row that it found."""
+
+    row: Array
+
+
+def example_rows(component: Any, n: int) -> Array:
+    """Return the same n rows every time to try a component on: draws, or a likely row if it cannot be sampled."""
+    try:
+        return component.sample(n, np.random.default_rng(0))
+    except UndeclaredSupportError as error:
+        return np.tile(error.row, (n, 1))
+
+
 def declared_support(family: Any) -> Support | tuple[Support, ...] | None:
     """Return what a component or its class declares. A `column_support` of any other type is the family's own."""
     value = getattr(family, "column_support", None)
@@ -138,6 +152,30 @@ def fold_rows(supports: Sequence[Support], X: Array) -> Array:
     if all(support == REAL for support in supports):
         return X
     return np.stack([support.fold(X[..., j]) for j, support in enumerate(supports)], axis=-1)
+
+
+def possible_rows(supports: Sequence[Support], X: Array) -> np.ndarray:
+    """Say which rows are within the support of every column."""
+    return np.logical_and.reduce([support.contains(X[..., j]) for j, support in enumerate(supports)])
+
+
+def unwrap_rows(supports: Sequence[Support], X: Array, center: Array) -> Array:
+    """Move each angle by whole turns to within half a turn of the centre. Without angles, return X itself."""
+    if not any(support.periodic for support in supports):
+        return X
+    periodic = np.array([support.periodic for support in supports])
+    periods = np.where(periodic, [support.width for support in supports], 1.0)
+    return X - periodic * periods * np.rint((X - center) / periods)
+
+
+def central_row(supports: Sequence[Support], X: Array, weights: Array) -> Array:
+    """Return the weighted mean of each column, which for an angle is the circular mean."""
+    center = weights @ X / weights.sum()
+    for j, support in enumerate(supports):
+        if support.periodic:
+            per_radian = support.width / (2 * math.pi)
+            center[j] = support.fold(np.angle(weights @ np.exp(1j * X[:, j] / per_radian)) * per_radian)
+    return center
 
 
 def _name(family: Any) -> str:

@@ -5,7 +5,7 @@ from mixframe.components.stack import Stack  # noqa: F401
 from mixframe.components.support import Support  # noqa: F401
 from mixframe.components.variance_mean import MixingMoments, VarianceMeanMixture
 from mixframe.data.floors import DataSummary, Floor, Moments
-from mixframe.kit.constraints import orthogonal, positive, positive_definite, real
+from mixframe.kit.constraints import interval, orthogonal, positive, positive_definite, real  # noqa: F401
 from mixframe.kit.density import DensityComponent
 from mixframe.numerics.bessel import log_bessel_k
 from mixframe.numerics.gig import GIG

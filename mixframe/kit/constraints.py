@@ -1,11 +1,14 @@
 """Constrained parameters, each with free coordinates around its current value."""
 
+import math
+import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from scipy.linalg import expm
+from scipy.special import expit, logit
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import (
@@ -16,9 +19,12 @@ from mixframe.basics.fields import (
     require_positive,
     require_positive_definite,
 )
-from mixframe.data.floors import VARIANCE_FLOOR, Floor, Moments
+from mixframe.data.floors import Floor, Moments
 
 Start = Callable[[Moments], Any] | float | None
+
+_EDGE = 1e-9
+"""How near a parameter may come to a bound of its interval, as a share of the width."""
 
 
 @attrs.frozen
@@ -26,6 +32,9 @@ class Real:
     """No constraint. The other constraints override what differs."""
 
     start: Start
+
+    relative: ClassVar[bool] = False
+    """Whether a move is relative to the value, so that a small one is small beside any component's width."""
 
     def default_start(self, moments: Moments) -> Any:
         return moments.mean
@@ -48,15 +57,14 @@ class Real:
             spread = np.clip(np.abs(value), np.minimum(spread, 1), np.maximum(spread, 1))
         return value + change.reshape(value.shape) * spread
 
-    def lift(self, value: Array, floor: Floor) -> Array:
-        """Raise a scale to its floor."""
-        return value
-
-    def collapsed(self, value: Array, floor: Floor) -> bool:
-        return False
+    def filled(self, value: Array, shape: tuple[int, ...]) -> Array:
+        """Give the parameter's shape to a value at which a user fixes it."""
+        return np.broadcast_to(value, shape)
 
 
 class Positive(Real):
+    relative = True
+
     def default_start(self, moments: Moments) -> Any:
         return moments.sd
 
@@ -64,25 +72,58 @@ class Positive(Real):
         require_positive(value, name)
 
     def move(self, value: Array, change: Array, floor: Floor) -> Array:
-        return value * np.exp(change.reshape(value.shape))
-
-    def _least(self, floor: Floor) -> Array:
-        return self.first_value(Moments(floor.spread, np.diag(VARIANCE_FLOOR * floor.spread**2)))
-
-    def _is_scale(self, floor: Floor) -> np.ndarray:
-        """A parameter whose start shrinks with the covariance is a scale, and has a floor."""
-        return self._least(floor) < 1e-2 * self.first_value(Moments(floor.spread, np.diag(floor.spread**2)))
-
-    def lift(self, value: Array, floor: Floor) -> Array:
-        return np.maximum(value, np.where(self._is_scale(floor), self._least(floor), 1e-100))
-
-    def collapsed(self, value: Array, floor: Floor) -> bool:
-        low = self._is_scale(floor) & (value < 4 * self._least(floor))
-        # Each direction in which the data do not vary excuses one scale.
-        return int(np.sum(low)) > floor.flat.shape[1]
+        return np.maximum(value * np.exp(change.reshape(value.shape)), np.minimum(value, 1e-100))
 
 
-class PositiveDefinite(Real):
+@attrs.frozen
+class Interval(Real):
+    """Its coordinate is the logit of the share of the width, or the log of the distance to the only bound."""
+
+    lower: float
+    upper: float
+
+    relative = True
+
+    def default_start(self, moments: Moments) -> Any:
+        return self._from_free(np.zeros_like(moments.mean))
+
+    def first_value(self, moments: Moments) -> Array:
+        value = super().first_value(moments)
+        if not callable(self.start):
+            self.check(value, "start")
+        # On a bound the coordinate has no effect on the density, so start a little inside.
+        inner = np.sort(self._from_free(np.array([-4.0, 4.0])))
+        return np.where(value <= self.lower, inner[0], np.where(value >= self.upper, inner[1], value))
+
+    def check(self, value: Array, name: str) -> None:
+        if np.any((value < self.lower) | (value > self.upper)):
+            raise ValueError(f"{name} must be between {self.lower:g} and {self.upper:g}; got {value}.")
+
+    def move(self, value: Array, change: Array, floor: Floor) -> Array:
+        change = change.reshape(value.shape)
+        return np.where(change == 0, value, self._from_free(self._to_free(value) + change))
+
+    def _to_free(self, value: Array) -> Array:
+        if math.isfinite(width := self.upper - self.lower):
+            return logit(np.clip((value - self.lower) / width, _EDGE, 1 - _EDGE))
+        return np.log(np.maximum(np.minimum(value - self.lower, self.upper - value), _EDGE))
+
+    def _from_free(self, free: Array) -> Array:
+        if math.isfinite(width := self.upper - self.lower):
+            return np.minimum(self.lower + width * expit(free), self.upper)
+        return self.lower + np.exp(free) if math.isfinite(self.lower) else self.upper - np.exp(free)
+
+
+class Square(Real):
+    """A square matrix, for which a lone number stands for that multiple of the identity."""
+
+    def filled(self, value: Array, shape: tuple[int, ...]) -> Array:
+        return value * np.eye(shape[0]) if value.ndim == 0 else value
+
+
+class PositiveDefinite(Square):
+    relative = True
+
     def default_start(self, moments: Moments) -> Any:
         return moments.covariance
 
@@ -96,23 +137,13 @@ class PositiveDefinite(Real):
     def move(self, value: Array, change: Array, floor: Floor) -> Array:
         stretch = np.zeros_like(value)
         stretch[np.tril_indices(len(value))] = change
-        np.fill_diagonal(stretch, np.exp(np.diag(stretch)))
+        # With √2, equal lengths in these coordinates are equal relative changes of the matrix.
+        np.fill_diagonal(stretch, np.exp(np.diag(stretch) / math.sqrt(2)))
         factor = np.linalg.cholesky(value) @ stretch
         return factor @ factor.T
 
-    def _is_scale(self, floor: Floor) -> bool:
-        covariance = np.diag(floor.spread**2)
-        start, shrunk = (self.first_value(Moments(floor.spread, covariance * factor)) for factor in (1, 1e-6))
-        return start.shape == covariance.shape and bool(shrunk.trace() < 1e-5 * start.trace())
 
-    def lift(self, value: Array, floor: Floor) -> Array:
-        return floor.lift(value) if self._is_scale(floor) else value
-
-    def collapsed(self, value: Array, floor: Floor) -> bool:
-        return self._is_scale(floor) and floor.touches(value)
-
-
-class Orthogonal(Real):
+class Orthogonal(Square):
     def default_start(self, moments: Moments) -> Any:
         return moments.axes
 
@@ -132,6 +163,24 @@ class Orthogonal(Real):
 def _require_square(value: Array, name: str) -> None:
     if value.ndim != 2 or value.shape[0] != value.shape[1]:
         raise ValueError(f"{name} must be a square matrix; its shape is {value.shape}.")
+
+
+def fixed_value(constraint: Real, value: Any, name: str) -> Any:
+    """Check a value at which a user fixes a parameter. Return it as a float or as tuples, which compare and print."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf" or not array.size:
+        raise ValueError(f"{name} can be fixed only at a number or an array of numbers; got {value!r}.")
+    array = array.astype(float)
+    require_finite(array, name)
+    constraint.check(array.reshape(1, 1) if isinstance(constraint, Square) and not array.ndim else array, name)
+    return _as_tuples(array)
+
+
+def _as_tuples(array: Array) -> Any:
+    return tuple(map(_as_tuples, array)) if array.ndim else float(array)
 
 
 def _parameter(constraint: Real) -> Any:
@@ -154,6 +203,19 @@ def real(start: Start = None) -> Any:
 def positive(start: Start = None) -> Any:
     """Declare a positive parameter. It starts by default at each column's standard deviation."""
     return _parameter(Positive(start))
+
+
+def interval(lower: float, upper: float, start: Start = None) -> Any:
+    """Declare a parameter between two bounds, of which one may be infinite.
+
+    By default it has a value for each column, and starts halfway, or at 1 from its only bound.
+    """
+    numeric = isinstance(lower, numbers.Real) and isinstance(upper, numbers.Real)
+    if not numeric or not lower < upper or (math.isinf(lower) and math.isinf(upper)):
+        raise ValueError(
+            f"An interval needs two numbers in rising order, one of them finite; got {lower!r}, {upper!r}."
+        )
+    return _parameter(Interval(start, float(lower), float(upper)))
 
 
 def positive_definite(start: Start = None) -> Any:

@@ -12,30 +12,7 @@ from examples.normal_inverse_gaussian import NormalInverseGaussian
 from examples.spherical_gaussian import Spherical
 from mixframe import kit
 from tests.cases import SCALE, ari, blobs, brief, example
-
-
-@attrs.frozen
-class Normal(kit.DensityComponent):
-    mean: np.ndarray = kit.real()
-    covariance: np.ndarray = kit.positive_definite()
-
-    def log_density(self, X):
-        centred = X - self.mean
-        squares = (centred * np.linalg.solve(self.covariance, centred.T).T).sum(axis=1)
-        return -(squares + np.linalg.slogdet(2 * np.pi * self.covariance)[1]) / 2
-
-
-@attrs.frozen
-class TurnedT(kit.DensityComponent):
-    location: np.ndarray = kit.real()
-    axes: np.ndarray = kit.orthogonal()
-    scales: np.ndarray = kit.positive()
-    df: float = 5.0
-
-    def log_density(self, X):
-        z = (X - self.location) @ self.axes / self.scales
-        constant = special.betaln(self.df / 2, 0.5) + np.log(self.scales * np.sqrt(self.df))
-        return -((self.df + 1) / 2 * np.log1p(z**2 / self.df) + constant).sum(axis=1)
+from tests.kit.families import Normal, TurnedT
 
 
 @attrs.frozen
@@ -95,8 +72,8 @@ def test_other_fields_are_options():
 
 
 @pytest.mark.parametrize("family", [Normal, SkewLogistic])
-def test_a_collapse_onto_tied_rows_is_reported(family):
-    X, labels = blobs()
+def test_a_collapse_onto_a_few_tied_rows_is_reported(family):
+    X, labels = blobs(20)
     X[labels == 1, 1] = 9
     with pytest.warns(mf.FitWarning, match="component 1 has collapsed"):
         model = brief(family, init=labels).fit(X)
