@@ -125,7 +125,7 @@ class DensityComponent(Component[ScoreStats]):
             return checked_log_density(self, self.log_density(X), len(X))
         values = np.full(len(X), -np.inf)
         if inside.any():
-            values[inside] = self.log_density(X[inside])
+            values[inside] = self.log_density(X.T.compress(inside, axis=1).T)
         return values
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], ScoreStats]]:
@@ -176,7 +176,7 @@ class DensityComponent(Component[ScoreStats]):
         if declared_support(self) is not None:
             counted &= possible_rows(self._column_supports, X)
         if not counted.all():
-            X, weights = np.asfortranarray(X[counted]), weights[counted]
+            X, weights = X.T.compress(counted, axis=1).T, weights[counted]
         scores, curvature = self._derivatives(X, weights) if len(X) else (np.empty((k, 0)), np.zeros(k))
         offset = weights.dot(unwrap_rows(self._column_supports, X, site.center) - site.center)
         return ScoreStats(total, scores.dot(weights), (scores * weights).dot(scores.T), curvature, offset)

@@ -54,24 +54,26 @@ def ensemble_sample(target: Target, guesses: Array, spread: Array, n: int, rng: 
         start = guesses[target.at(guesses).argmax()]
         _require_declared(target, start, np.maximum(spread, np.abs(guesses).max(axis=0)))
         jitter = np.where(discrete, 0.25, _JITTER * np.minimum(spread, half_turn))
-        points = start + jitter * rng.standard_normal((2, half, p))
-        points = np.where(discrete | np.isfinite(half_turn), points, fold_rows(supports, points))
-        values = np.array([log_density(side) for side in points])
+        rows = start + jitter * rng.standard_normal((2 * half, p))
+        # With the columns contiguous, a density's sums over them are several times as fast.
+        points = np.asfortranarray(np.where(discrete | np.isfinite(half_turn), rows, fold_rows(supports, rows)))
+        values, sides = log_density(points), (slice(half), slice(half, None))
         draws: list[Array] = []
         while not draws or len(draws) * 2 * half < n:
             for sweep in range(2 * (10 * (p + 1) if draws else 100 * (p + 3))):
-                side = sweep % 2
-                partners = points[1 - side, rng.integers(half, size=half)]
+                own, other = sides[sweep % 2], sides[1 - sweep % 2]
+                partners = points[other].T.take(rng.integers(half, size=half), axis=1)
                 stretch = (1 + rng.random(half)) ** 2 / 2
-                proposed = partners + stretch[:, None] * (points[side] - partners)
-                new = log_density(proposed)
-                accept = (p - 1) * np.log(stretch) + new - values[side] > -rng.standard_exponential(half)
-                points[side, accept], values[side, accept] = proposed[accept], new[accept]
+                proposed = partners + stretch * (points[own].T - partners)
+                new = log_density(proposed.T)
+                accept = (p - 1) * np.log(stretch) + new - values[own] > -rng.standard_exponential(half)
+                points[own] = np.where(accept, proposed, points[own].T).T
+                values[own] = np.where(accept, new, values[own])
                 if sweep == 10 * p and not draws:
                     _rescue(points, values, rng)
             if not np.isfinite(values).all():
                 raise target.refusal("no rows were found at which its density is above zero", "interval(0, 1)", start)
-            draws.append(points.reshape(-1, p).copy())
+            draws.append(points.copy())
     return fold_rows(supports, np.concatenate(draws)[:n])
 
 
