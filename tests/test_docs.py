@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -53,6 +54,18 @@ def test_snippets_run_without_warnings_and_print_what_is_shown(page, tmp_path):
 def test_the_manual_shows_each_example_family_verbatim(name):
     shown = [code for code, _ in snippets(ROOT / "docs" / "adding-a-family.md")]
     assert (ROOT / "examples" / f"{name}.py").read_text("utf-8") in shown
+
+
+@pytest.mark.parametrize("name", ["poisson", "von_mises", "shared_variance", "stacked_spherical"])
+def test_the_manual_shows_the_classes_of_the_short_examples_verbatim(name):
+    classes = (ROOT / "examples" / f"{name}.py").read_text("utf-8").split("\n\n\n", 1)[1].split("\n\nif __name__")[0]
+    assert any(classes in code for code, _ in snippets(ROOT / "docs" / "adding-a-family.md"))
+
+
+@pytest.mark.parametrize(("name", "winner"), [("poisson", r"1 +Poisson +2 "), ("von_mises", r"1 +VonMises +2 ")])
+def test_the_examples_of_supports_find_their_two_clusters(name, winner, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert re.search(winner, capsys.readouterr().out)
 
 
 def test_the_reference_lists_exactly_the_public_names():

@@ -7,7 +7,11 @@ import numpy as np
 import pytest
 
 import mixframe as mf
+from examples.poisson import Poisson
+from examples.shared_variance import SharedVariance
 from examples.spherical_gaussian import Spherical, Sums
+from examples.stacked_spherical import Spheres, StackedSpherical
+from examples.von_mises import VonMises
 
 
 class WrongConstant(mf.Gaussian):
@@ -92,7 +96,131 @@ class StaleShortcut(Spherical):
         return self.log_density(X) + 1, lambda weights: self.e_step_stats(X, weights)
 
 
+class DoubledCounts(Poisson):
+    def log_density(self, X):
+        return super().log_density(X) + 0.05
+
+
+class ShiftedCounts(Poisson):
+    def sample(self, n, rng=None):
+        return rng.poisson(self.rate, (n, 2)) + 1.0
+
+
+class SmoothCounts(Poisson):
+    def sample(self, n, rng=None):
+        return rng.gamma(self.rate, size=(n, 2))
+
+
+class HalfTurn(VonMises):
+    column_support = mf.kit.Support.angle(0, np.pi)
+
+
+class LeaksBelowZero(Spherical):
+    column_support = mf.kit.Support.positive()
+
+    def sample(self, n, rng=None):
+        return np.abs(super().sample(n, rng))
+
+
+class Conditional(mf.Gaussian):
+    def marginal(self, columns):
+        precision = np.linalg.inv(self.covariance)[np.ix_(columns, columns)]
+        return mf.Gaussian(self.mean[columns], np.linalg.inv(precision))
+
+
+class SortsColumns(mf.Gaussian):
+    def marginal(self, columns):
+        return super().marginal(sorted(columns))
+
+
+class Swaps(mf.MSSAL):
+    @classmethod
+    def joint_m_step(cls, components, stats, step):
+        return super().joint_m_step(components, stats, step)[::-1]
+
+
+class FavoursTheFirst(SharedVariance):
+    @classmethod
+    def joint_m_step(cls, components, stats, step):
+        alone = [component.m_step(sums) for component, sums in zip(components, stats, strict=True)]
+        shares = np.array([sums.weight for sums in stats])
+        shares[0] *= 1.5
+        return cls.tie(alone, shares) if step else components
+
+
+class ClaimsToShare(mf.MSSAL):
+    n_shared_parameters = 5
+
+
+class SharesInSecret(SharedVariance):
+    n_shared_parameters = 0
+
+
+@attrs.frozen(eq=False)
+class TakesTurns(Spherical):
+    """Each M-step moves one parameter."""
+
+    turn: int = 0
+
+    def m_step(self, stats):
+        shift, p = stats.offset / stats.weight, len(self.mean)
+        if self.turn == p:
+            return attrs.evolve(self, variance=stats.square / stats.weight / p, turn=0)
+        return attrs.evolve(self, mean=self.mean + shift * (np.arange(p) == self.turn), turn=self.turn + 1)
+
+
+class CountsOneTurn(TakesTurns):
+    n_parameters = 1
+
+
+def stacked(**methods):
+    """Return the stacked example, with some methods of its stack replaced."""
+    stack = type("Faulty", (Spheres,), methods)
+
+    class Family(StackedSpherical):
+        @classmethod
+        def as_stack(cls, mixtures):
+            return stack(*attrs.astuple(super().as_stack(mixtures), recurse=False))
+
+    return Family
+
+
+def pools_mixtures(self, stats, steps):
+    new = Spheres.m_step(self, stats, steps)
+    return attrs.evolve(new, variance=new.variance * 0 + new.variance.mean(axis=0))
+
+
+def forgets_the_shift(self, stats, steps):
+    return attrs.evolve(Spheres.m_step(self, stats, steps), variance=stats.square / stats.weight / 2)
+
+
+def omits_the_constant(self, X):
+    log_densities, summarize = Spheres.evaluate(self, X)
+    return log_densities + np.log(2 * np.pi), summarize
+
+
+def averages(self, X):
+    log_densities, summarize = Spheres.evaluate(self, X)
+    return log_densities, lambda weights: summarize(weights / weights.sum(axis=2, keepdims=True))
+
+
 BROKEN = [
+    (DoubledCounts, "density_integrates_to_one", "integrates to 1.05"),
+    (ShiftedCounts, "sampler_matches_density", "column 0"),
+    (SmoothCounts, "support_is_respected", "sample gave the row"),
+    (HalfTurn, "support_is_respected", "whole turn"),
+    (LeaksBelowZero, "support_is_respected", "must give -inf at -"),
+    (Conditional, "marginals_match_density", r"marginal\(\[0\]\) puts"),
+    (SortsColumns, "marginals_match_density", "in that order"),
+    (Swaps, "joint_update_is_sound", "in the order given"),
+    (FavoursTheFirst, "joint_update_is_sound", "mixes components up"),
+    (ClaimsToShare, "n_shared_parameters_is_right", "is 5, .* share 0"),
+    (SharesInSecret, "n_shared_parameters_is_right", "is 0, .* share 1"),
+    (CountsOneTurn, "n_parameters_is_right", "is 1 for 2 columns"),
+    (stacked(m_step=pools_mixtures), "stack_agrees", "depends on the other mixtures"),
+    (stacked(m_step=forgets_the_shift), "stack_agrees", "update differs"),
+    (stacked(evaluate=omits_the_constant), "stack_agrees", "other values than log_density"),
+    (stacked(evaluate=averages), "stack_agrees", "do not add up"),
     (WrongConstant, "density_integrates_to_one", "integrates to 1.02.*normalising constant"),
     (WrongSkew, "sampler_matches_density", "skew"),
     (WrongCorrelation, "sampler_matches_density", "of columns 0 and 1"),
@@ -113,7 +241,24 @@ BROKEN = [
 @pytest.mark.parametrize(("family", "check", "message"), BROKEN)
 def test_catches(family, check, message):
     with pytest.raises(AssertionError, match=f"{check}: .*{message}"):
-        mf.testing.check_component(family)
+        mf.testing.check_component(family, check)
+
+
+def test_all_checks_run_by_default_and_every_failure_is_named():
+    with pytest.raises(AssertionError, match=r"2 of \d+ checks:\n- joint_update_is_sound: .*\n- n_shared_param"):
+        mf.testing.check_component(type("Both", (Swaps,), {"n_shared_parameters": 5}))
+
+
+@pytest.mark.parametrize("n_features", [1, 4])
+def test_a_partial_m_step_is_not_miscounted(n_features):
+    mf.testing.check_component(TakesTurns, n_features=n_features)
+
+
+def test_rows_must_suit_the_support():
+    with pytest.raises(AssertionError, match="declare its `column_support`"):
+        mf.testing.check_component(type("Undeclared", (Poisson,), {"column_support": None}), "pickles")
+    with pytest.raises(ValueError, match="Row 1 of X is outside the support"):
+        mf.testing.check_component(Poisson, X=[[1], [2.5], [3]])
 
 
 def test_every_check_can_fail():

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from mixframe.basics.arguments import choice, seed_entropy, whole_number
-from mixframe.testing import distribution, updates
+from mixframe.testing import batches, distribution, freedom, sharing, updates
 from mixframe.testing.subject import Subject
 
 __all__ = ["CHECKS", "check_component"]
@@ -22,7 +22,12 @@ _CHECKS: dict[str, Callable[[Subject], None]] = {
         updates.shortcuts_agree,
         updates.em_never_loses_likelihood,
         updates.parameters_are_recovered,
-        updates.n_parameters_is_right,
+        freedom.n_parameters_is_right,
+        distribution.support_is_respected,
+        distribution.marginals_match_density,
+        sharing.joint_update_is_sound,
+        sharing.n_shared_parameters_is_right,
+        batches.stack_agrees,
     )
 }
 
@@ -41,9 +46,9 @@ def check_component(
     checks : str or list of str, default all of `CHECKS`
     X : array-like of shape (n, p), optional
         Typical rows of one cluster, from which the component under test is fitted. The default is
-        skewed, correlated and positive.
+        skewed and correlated, and within the declared support, or else positive.
     n_features : int, default 2
-        The number of columns of the default rows.
+        The number of columns of the default rows, unless the family declares a support for each.
     random_state : int, default 0
 
     Raises

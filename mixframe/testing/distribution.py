@@ -1,63 +1,38 @@
 """Checks of a component as a distribution."""
 
 import pickle
-from functools import lru_cache
 
 import numpy as np
-from scipy import special, stats
 
 from mixframe.basics.aliases import Array
+from mixframe.components.support import fold_rows, possible_rows
+from mixframe.testing.integrals import Quadrature, cuts_of, views
 from mixframe.testing.subject import Subject, require
 
-_REPLICATES = 8
-_POINTS = 2**14
-_TAIL_DF = 2
 _SIGMAS = 5
 
 
-@lru_cache(maxsize=1)
-def _quadrature(subject: Subject) -> tuple[Array, Array]:
-    """Return points and weights, in independent replicates, that integrate against the density.
-
-    They are scrambled Sobol points under a heavy-tailed law, and owe nothing to the family's sampler.
-    """
-    rng, p = subject.rng(1), subject.X.shape[1]
-    factor = np.linalg.cholesky(np.atleast_2d(np.cov(subject.X.T)))
-    uniform = np.concatenate([stats.qmc.Sobol(p, seed=rng).random(_POINTS) for _ in range(_REPLICATES)])
-    standard = special.stdtrit(_TAIL_DF, np.clip(uniform, 1e-12, 1 - 1e-12))
-    points = np.median(subject.X, axis=0) + standard @ factor.T
-    log_proposal = stats.t.logpdf(standard, _TAIL_DF).sum(axis=1) - np.log(np.diag(factor)).sum()
-    with np.errstate(all="ignore"):
-        weights = np.exp(subject.component.log_density(points) - log_proposal) / _POINTS
-    require(not np.isnan(weights).any(), "log_density gives NaN for some rows. Outside the support, give -inf.")
-    return points, weights.reshape(_REPLICATES, _POINTS)
-
-
-def _mean_and_error(replicates: Array) -> tuple[float, float]:
-    return replicates.mean(), replicates.std(ddof=1) / np.sqrt(len(replicates))
-
-
-def density_integrates_to_one(subject: Subject) -> None:
-    total, error = _mean_and_error(_quadrature(subject)[1].sum(axis=1))
+def _require_unit_mass(quadrature: Quadrature, what: str, advice: str) -> None:
+    total, error = quadrature.total()
     require(
-        abs(total - 1) < 0.002 + min(_SIGMAS * error, 0.1),
-        f"exp(log_density) integrates to {total:.4g} (± {error:.1g}), not to 1. Check the normalising constant.",
+        abs(total - 1) < 0.002 + min(_SIGMAS * float(error), 0.1),
+        f"{what} integrates to {total:.4g} (± {error:.1g}), not to 1. {advice}",
     )
 
 
+def density_integrates_to_one(subject: Subject) -> None:
+    advice = "Check the normalising constant, and that `column_support` declares any counts or angles."
+    _require_unit_mass(subject.quadrature, "exp(log_density)", advice)
+
+
 def sampler_matches_density(subject: Subject) -> None:
-    points, weights = _quadrature(subject)
-    weights = weights / weights.sum(axis=1, keepdims=True)
-    draws, spread, p = subject.draws, subject.X.std(axis=0), points.shape[1]
-    views = {f"column {j}": (draws[:, j], points[:, j]) for j in range(p)}
-    for j in range(1, p):
-        for word, sign in (("sum", 1), ("difference", -1)):
-            direction = (np.eye(p)[j - 1] + sign * np.eye(p)[j]) / spread
-            views[f"the standardised {word} of columns {j - 1} and {j}"] = (draws @ direction, points @ direction)
-    for view, (drawn, weighed) in views.items():
-        for share in (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98):
-            cut = np.quantile(drawn, share)
-            mass, error = _mean_and_error((weights * (weighed <= cut).reshape(weights.shape)).sum(axis=1))
+    draws = fold_rows(subject.supports, subject.draws)
+    for view, direction in views(subject.X):
+        drawn = draws @ direction
+        cuts = cuts_of(drawn)
+        shares = (drawn <= cuts[:, None]).mean(axis=1)
+        masses, errors = subject.quadrature.shares_below(direction, cuts)
+        for cut, share, mass, error in zip(cuts, shares, masses, errors, strict=True):
             require(
                 abs(mass - share) < 0.002 + _SIGMAS * np.sqrt(error**2 + share * (1 - share) / len(drawn)),
                 f"sample puts {share:.0%} of {view} below {cut:.4g}, but log_density puts {mass:.1%} there. "
@@ -67,17 +42,78 @@ def sampler_matches_density(subject: Subject) -> None:
     require(np.array_equal(first, second), "sample gives different rows for the same seed. Draw from rng alone.")
 
 
+def support_is_respected(subject: Subject) -> None:
+    inside = possible_rows(subject.supports, subject.draws)
+    require(inside.all(), f"sample gave the row {subject.draws[inside.argmin()]}, which is outside the support.")
+
+    def log_density(column: int, values: Array | float) -> Array:
+        rows = subject.X.copy()
+        rows[:, column] = values
+        with np.errstate(all="ignore"):
+            return subject.component.evaluate(rows)[0]
+
+    for j, (support, column) in enumerate(zip(subject.supports, subject.X.T, strict=True)):
+        if support.periodic:
+            require(
+                all(
+                    np.allclose(log_density(j, column + turns * support.width), log_density(j, column))
+                    for turns in (-1, 1)
+                ),
+                f"log_density changes when the angle in column {j} moves by a whole turn of {support.width:.4g}.",
+            )
+            continue
+        gap = 1 if support.discrete else column.std() / 2
+        outside = [value for value in (support.lower - gap, support.upper + gap) if np.isfinite(value)]
+        for value in outside + [column.min() + 0.5] * support.discrete:
+            require(
+                (log_density(j, value) == -np.inf).all(),
+                f"log_density must give -inf at {value:.4g} in column {j}, which is outside the support.",
+            )
+
+
+def marginals_match_density(subject: Subject) -> None:
+    component, X, p = subject.component, subject.X, subject.X.shape[1]
+    shifted = [*range(1, p), 0]
+    if (whole := component.marginal(shifted)) is not None:
+        require(
+            np.allclose(whole.log_density(X[:, shifted]), component.log_density(X)),
+            f"marginal({shifted}) is not the density with its columns in that order.",
+        )
+    subsets = [[j] for j in range(p) if p > 1] + [[p - 1, 0]] * (p > 2)
+    for columns in subsets:
+        if (marginal := component.marginal(columns)) is None:
+            continue
+        name, supports = f"marginal({columns})", [subject.supports[j] for j in columns]
+        require(marginal.n_features == len(columns), f"{name} has {marginal.n_features} columns.")
+        own = Quadrature.of(marginal.log_density, subject.unwrapped[:, columns], supports, subject.rng(11))
+        _require_unit_mass(own, name, "Check its normalising constant.")
+        for view, direction in views(X[:, columns]):
+            cuts = cuts_of(fold_rows(supports, X[:, columns]) @ direction)
+            claimed, own_errors = own.shares_below(direction, cuts)
+            masses, errors = subject.quadrature.shares_below(direction @ np.eye(p)[columns], cuts)
+            excess = np.abs(claimed - masses) - _SIGMAS * np.hypot(errors, own_errors)
+            worst = excess.argmax()
+            require(
+                excess[worst] < 0.002,
+                f"{name} puts {claimed[worst]:.1%} of its {view.removeprefix('the ')} below {cuts[worst]:.4g}, but "
+                f"log_density puts {masses[worst]:.1%} there. Integrate the other columns out, or return None.",
+            )
+
+
 def tails_are_finite(subject: Subject) -> None:
     center, spread = subject.X.mean(axis=0), subject.X.std(axis=0)
     directions = np.concatenate([np.eye(len(center)), subject.rng(3).standard_normal((8, len(center)))])
     rays = np.concatenate([directions, -directions]) * spread
+    points = center + 1.2 ** np.arange(76)[:, None, None] * rays
+    points = np.where([support.discrete for support in subject.supports], np.rint(points), points)
+    inside, values = possible_rows(subject.supports, points), np.full(points.shape[:2], -np.inf)
     with np.errstate(all="ignore"):
-        values = np.array([subject.component.log_density(center + reach * rays) for reach in 1.2 ** np.arange(76)])
+        values[inside] = subject.component.log_density(points[inside]) if inside.any() else 0
     require((values < np.inf).all(), "log_density gives NaN or +inf far from the data. Work in log space.")
-    # At the edge of a bounded support the density is still representable; an underflow is not.
+    # At the edge of an undeclared support the density is still representable; an underflow is not.
     last = np.where(np.isfinite(values), values, np.inf).min(axis=0)
     require(
-        not np.any(np.isinf(values[-1]) & (last < -450)),
+        not np.any(inside[-1] & np.isinf(values[-1]) & (last < -450)),
         "log_density underflows to -inf within a million standard deviations. Work in log space throughout.",
     )
 

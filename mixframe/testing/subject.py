@@ -1,16 +1,19 @@
 """The component under test, and the rows that it is tested on."""
 
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
+from scipy.stats import rankdata
 from sklearn.exceptions import ConvergenceWarning
 
 from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
 from mixframe.components.stack import checked_log_density
+from mixframe.components.support import Support, central_row, declared_support, possible_rows, supports_of, unwrap_rows
 from mixframe.data.floors import DataSummary
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import LocalRows
@@ -19,8 +22,13 @@ from mixframe.em.convergence import Aitken
 from mixframe.em.m_step import tied
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
-from mixframe.mixture import Mixture
+from mixframe.mixture import Mixture, joint_groups
 from mixframe.reports.diagnostics import FitWarning
+from mixframe.testing.default_rows import default_rows
+from mixframe.testing.integrals import Quadrature
+
+STEPS = (1.0, 0.25, 0.05, 0.01, 0.0)
+"""The lengths at which an M-step is tried, until one loses no likelihood."""
 
 
 def require(condition: Any, message: str) -> None:
@@ -32,6 +40,17 @@ def summary_of(X: Array) -> DataSummary:
     return survey(LocalRows(X)).data
 
 
+def updated_together(components: Sequence[Component[Any]], stats: Sequence[Any], step: float) -> list[Component[Any]]:
+    result = list(components)
+    for group in joint_groups(components):
+        members = [components[g] for g in group]
+        new = type(members[0]).joint_m_step(members, [stats[g] for g in group], step)
+        require(len(new) == len(group), f"joint_m_step gave {len(new)} components for {len(group)}.")
+        for g, component in zip(group, new, strict=True):
+            result[g] = component
+    return result
+
+
 @attrs.frozen(eq=False, slots=False)
 class Subject:
     family: Family
@@ -41,18 +60,35 @@ class Subject:
     @classmethod
     def of(cls, family: Any, X: Any, p: int, seed: int) -> "Subject":
         if X is None:
-            rng = np.random.default_rng(seed)
-            mixing = np.eye(p) * np.arange(1, p + 1) + np.triu(np.full((p, p), 0.6), 1)
-            X = (rng.gamma(4, 0.5, (600, p)) * np.exp(rng.normal(0, 0.2, (600, 1)))) @ mixing + 3
+            kind = Family(family).component
+            supports = declared if isinstance(declared := declared_support(kind), tuple) else supports_of(kind, p)
+            X = default_rows(supports, np.random.default_rng(seed))
         rows = open_rows(X)
         rows.require_finite()
-        return cls(Family(family), np.array(rows.X, dtype=float), seed)
+        subject = cls(Family(family), np.array(rows.X, dtype=float), seed)
+        if not (inside := possible_rows(subject.supports, subject.X)).all():
+            raise ValueError(f"Row {inside.argmin()} of X is outside the support that {subject.family} declares.")
+        return subject
+
+    @cached_property
+    def supports(self) -> tuple[Support, ...]:
+        return supports_of(self.family.component, self.X.shape[1])
+
+    @cached_property
+    def unwrapped(self) -> Array:
+        """The rows, with their angles in one turn about the circular mean."""
+        return unwrap_rows(self.supports, self.X, central_row(self.supports, self.X, np.ones(len(self.X))))
+
+    @cached_property
+    def data(self) -> DataSummary:
+        return summary_of(self.X)
 
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, stream])
 
     def start(self, X: Array) -> Mixture:
-        return tied(np.ones(1), [self.family.initialize(X.copy(), np.ones(len(X)), summary_of(X))])
+        data = self.data if X is self.X else summary_of(X)
+        return tied(np.ones(1), [self.family.initialize(X.copy(), np.ones(len(X)), data)])
 
     def fit(self, X: Array, max_iter: int) -> Component[Any]:
         model = MixtureModel(self.family, init=self.start(X), convergence=Aitken(0.01), max_iter=max_iter)
@@ -64,9 +100,43 @@ class Subject:
     @cached_property
     def component(self) -> Component[Any]:
         """A component some way into a fit, so that its skewness and the like are not at their start."""
-        component = self.fit(self.X, 15)
-        checked_log_density(component, component.log_density(self.X), len(self.X))
-        return component
+        (start,) = self.start(self.X).components
+        with np.errstate(all="ignore"):
+            finite = np.isfinite(checked_log_density(start, start.log_density(self.X), len(self.X)))
+        require(
+            finite.all(),
+            f"the start's log_density is not finite at the row {self.X[finite.argmin()]}. If the family is for counts "
+            "or a range of values, declare its `column_support`, or pass typical rows as X.",
+        )
+        return self.fit(self.X, 15)
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        return Quadrature.of(self.component.log_density, self.unwrapped, self.supports, self.rng(1))
+
+    @cached_property
+    def trio_weights(self) -> Array:
+        """Weights of shape (3, n), which make three unlike components of unequal sizes out of the rows."""
+        first, last = ((rankdata(column) - 0.5) / len(column) for column in self.unwrapped.T[[0, -1]])
+        tilts = 0.1 + np.array([first**2, 2 * (1 - last) ** 2, first * (1 - last)])
+        return tilts * self.rng(10).uniform(0.5, 1.5, tilts.shape)
+
+    @cached_property
+    def trio(self) -> Sequence[Component[Any]]:
+        """Three tied starts, one for each row of `trio_weights`."""
+        return self.starts(self.trio_weights)
+
+    def starts(self, weights: Array) -> Sequence[Component[Any]]:
+        return tied(weights.sum(axis=1), [self.family.initialize(self.X, own, self.data) for own in weights]).components
+
+    def statistics(self, components: Sequence[Component[Any]], weights: Array) -> list[Any]:
+        return [component.e_step_stats(self.X, own) for component, own in zip(components, weights, strict=True)]
+
+    def improved(self, components: Sequence[Component[Any]], weights: Array) -> Sequence[Component[Any]]:
+        """Take two short steps, after which skewness and the like are not at their start."""
+        for _ in range(2):
+            components = updated_together(components, self.statistics(components, weights), 0.5)
+        return components
 
     @cached_property
     def draws(self) -> Array:
@@ -75,6 +145,6 @@ class Subject:
         require(draws.shape == shape, f"sample({shape[0]}, rng) gave shape {draws.shape}, not {shape}.")
         return draws
 
-    def same(self, first: Component[Any], second: Component[Any]) -> bool:
+    def same(self, first: Component[Any], second: Component[Any], tolerance: float = 1e-6) -> bool:
         """Compare two components by their densities, which any family has."""
-        return np.allclose(first.log_density(self.X), second.log_density(self.X), rtol=1e-6, atol=1e-6)
+        return np.allclose(first.log_density(self.X), second.log_density(self.X), rtol=tolerance, atol=tolerance)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from mixframe.basics.aliases import Array
 from mixframe.components.base import Component
-from mixframe.testing.subject import Subject, require, summary_of
+from mixframe.testing.subject import STEPS, Subject, require
 
 
 def _updated(component: Component[Any], X: Array, weights: Array) -> Component[Any]:
@@ -32,7 +32,7 @@ def statistics_add(subject: Subject) -> None:
 def weights_equal_repeats(subject: Subject) -> None:
     component, X = subject.component, subject.X
     counts = subject.rng(5).integers(0, 3, len(X)) + 2 * (X[:, 0] > np.median(X[:, 0]))
-    repeated, weights, data = np.repeat(X, counts, axis=0), counts.astype(float), summary_of(X)
+    repeated, weights, data = np.repeat(X, counts, axis=0), counts.astype(float), subject.data
     ones = np.ones(len(repeated))
     require(
         subject.same(_updated(component, X, weights), _updated(component, repeated, ones)),
@@ -53,7 +53,7 @@ def nothing_is_mutated(subject: Subject) -> None:
         now = component.log_density(subject.X.copy())
         require(np.array_equal(now, before), f"{method} changes the component. Return a new one instead.")
 
-    component = subject.family.initialize(X, weights, summary_of(subject.X))
+    component = subject.family.initialize(X, weights, subject.data)
     before = component.log_density(subject.X.copy()).copy()
     unchanged("initialize")
     component.log_density(X)
@@ -84,7 +84,7 @@ def em_never_loses_likelihood(subject: Subject) -> None:
     (component,) = subject.start(X).components
     for iteration in range(1, 31):
         before, statistics = weights @ component.log_density(X), component.e_step_stats(X, weights)
-        for step in (1.0, 0.25, 0.05, 0.01, 0.0):
+        for step in STEPS:
             new = component.damped_m_step(statistics, step)
             require(type(new) is type(component), f"m_step must return a {type(component).__name__}; got {new!r}.")
             if (loss := before - weights @ new.log_density(X)) <= 1e-8 * len(X):
@@ -111,26 +111,3 @@ def parameters_are_recovered(subject: Subject) -> None:
         f"than that component; sampling error explains {allowed:.2g}. Check that m_step moves every parameter to "
         "its maximum, and that sample is right.",
     )
-
-
-def n_parameters_is_right(subject: Subject) -> None:
-    claimed = subject.component.n_parameters
-    # A fit can drift to a limit of the family where a parameter has no effect, so look early in it too.
-    found = max(_freedom(subject, component) for component in (subject.fit(subject.X, 1), subject.component))
-    require(
-        found == claimed,
-        f"n_parameters is {claimed} for {subject.X.shape[1]} columns, but m_step can change the density in {found} "
-        "independent ways. Count each free parameter once: a symmetric matrix has p(p + 1)/2.",
-    )
-
-
-def _freedom(subject: Subject, component: Component[Any]) -> int:
-    """Count the independent directions in which a change of weights moves the updated log-density."""
-    X, rng, changes = subject.X, subject.rng(9), []
-    for _ in range(2 * component.n_parameters + X.shape[1] ** 2 + 10):
-        nudge = 1e-4 * rng.standard_normal(len(X))
-        up, down = (_updated(component, X, 1 + sign * nudge).log_density(X) for sign in (1, -1))
-        changes.append(up - down)
-    left, sizes, _ = np.linalg.svd(np.transpose(changes), full_matrices=False)
-    # A direction that is one row alone comes from a kink of the density, and not from a parameter.
-    return int(np.sum((sizes > max(1e-6 * sizes[0], 1e-11)) & (np.abs(left).max(axis=0) < 0.97)))

@@ -9,10 +9,14 @@ from scipy import optimize, special, stats
 import mixframe as mf
 from examples.logistic import SkewLogistic
 from examples.normal_inverse_gaussian import NormalInverseGaussian
+from examples.poisson import Poisson
+from examples.shared_variance import SharedVariance
 from examples.spherical_gaussian import Spherical
+from examples.stacked_spherical import StackedSpherical
+from examples.von_mises import VonMises
 from mixframe import kit
 from tests.cases import SCALE, ari, blobs, brief, example
-from tests.kit.families import Normal, TurnedT
+from tests.kit.families import Beta, Gamma, Normal, Rain, TurnedT
 
 
 @attrs.frozen
@@ -29,9 +33,17 @@ class VarianceGamma(kit.VarianceMeanMixture):
         return {"shape": optimize.brentq(lambda a: np.log(a) - special.digamma(a) - gap, 0.01, 1e4, xtol=1e-14)}
 
 
-@pytest.mark.parametrize("family", [SkewLogistic, NormalInverseGaussian, Spherical, Normal, TurnedT, VarianceGamma])
+EXAMPLES = [SkewLogistic, NormalInverseGaussian, Spherical, SharedVariance, StackedSpherical]
+
+
+@pytest.mark.parametrize("family", [*EXAMPLES, Normal, TurnedT, VarianceGamma, Rain])
 def test_conforms(family):
     mf.testing.check_component(family)
+
+
+@pytest.mark.parametrize("family", [Poisson, VonMises, Gamma, Beta, mf.Family(SkewLogistic, shape=2)], ids=str)
+def test_conforms_on_one_column(family):
+    mf.testing.check_component(family, n_features=1)
 
 
 @pytest.mark.parametrize(("factor", "offset"), [(1, 0), (1e-5, 0), (1e6, 0), (1, 1e8)])
@@ -56,10 +68,14 @@ def test_normal_inverse_gaussian_matches_scipy():
     assert_allclose(NormalInverseGaussian(1, variance, skewness, kappa).log_density(x[:, None]), reference.logpdf(x))
 
 
-def test_the_family_written_by_hand_equals_the_built_in_one():
+@pytest.mark.parametrize(
+    ("family", "structure"), [(Spherical, "VII"), (StackedSpherical, "VII"), (SharedVariance, "EII")]
+)
+def test_a_family_written_by_hand_equals_the_built_in_one(family, structure):
     X, labels = blobs(gap=2)
-    own, known = (brief(f, init=labels).fit(X) for f in (Spherical, mf.Family("gaussian", structure="VII")))
+    own, known = (brief(f, init=labels).fit(X) for f in (family, mf.Family("gaussian", structure=structure)))
     assert_allclose(own.trace_, known.trace_)
+    assert own.n_parameters_ == known.n_parameters_
 
 
 def test_other_fields_are_options():

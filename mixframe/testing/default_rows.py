@@ -1,0 +1,32 @@
+"""The rows on which a family is checked when its author gives none."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from mixframe.basics.aliases import Array
+from mixframe.components.support import Support
+
+
+def default_rows(supports: Sequence[Support], rng: np.random.Generator) -> Array:
+    """Return skewed, correlated rows within the supports. Real columns are positive too."""
+    p = len(supports)
+    mixing = np.eye(p) * np.arange(1, p + 1) + np.triu(np.full((p, p), 0.6), 1)
+    sizes = (rng.gamma(4, 0.5, (600, p)) * np.exp(rng.normal(0, 0.2, (600, 1)))) @ mixing
+    return np.column_stack([_within(support, size, rng) for support, size in zip(supports, sizes.T, strict=True)])
+
+
+def _within(support: Support, size: Array, rng: np.random.Generator) -> Array:
+    standard = (size - size.mean()) / size.std()
+    if support.periodic:
+        # Across the seam, where a family that takes angles for numbers goes wrong.
+        return support.fold(support.upper + support.width * (standard / 12 - 0.03))
+    if math.isfinite(support.width):
+        share = expit(0.7 * standard - 0.5)
+        return support.lower + (rng.binomial(int(support.width), share) if support.discrete else support.width * share)
+    distance: Array = rng.poisson(2 * size).astype(float) if support.discrete else size + 3
+    if math.isfinite(support.upper):
+        return support.upper - distance
+    return distance + (support.lower if math.isfinite(support.lower) else 0.0)
