@@ -12,9 +12,11 @@ from sklearn.base import clone
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.basics.memory import require_memory
+from mixframe.components.margins import joint_support
 from mixframe.data.opening import open_rows
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
+from mixframe.fitting.stepwise import EM
 from mixframe.inference.refits import (
     TOLERATED_FAILURES,
     UnsoundFit,
@@ -120,7 +122,7 @@ def bootstrap_test(
 ) -> BootstrapTest:
     """Test G components against G + 1, by fitting both to samples from the fit with G.
 
-    Each sample has the data's size and gaps, and is fitted exactly as the data are.
+    Each sample has the data's size, rounding and gaps, and is fitted exactly as the data are.
 
     Parameters
     ----------
@@ -149,7 +151,8 @@ def bootstrap_test(
     sizes, n_resamples = _sizes(n_components), whole_number(n_resamples, "n_resamples")
     significance = probability(significance, "significance")
     template, seed = MixtureModel(Family(family), **options), seed_entropy(random_state)
-    gaps = _gaps(X, sample_weight, n_jobs)
+    data = EM(X, sample_weight, n_jobs, resolution=template.resolution).data
+    recording = _Recording(data.lower, data.floor.resolution, _gaps(X, sample_weight, n_jobs))
 
     result = BootstrapTest(significance, {}, {}, {}, {}, {})
     for size in sizes:
@@ -163,7 +166,7 @@ def bootstrap_test(
                 raise ValueError(f"G = {size} cannot be tested against {size + 1}. {failure}") from None
             result.untested[size] = str(failure)
             break
-        null = _NullSample(template, size, result.models[size].mixture_, gaps)
+        null = _NullSample(template, size, result.models[size].mixture_, recording)
         found = list(each_resample(null, n_resamples, [seed, size], n_jobs, f"Testing G = {size}", progress))
         result.statistics[size] = _statistic(result.models[size], result.models[size + 1])
         result.null_statistics[size] = np.array([value for value in found if not isinstance(value, UnsoundFit)])
@@ -175,18 +178,38 @@ def bootstrap_test(
 
 
 @attrs.frozen(eq=False)
+class _Recording:
+    """How the data were recorded. Ties and gaps change the statistic, so samples must have them too."""
+
+    origin: Array
+    resolution: Array
+    gaps: np.ndarray
+
+    def sample(self, mixture: Mixture, rng: np.random.Generator) -> Array:
+        X = mixture.sample(len(self.gaps), rng)
+        clusters = [component for component in mixture.components if not component.is_noise]
+        for j in np.flatnonzero(self.resolution).tolist():
+            support, origin, step = joint_support(clusters, j), self.origin[j], self.resolution[j]
+            if not support.discrete:
+                rounded = origin + step * np.rint((X[:, j] - origin) / step)
+                # Rounding must not carry a value to a bound, where the density may be zero or infinite.
+                X[:, j] = np.where((rounded > support.lower) & (rounded < support.upper), rounded, X[:, j])
+        X[self.gaps] = np.nan
+        return X
+
+
+@attrs.frozen(eq=False)
 class _NullSample:
     """Draws one sample from the smaller fit, and returns its statistic."""
 
     template: MixtureModel
     size: int
     mixture: Mixture
-    gaps: np.ndarray
+    recording: _Recording
 
     def __call__(self, rng: np.random.Generator) -> float:
-        X = self.mixture.sample(len(self.gaps), rng)
-        X[self.gaps] = np.nan
-        settings = {"n_jobs": 1, "random_state": int(rng.integers(2**32))}
+        X = self.recording.sample(self.mixture, rng)
+        settings = {"resolution": self.recording.resolution, "n_jobs": 1, "random_state": int(rng.integers(2**32))}
         models = (clone(self.template).set_params(n_components=self.size + extra, **settings) for extra in (0, 1))
         return _statistic(*(fit_soundly(model, X) for model in models))
 

@@ -15,6 +15,7 @@ from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.data.opening import open_rows
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
+from mixframe.fitting.stepwise import EM
 from mixframe.inference.estimates import stacked_estimates
 from mixframe.inference.refits import (
     TOLERATED_FAILURES,
@@ -168,7 +169,11 @@ def bootstrap(
     probabilities = np.asarray(model.predict_proba(X))
     rows = open_rows(X, sample_weight, n_jobs)
     weights = row_weights(rows.weights, len(rows.X))
-    template = clone(model).set_params(init=model.mixture_, n_jobs=1, callback=None, random_state=0)
+    # A resample repeats rows, which would pass for rounding, so it keeps the resolution of the data.
+    resolution = EM(X, sample_weight, resolution=model.resolution).data.floor.resolution
+    template = clone(model).set_params(
+        init=model.mixture_, resolution=resolution, n_jobs=1, callback=None, random_state=0
+    )
     refit = _Refit(template, model.mixture_, rows.X, weights, probabilities)
 
     mixtures, failures, n_unconverged, kept = [], {}, 0, np.zeros(len(weights))

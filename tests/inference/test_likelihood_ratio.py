@@ -47,18 +47,21 @@ def test_one_seed_gives_one_result_and_weights_count_rows():
         assert (run(np.repeat(X, counts, axis=0), n_jobs=2) == expected).all()
 
 
-def test_samples_have_the_gaps_of_the_data(monkeypatch):
-    seen, fit = [], mf.MixtureModel.fit
+def test_samples_have_the_rounding_and_gaps_of_the_data(monkeypatch):
+    seen, fit, open_em = [], mf.MixtureModel.fit, mf.EM.__init__
 
-    def noting_gaps(model, X, sample_weight=None):
-        seen.append(np.argwhere(np.isnan(X)).tolist())
+    def noting(model, X, sample_weight=None):
+        seen.append(X)
         return fit(model, np.nan_to_num(X), sample_weight=sample_weight)
 
-    monkeypatch.setattr(mf.MixtureModel, "fit", noting_gaps)
-    rows, counts = X.copy(), np.r_[3, np.ones(len(X) - 1)]
+    monkeypatch.setattr(mf.MixtureModel, "fit", noting)
+    monkeypatch.setattr(mf.EM, "__init__", lambda em, X, *rest, **named: open_em(em, np.nan_to_num(X), *rest, **named))
+    rows, counts = np.c_[np.round(2 * X[:, 0]) / 2, X[:, 1]], np.r_[3, np.ones(len(X) - 1)]
     rows[0, 1] = rows[5, 0] = np.nan
     mf.bootstrap_test(rows, "gaussian", 1, 1, significance=0.5, sample_weight=counts, **QUICK)
-    assert seen[2:] == [[[0, 1], [1, 1], [2, 1], [7, 0]]] * 2
+    assert np.argwhere(np.isnan(seen[-1])).tolist() == [[0, 1], [1, 1], [2, 1], [7, 0]]
+    assert (seen[-1][8:, 0] % 0.5 == 0).all()
+    assert len(set(seen[-1][8:, 1])) > 70
 
 
 def test_failed_samples_and_untestable_sizes_are_reported():

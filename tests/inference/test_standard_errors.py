@@ -65,6 +65,12 @@ def test_rotated_axes_are_matched_in_order_and_sign():
     assert "x0, axis 1" in str(result)
 
 
+def test_resamples_keep_the_resolution_of_the_data():
+    model = brief(max_iter=2).fit(X)
+    for mixture in mf.bootstrap(model, X, 2, random_state=0).mixtures:
+        assert mixture.components[0].floor.resolution.tolist() == model.components_[0].floor.resolution.tolist()
+
+
 def test_labels_are_unstable_only_where_they_are_in_doubt():
     model = mf.MixtureModel("gaussian", 2, random_state=0).fit(X)
     result = mf.bootstrap(model, X, 20, random_state=0)
