@@ -10,6 +10,7 @@ from mixframe.components.base import Component
 from mixframe.testing.subject import Subject, require, updated_together
 
 _NUDGE = 1e-4
+_ROUNDING = 1e-11
 _SPARE = 3
 """The count is known once there are this many more trials than directions."""
 
@@ -54,21 +55,25 @@ def _rank(subject: Subject, components: Sequence[Component[Any]], weights: Array
             current = updated_together(current, stats, 1.0)
         return np.concatenate([component.log_density(X) for component in current])
 
-    middle = log_densities(np.zeros(depth)) if depth > 1 else None
+    middle = log_densities(np.zeros(depth))
     changes: list[Array] = []
-    found = expected
+    smooth, found = np.ones(len(middle), dtype=bool), expected
     for _ in range(2 * expected + len(components) * X.shape[1] ** 2 + 10):
         nudges = _NUDGE * rng.standard_normal((depth, *weights.shape))
         up, down = log_densities(nudges), log_densities(-nudges)
-        # Over several steps a kink can throw the two paths apart, and their difference is then no tangent.
-        if middle is None or np.median(np.abs(up + down - 2 * middle)) <= 0.01 * np.median(np.abs(up - down)):
-            changes.append(up - down)
-        if len(changes) >= found + _SPARE and len(changes) >= (found := _independent(changes)) + _SPARE:
-            return found
-    return _independent(changes) if changes else 0
+        bent = np.abs(up + down - 2 * middle) > max(0.01 * np.median(np.abs(up - down)), _ROUNDING)
+        if bent.mean() < 0.1:
+            smooth &= ~bent  # A row on a kink of the density would pass for a parameter.
+        elif depth > 1:
+            continue  # A kink has thrown the two paths apart, and their difference is no tangent.
+        changes.append(up - down)
+        if len(changes) >= found + _SPARE:
+            found = _independent(changes, smooth)
+            if len(changes) >= found + _SPARE:
+                break
+    return _independent(changes, smooth) if changes else 0
 
 
-def _independent(changes: list[Array]) -> int:
-    left, sizes, _ = np.linalg.svd(np.transpose(changes), full_matrices=False)
-    # A direction that is one row alone comes from a kink of the density, and not from a parameter.
-    return int(np.sum((sizes > max(1e-6 * sizes[0], 1e-11)) & (np.abs(left).max(axis=0) < 0.97)))
+def _independent(changes: list[Array], rows: np.ndarray) -> int:
+    sizes = np.linalg.svd(np.transpose(changes)[rows], compute_uv=False)
+    return int(np.sum(sizes > max(1e-6 * sizes.max(initial=0), _ROUNDING)))
