@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from mixframe.basics.arguments import choice, seed_entropy, whole_number
-from mixframe.testing import batches, distribution, freedom, sharing, updates
+from mixframe.testing import distribution, freedom, sharing, stacked_forms, updates
 from mixframe.testing.subject import Subject
 
 __all__ = ["CHECKS", "check_component"]
@@ -27,7 +27,7 @@ _CHECKS: dict[str, Callable[[Subject], None]] = {
         distribution.marginals_match_density,
         sharing.joint_update_is_sound,
         sharing.n_shared_parameters_is_right,
-        batches.stack_agrees,
+        stacked_forms.stack_agrees,
     )
 }
 
