@@ -6,11 +6,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import mixframe as mf
 from examples.logistic import SkewLogistic
 from examples.spherical_gaussian import Spherical
 from examples.von_mises import VonMises
 from mixframe import kit
 from mixframe.data.floors import Contact
+from tests.cases import ari
 from tests.kit.families import Gamma, Normal, Rain, TurnedT, recorded, start_of
 
 LEAST = 1 / (2 * np.pi)
@@ -63,6 +65,16 @@ def test_a_scale_on_the_floor_does_not_hold_up_the_other_columns():
         best = stats.logistic.logpdf(x, *stats.logistic.fit(x)).sum()
         assert stats.logistic.logpdf(x, location, scale).sum() == pytest.approx(best, abs=0.01)
     assert fitted._floor_contacts() == [Contact((1,), pytest.approx(7))]
+
+
+def test_a_fit_to_a_heap_of_zeros_is_sound_and_equals_the_built_in_one():
+    labels = (np.arange(200) % 4 == 0).astype(int)
+    X = np.random.default_rng(0).normal([8, 3], [2, 4], (200, 2)).round()
+    X[labels == 1, 0] = 0
+    own, known = (mf.MixtureModel(family, 2, n_init=2, random_state=0).fit(X) for family in (Normal, "gaussian"))
+    assert ari(labels, own.labels_) == 1
+    assert own.log_likelihood_ == pytest.approx(known.log_likelihood_, abs=0.02)
+    assert own.components_[1]._floor_contacts() == [Contact((0,), pytest.approx(0, abs=0.01))]
 
 
 def test_the_floor_of_a_rotated_scale_is_that_along_its_axis():
