@@ -16,6 +16,7 @@ from mixframe.em.convergence import Aitken, Convergence, GainThreshold
 from mixframe.em.criteria import Criterion
 from mixframe.em.history import Iteration, Restart
 from mixframe.em.initializers import Initializer, KMeans, RandomPartition, ShortEM
+from mixframe.em.search.plan import Evolution
 from mixframe.family import Family
 from mixframe.mixture import Mixture
 
@@ -46,6 +47,7 @@ __all__ = [
     "Component",
     "Convergence",
     "Criterion",
+    "Evolution",
     "Family",
     "FitWarning",
     "GainThreshold",

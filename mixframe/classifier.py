@@ -36,7 +36,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
     unlabeled : optional
         The value in `y` that marks an unknown label, such as −1 or "?". NaN stands for every kind
         of missing value. By default all rows are labelled.
-    n_init, init, convergence, max_iter, resolution, n_jobs, random_state, callback
+    n_init, init, convergence, max_iter, search, resolution, n_jobs, random_state, callback, progress
         As for `MixtureModel`, except that `init` cannot be labels.
 
     Attributes
@@ -60,10 +60,12 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         init: Any = "auto",
         convergence: Any = "aitken",
         max_iter: int = 1000,
+        search: Any = "auto",
         resolution: Any = "auto",
         n_jobs: int | None = None,
         random_state: Seed = None,
         callback: Callable[[Iteration], object] | None = None,
+        progress: bool | None = None,
     ) -> None:
         self.family = family
         self.n_components = n_components
@@ -72,10 +74,12 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         self.init = init
         self.convergence = convergence
         self.max_iter = max_iter
+        self.search = search
         self.resolution = resolution
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.callback = callback
+        self.progress = progress
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the mixtures of all classes together."""

@@ -16,6 +16,7 @@ from mixframe.em.history import Iteration
 from mixframe.em.search.outcome import Outcome
 from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.reading import attach, plan_of
+from mixframe.reports.diagnostics import share_notes, warn_once
 from mixframe.reports.summary import Summary, summarize
 
 
@@ -28,29 +29,37 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     Parameters
     ----------
     family : str, Component subclass, Family or list of those, default "gaussian"
-        A list gives each component its own family, and fixes their order.
+        A list gives each component its own family, and fixes their order. A component object in
+        the list is known: it stays as it is, and counts no parameters.
     n_components : int, optional
         The number of clusters, noise aside. By default as many as a list of families, starting
         labels or a starting mixture imply, and otherwise one.
     noise : bool, default False
         Add a uniform `Noise` component, last, whose rows are labelled −1.
+    proportions : None, "equal" or array-like of shape (G,), default None
+        The clusters' weights, if they are not to be estimated. With noise they share what it leaves.
     n_init : int, default 10
         The number of starts. Labels, a mixture or a single component need only one.
     init : str, Initializer, list of those, array of labels or Mixture, default "auto"
-        "kmeans", "kmeans-whitened", "short-em", "random", or "auto" to cycle through them all.
+        "kmeans", "kmeans-whitened", "kmeans-unscaled", "short-em", "random", or "auto" for a mix.
         Labels fix the order of the components; −1 leaves a row out of the start. A mixture of the
         same families is continued, and one of others supplies the first partition.
     convergence : "aitken", "gain", Convergence or None, default "aitken"
         None runs `max_iter` iterations.
     max_iter : int, default 1000
+    search : "auto", None or Evolution, default "auto"
+        None runs every start to its end. `Evolution` races them, and then tries moves from the best.
+        "auto" does so if `init` is "auto", `n_init` is above 1 and there is a convergence rule.
     resolution : "auto", float, one of those for each column, or a dict by name, default "auto"
         The step to which values were recorded. No component becomes narrower than it.
     n_jobs : int, optional
         The number of cores, or −1 for all. The result does not depend on it.
     random_state : int, Generator or RandomState, optional
     callback : callable, optional
-        Called with an `Iteration` after each iteration on all rows. The starts then run one after
-        another in this process.
+        Called with an `Iteration` for each entry of each start's trace on all rows. Without a search
+        the starts then run one after another in this process; with one, it hears after each stage.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on long runs in a terminal or notebook.
 
     Attributes
     ----------
@@ -72,26 +81,32 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         n_components: int | None = None,
         *,
         noise: bool = False,
+        proportions: Any = None,
         n_init: int = 10,
         init: Any = "auto",
         convergence: Any = "aitken",
         max_iter: int = 1000,
+        search: Any = "auto",
         resolution: Any = "auto",
         n_jobs: int | None = None,
         random_state: Seed = None,
         callback: Callable[[Iteration], object] | None = None,
+        progress: bool | None = None,
     ) -> None:
         self.family = family
         self.n_components = n_components
         self.noise = noise
+        self.proportions = proportions
         self.n_init = n_init
         self.init = init
         self.convergence = convergence
         self.max_iter = max_iter
+        self.search = search
         self.resolution = resolution
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.callback = callback
+        self.progress = progress
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the mixture. `y` is ignored; a weight of 2 counts as the row twice."""
@@ -139,21 +154,26 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         evidence = self._weigh(X, sample_weight)
         return evidence.log_likelihood / evidence.total_weight
 
+    def _criterion(self, name: str, X: Any, sample_weight: Any) -> float:
+        if sample_weight is not None:
+            warn_once(share_notes(self._open(X, sample_weight).weights), None, stacklevel=3)
+        return CRITERIA[name](self._weigh(X, sample_weight))
+
     def bic(self, X: Any, sample_weight: Any = None) -> float:
         """Return −2 log L + ρ log n, for ρ parameters and total weight n; lower is better."""
-        return CRITERIA["bic"](self._weigh(X, sample_weight))
+        return self._criterion("bic", X, sample_weight)
 
     def icl(self, X: Any, sample_weight: Any = None) -> float:
         """Return BIC − 2 Σ log(each row's highest probability); lower is better."""
-        return CRITERIA["icl"](self._weigh(X, sample_weight))
+        return self._criterion("icl", X, sample_weight)
 
     def aic(self, X: Any, sample_weight: Any = None) -> float:
         """Return −2 log L + 2ρ; lower is better."""
-        return CRITERIA["aic"](self._weigh(X, sample_weight))
+        return self._criterion("aic", X, sample_weight)
 
     def aic3(self, X: Any, sample_weight: Any = None) -> float:
         """Return −2 log L + 3ρ; lower is better."""
-        return CRITERIA["aic3"](self._weigh(X, sample_weight))
+        return self._criterion("aic3", X, sample_weight)
 
     def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Array, Labels]:
         """Draw n rows and their labels. Without a seed of its own it uses the model's."""

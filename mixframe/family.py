@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
@@ -58,7 +58,11 @@ class Family:
         if isinstance(family, str):
             family = BUILT_IN[choice(family.replace("_", "-"), "family", BUILT_IN)]
         if not (isinstance(family, type) and issubclass(family, Component)):
-            hint = " Pass its class, or a Mixture as init." if isinstance(family, Component) else ""
+            hint = (
+                " Pass its class, or put it in a list of families to keep it as it is."
+                if isinstance(family, Component)
+                else ""
+            )
             raise ValueError(
                 f"Unknown family {family!r}. Give a Component subclass or one of: {', '.join(BUILT_IN)}.{hint}"
             )
@@ -119,14 +123,27 @@ def _checked(component: type[Component[Any]], name: str, value: Any) -> Any:
     return field.converter(value)
 
 
-def families_of(family: Any) -> Family | tuple[Family, ...]:
-    """Resolve a `family` argument: one family, or a list with one for each component."""
+Families: TypeAlias = Family | tuple[Family | Component[Any], ...]
+"""One family for all components, or for each its own family or the component itself."""
+
+
+def families_of(family: Any) -> Families:
+    """Resolve a `family` argument."""
     if not isinstance(family, list | tuple):
         return Family(family)
     if not family:
         raise ValueError("family is an empty list; give one family, or one for each component.")
-    return tuple(map(Family, family))
+    return tuple(entry if isinstance(entry, Component) else Family(entry) for entry in family)
 
 
-def label_of(families: Family | tuple[Family, ...]) -> str:
-    return str(families) if isinstance(families, Family) else " + ".join(map(str, families))
+def same_families(first: Families, second: Families) -> bool:
+    try:
+        return first == second
+    except ValueError:
+        return False  # They hold different components whose class cannot compare its arrays.
+
+
+def label_of(families: Families) -> str:
+    if isinstance(families, Family):
+        return str(families)
+    return " + ".join(str(f) if isinstance(f, Family) else f"known {family_name(type(f))}" for f in families)

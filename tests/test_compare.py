@@ -119,7 +119,7 @@ def test_failed_and_degenerate_fits_stay_in_the_table():
 def test_progress_bar(terminal, progress, shown, monkeypatch):
     screen = type("Screen", (io.StringIO,), {"isatty": lambda _: terminal})()
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr("mixframe.comparison.grid._QUIET_SECONDS", 0)
+    monkeypatch.setattr("mixframe.reports.progress._QUIET_SECONDS", 0)
     mf.compare(blobs()[0], "gaussian", 2, progress=progress, **BRIEF)
     assert ("Fitting" in screen.getvalue()) == shown
 

@@ -10,7 +10,9 @@ import numpy as np
 from mixframe.basics.aliases import Labels
 from mixframe.data.rows import Rows
 from mixframe.data.subsample import uniforms
+from mixframe.em.cells import overcount
 from mixframe.em.criteria import Evidence
+from mixframe.em.e_pass import Problem
 from mixframe.em.search.plan import Plan
 from mixframe.fitting.core import run_plans
 
@@ -23,14 +25,18 @@ def _in_fold(fold: int, n_folds: int, seed: int, inside: bool, index: Labels) ->
 
 def held_out_deviances(
     plans: list[Plan], rows: Rows, resolution: Any, seed: int, n_folds: int, tick: Callable[[float], object]
-) -> list[float | str]:
-    """Return each plan's held-out deviance, or why it has none."""
+) -> tuple[list[float | str], list[float]]:
+    """Return each plan's held-out deviance, or why it has none, and how much those rows' likelihood overcounts."""
     deviances: list[Any] = [0.0] * len(plans)
+    overcounts = [0.0] * len(plans)
     for fold in range(n_folds):
         train, test = (attrs.evolve(rows, keep=partial(_in_fold, fold, n_folds, seed, side)) for side in (False, True))
-        for i, outcome in enumerate(run_plans(plans, train, resolution, seed, tick)[0]):
+        outcomes, found = run_plans(plans, train, resolution, seed, tick)
+        for i, outcome in enumerate(outcomes):
             if isinstance(outcome, str):
                 deviances[i] = f"Without fold {fold + 1}: {outcome}"
             elif outcome.mixture is not None and not isinstance(deviances[i], str):
-                deviances[i] -= 2 * Evidence.of(outcome.mixture, test).log_likelihood
-    return deviances
+                evidence = Evidence.of(outcome.mixture, test)
+                deviances[i] -= 2 * evidence.log_likelihood
+                overcounts[i] += overcount(outcome.mixture, Problem(test, found.data)) if evidence.total_weight else 0
+    return deviances, overcounts

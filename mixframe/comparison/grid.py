@@ -1,26 +1,29 @@
 """Fit families × numbers of components as one pool of jobs, and rank the fits."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from numbers import Integral
 from typing import Any
 
-from tqdm.auto import tqdm
+import attrs
 
 from mixframe.basics.aliases import Seed
 from mixframe.basics.arguments import choice, seed_entropy, whole_number
 from mixframe.comparison.folds import held_out_deviances
-from mixframe.comparison.result import Candidate, Comparison, rank
+from mixframe.comparison.ranking import doubts, rank
+from mixframe.comparison.result import Candidate, Comparison
 from mixframe.data.opening import open_rows
+from mixframe.em.cells import overcount
 from mixframe.em.criteria import CRITERIA, Criterion
+from mixframe.em.e_pass import Problem
 from mixframe.em.search.outcome import Outcome
 from mixframe.estimator import MixtureModel
-from mixframe.family import Family, families_of, label_of, option_names
+from mixframe.family import Families, Family, families_of, label_of, option_names, same_families
 from mixframe.fitting.core import run_plans
 from mixframe.fitting.reading import attach, plan_of
 from mixframe.numerics.structures import STRUCTURES
-from mixframe.reports.diagnostics import degeneracy_note, failed_cells_note, stop_note, warn_once
-
-_QUIET_SECONDS = 2.0
+from mixframe.reports.diagnostics import degeneracy_note, share_notes, stop_note, warn_once
+from mixframe.reports.progress import progress_bar
 
 
 def compare(
@@ -31,12 +34,14 @@ def compare(
     criterion: str | Criterion = "bic",
     structures: str | Sequence[str] | None = None,
     noise: bool = False,
+    proportions: Any = None,
     sample_weight: Any = None,
     cv: int = 5,
     n_init: int = 10,
     init: Any = "auto",
     convergence: Any = "aitken",
     max_iter: int = 1000,
+    search: Any = "auto",
     resolution: Any = "auto",
     n_jobs: int | None = None,
     random_state: Seed = None,
@@ -49,6 +54,7 @@ def compare(
     X : array-like of shape (n, p)
     families : list of str, Component subclass or Family, default ("gaussian", "sal", "mssal")
         An entry that is itself a list is one mixture of different families, fitted at its own size.
+        It may hold known components.
     n_components : int or iterable of int, default range(1, 6)
     criterion : {"bic", "icl", "aic", "aic3", "cv"} or Criterion, default "bic"
         Lower is better. "cv" is −2 × the held-out log-likelihood, summed over the folds.
@@ -58,7 +64,7 @@ def compare(
     sample_weight : array-like of shape (n,), optional
     cv : int, default 5
         The number of folds for `criterion="cv"`. Each is fitted afresh.
-    noise, n_init, init, convergence, max_iter, resolution, n_jobs, random_state
+    noise, proportions, n_init, init, convergence, max_iter, search, resolution, n_jobs, random_state
         As for `MixtureModel`.
     progress : bool, optional
         Whether to show a progress bar. By default, only on long runs in a terminal or notebook.
@@ -72,7 +78,7 @@ def compare(
         criterion = choice(criterion, "criterion", (*CRITERIA, "cv"))
     n_folds = whole_number(cv, "cv", 2) if criterion == "cv" else 0
     shared = {"noise": noise, "n_init": n_init, "init": init, "convergence": convergence, "max_iter": max_iter}
-    shared |= {"resolution": resolution}
+    shared |= {"resolution": resolution, "search": search, "proportions": proportions}
     cells = _cells(_expand(families, structures), n_components)
     models = [MixtureModel(f, size, n_jobs=n_jobs, random_state=random_state, **shared) for _, f, size in cells]
     rows = open_rows(X, sample_weight, n_jobs)
@@ -82,16 +88,10 @@ def compare(
         raise ValueError(f"cv is {n_folds}, but X has only {len(rows.X)} rows.")
     seed = seed_entropy(random_state)
 
-    with tqdm(
-        total=len(plans) * (n_folds + 1),
-        desc="Fitting",
-        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
-        disable=None if progress is None else not progress,
-        delay=0 if progress else _QUIET_SECONDS,
-        leave=False,
-    ) as bar:
-        outcomes, found = run_plans(plans, rows, resolution, seed, bar.update)
-        held_out = held_out_deviances(plans, rows, resolution, seed, n_folds, bar.update)
+    built_in = criterion if isinstance(criterion, str) else None
+    with progress_bar(len(plans) * (n_folds + 1), "Fitting", progress) as bar:
+        outcomes, found = run_plans(plans, rows, resolution, seed, bar.update, built_in)
+        held_out, held_out_overcounts = held_out_deviances(plans, rows, resolution, seed, n_folds, bar.update)
 
     candidates = []
     for (label, _, size), model, outcome, deviance in zip(cells, models, outcomes, held_out, strict=True):
@@ -102,24 +102,28 @@ def compare(
         else:
             candidates.append(Candidate(label, size, "failed", outcome))
 
-    name = criterion if isinstance(criterion, str) else getattr(criterion, "__name__", type(criterion).__name__)
-    result = Comparison(name, rank(candidates))
-    leader = plans[next((k for k, c in enumerate(candidates) if c is result.candidates[0]))]
-    notes, stop = found.notes_for(leader.noise, leader.by_column), None
-    if result.candidates[0].status == "failed":
-        notes.append(f"Every fit failed. {result.candidates[0].reason}")
+    @cache
+    def overcount_of(k: int) -> float:
+        return held_out_overcounts[k] if n_folds else overcount(models[k].mixture_, Problem(rows, found.data))
+
+    places = {(label, size): k for k, (label, _, size) in enumerate(cells)}
+    ranked = rank(candidates, (lambda c: overcount_of(places[c.family, c.n_components])) if built_in else None)
+    result = Comparison(built_in or str(getattr(criterion, "__name__", type(criterion).__name__)), tuple(ranked))
+    leading_plan = plans[places[ranked[0].family, ranked[0].n_components]]
+    notes, stop = found.notes_for(leading_plan.noise, leading_plan.by_column), None
+    if ranked[0].status == "failed":
+        notes.append(f"Every fit failed. {ranked[0].reason}")
     else:
-        best = result.best._best
+        best, penalized = result.best._best, built_in in CRITERIA
+        result = attrs.evolve(result, notes=tuple(doubts(ranked, result.criterion_title, penalized)))
         notes += [degeneracy_note(best)] if best.degenerate else []
-        # A fit with more components than rows is impossible, but any other might have ranked first.
-        failed = [c for c in result if c.status == "failed" and not c.reason.startswith("n_components is")]
-        notes += [failed_cells_note([(c.family, c.n_components) for c in failed], failed[0].reason)] if failed else []
+        notes += [*result.notes, *(share_notes(rows.weights) if penalized else [])]
         stop = stop_note(best, max_iter, convergence is not None)
     warn_once(notes, stop, stacklevel=2)
     return result
 
 
-def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Family | tuple[Family, ...]]:
+def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Families]:
     single = isinstance(families, str | type | Family) or not isinstance(families, Iterable)
     given = [families_of(family) for family in ([families] if single else families)]
     if not given:
@@ -129,6 +133,7 @@ def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Famil
     if isinstance(structures, str):
         structures = STRUCTURES if structures.lower() == "all" else [structures]
     free = [isinstance(f, Family) and "structure" in set(option_names(f.component)) - set(f.options) for f in given]
+    free = [is_free and not f.options.get("factors") for is_free, f in zip(free, given, strict=True)]  # type: ignore[union-attr]
     if not any(free) or not len(structures):
         raise ValueError("structures needs a structure to try, and a family with a scale matrix to try it on.")
     return [
@@ -138,7 +143,7 @@ def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Famil
     ]
 
 
-def _cells(families: list[Family | tuple[Family, ...]], n_components: Any) -> list[tuple[str, Any, int]]:
+def _cells(families: list[Families], n_components: Any) -> list[tuple[str, Any, int]]:
     """Return the label, `family` argument and size of each fit."""
     given = (
         n_components
@@ -150,7 +155,7 @@ def _cells(families: list[Family | tuple[Family, ...]], n_components: Any) -> li
         raise ValueError("n_components is empty; give at least one number.")
     cells, labels = [], []
     for i, family in enumerate(families):
-        if family not in families[:i]:
+        if not any(same_families(family, earlier) for earlier in families[:i]):
             labels.append(label := label_of(family))
             if labels.count(label) > 1:
                 label += f" #{labels.count(label)}"

@@ -1,8 +1,9 @@
 """The ranked result of `compare`."""
 
 import math
+import textwrap
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -10,7 +11,7 @@ import attrs
 from mixframe.basics.arguments import whole_number
 from mixframe.em.criteria import CRITERIA
 from mixframe.estimator import MixtureModel
-from mixframe.family import families_of, label_of
+from mixframe.family import families_of, label_of, same_families
 from mixframe.reports.layout import Report, Summary, Table, as_frame
 
 _LEADERS = 10
@@ -32,6 +33,8 @@ class Candidate:
     score : float
         The criterion, lower being better; NaN if the fit failed.
     model : MixtureModel or None
+    cell_score : float
+        The criterion from the cell likelihood, if that named another winner; otherwise NaN.
     """
 
     family: str
@@ -40,6 +43,11 @@ class Candidate:
     reason: str = ""
     score: float = math.nan
     model: MixtureModel | None = attrs.field(default=None, repr=False)
+    cell_score: float = attrs.field(default=math.nan, kw_only=True, repr=False)
+
+    @property
+    def _ranking_score(self) -> float:
+        return self.score if math.isnan(self.cell_score) else self.cell_score
 
     @classmethod
     def _of(cls, family: str, n_components: int, model: MixtureModel, score: float | str) -> "Candidate":
@@ -53,13 +61,6 @@ class Candidate:
         return cls(family, n_components, status, best.degeneracy or "", score, model)
 
 
-def rank(candidates: Iterable[Candidate]) -> tuple[Candidate, ...]:
-    def key(candidate: Candidate) -> tuple[int, float]:
-        return (2, 0.0) if candidate.status == "failed" else (int(candidate.status == "degenerate"), candidate.score)
-
-    return tuple(sorted(candidates, key=key))
-
-
 @attrs.frozen(repr=False)
 class Comparison(Report):
     """Fits ranked by a criterion. Print it for a table of the leaders; `result["mssal", 2]` is one fitted model.
@@ -69,10 +70,13 @@ class Comparison(Report):
     criterion : str
     candidates : tuple of Candidate
         Best first: sound fits, then degenerate ones, then failures. Iterating gives the same.
+    notes : tuple of str
+        What casts doubt on the ranking.
     """
 
     criterion: str
     candidates: tuple[Candidate, ...]
+    notes: tuple[str, ...] = attrs.field(default=(), kw_only=True)
 
     @property
     def best(self) -> MixtureModel:
@@ -95,7 +99,9 @@ class Comparison(Report):
             except ValueError:
                 wanted = ()
             found = [
-                c for c in sized if (families_of(c.model.family) == wanted if c.model else c.family == label_of(wanted))
+                c
+                for c in sized
+                if (same_families(families_of(c.model.family), wanted) if c.model else c.family == label_of(wanted))
             ]
         if not found:
             labels = ", ".join(dict.fromkeys(c.family for c in self.candidates))
@@ -124,7 +130,9 @@ class Comparison(Report):
             **({"cv": candidate.score} if self.criterion == "cv" else {}),
         }
         cell = {"family": candidate.family, "n_components": candidate.n_components, "score": candidate.score}
-        return {**cell, **figures, "status": candidate.status, "reason": candidate.reason}
+        search = {name: getattr(model._best, name) if model else 0 for name in ("n_found", "n_tried")}
+        verdict = {"status": candidate.status, "reason": candidate.reason}
+        return {**cell, **figures, **verdict, **search, "cell_score": candidate.cell_score}
 
     @property
     def criterion_title(self) -> str:
@@ -139,19 +147,27 @@ class Comparison(Report):
         return self._ranking(len(self) if len(self) <= _SHOWN_WHOLE else _LEADERS)
 
     def _ranking(self, n_fits: int) -> list[str | Table]:
-        rows = []
+        leader, rows = self.candidates[0], []
+        by_cell, title = not math.isnan(leader.cell_score), self.criterion_title
+        header = ["rank", "family", "G", *[f"cell {title}"] * by_cell, title, "behind", "log L", "parameters", "found"]
         for place, c in enumerate(self.candidates[:n_fits], 1):
-            figures = [""] * 4
+            figures = [""] * (len(header) - 3)
             if c.model and c.status != "failed":
-                behind = "" if c.status == "degenerate" else f"{c.score - self.candidates[0].score:.2f}"
-                figures = [f"{c.score:.2f}", behind, f"{c.model.log_likelihood_:.2f}", str(c.model.n_parameters_)]
+                behind = "" if c.status == "degenerate" else f"{c._ranking_score - leader._ranking_score:.2f}"
+                best = c.model._best
+                figures = [*[f"{c.cell_score:.2f}"] * by_cell, f"{c.score:.2f}", behind]
+                figures += [
+                    f"{c.model.log_likelihood_:.2f}",
+                    str(c.model.n_parameters_),
+                    f"{best.n_found}/{best.n_tried}",
+                ]
             note = "" if c.status == "ok" else f"{c.status}: {c.reason}" if c.reason else c.status
             rows.append([str(place), c.family, str(c.n_components), *figures, note])
-        header = ["rank", "family", "G", self.criterion_title, "behind", "log L", "parameters"]
-        header.append("note" if any(row[-1] for row in rows) else "")
-        title = f"Mixtures ranked by {self.criterion_title} (lower is better)"
-        parts: list[str | Table] = [title, Table(header, rows, "><>>>>><")]
+        table = Table(
+            [*header, "note" if any(row[-1] for row in rows) else ""], rows, "><" + ">" * (len(header) - 2) + "<"
+        )
+        parts: list[str | Table] = [f"Mixtures ranked by {'cell ' * by_cell}{title} (lower is better)", table]
         if rest := Counter(c.status for c in self.candidates[n_fits:]):
             counts = ", ".join(f"{count} {status}" for status, count in rest.items())
             parts.append(f"And {rest.total()} more ({counts}). summary() and to_frame() show all.")
-        return parts
+        return [*parts, *(textwrap.fill(note, 110) for note in self.notes)]

@@ -73,6 +73,14 @@ class Looped(Stack):
     def components(self, m: int) -> Sequence["Component[Any]"]:
         return self.members[m].tolist()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # joblib sends arrays back by plain pickle, which cannot find a class from a script or a notebook.
+        return _looped, (self.members.ravel().tolist(), self.members.shape)
+
+
+def _looped(members: list[Any], shape: tuple[int, ...]) -> Looped:
+    return Looped(objects(members, shape))
+
 
 def stack_of(mixtures: Sequence[Sequence["Component[Any]"]]) -> Stack:
     """Stack the like components of several mixtures, in the family's own way if it has one."""

@@ -169,6 +169,11 @@ class DataSummary:
         """The standard deviation of each column, without rows so far out that they would swamp it."""
         return self.floor.spread
 
+    @property
+    def _likelihood_unit(self) -> float:
+        """A difference in log-likelihood that just matters: 1, or more on large data, or less for tiny weights."""
+        return max(self.row_weight, self.total_weight / 1000)
+
     def moments(self, X: Array, weights: Array) -> Moments:
         """Return the moments of weighted rows, with the covariance kept above the floor."""
         shares = weights / weights.sum()

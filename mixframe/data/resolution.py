@@ -23,7 +23,7 @@ def checked_resolution(resolution: Any, p: int, names: Names) -> Array:
         given = {str(name): step for name, step in resolution.items()}
         if unknown := sorted(set(given) - set(names or ())):
             raise ValueError(f"resolution names the column {unknown[0]!r}, which X does not have.")
-        resolution = [given.get(name, "auto") for name in names or range(p)]  # type: ignore[call-overload]
+        resolution = [given.get(name, "auto") for name in names] if names else "auto"
     entries = np.array(resolution, dtype=object)
     if entries.shape not in ((), (p,)):
         raise ValueError(f"resolution must be one step, or one for each of the {p} columns; got shape {entries.shape}.")

@@ -28,6 +28,14 @@ class Restart:
         Whether it ran on a subsample only. Its trace then estimates that of all rows.
     best : bool
         Whether it is the start that the model reports.
+    dropped : bool
+        Whether the search stopped it before it converged, because another run was better.
+    n_moves : int
+        How many accepted moves its trace includes, as one entry each.
+    n_found, n_tried : int
+        For the best start: how many starts and moves reached its maximum, and how many were tried.
+    scatter : float
+        For the best start: about how much log-likelihood another search might add.
     """
 
     index: int
@@ -38,6 +46,11 @@ class Restart:
     failure: str | None = None
     screened: bool = False
     best: bool = False
+    dropped: bool = attrs.field(default=False, kw_only=True)
+    n_moves: int = attrs.field(default=0, kw_only=True)
+    n_found: int = attrs.field(default=0, kw_only=True)
+    n_tried: int = attrs.field(default=0, kw_only=True)
+    scatter: float = attrs.field(default=0.0, kw_only=True)
 
     @property
     def log_likelihood(self) -> float | None:
@@ -56,7 +69,7 @@ class Restart:
 
     def __repr__(self) -> str:
         names = "initializer", "log_likelihood", "n_iter", "converged", "degeneracy", "failure", "screened", "best"
-        shown = [f"{name}={value!r}" for name in names if (value := getattr(self, name))]
+        shown = [f"{name}={value!r}" for name in (*names, "dropped", "n_moves") if (value := getattr(self, name))]
         return f"Restart({', '.join([str(self.index), *shown])})"
 
 

@@ -1,5 +1,7 @@
 """Ways to split rows into starting groups."""
 
+import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -19,6 +21,9 @@ from mixframe.em.m_step import tied
 from mixframe.em.run import Run
 from mixframe.family import Family
 from mixframe.mixture import Mixture
+
+_FILTERS = threading.Lock()
+"""Threads share the warning filters, and would otherwise restore each other's."""
 
 
 class Initializer(Protocol):
@@ -42,25 +47,36 @@ class KMeans:
     ----------
     whiten : bool, default False
         Remove the correlations too, which separates long parallel clusters.
+    standardize : bool, default True
+        Without it the columns keep their own units, so that those of small spread, such as
+        trailing principal components, count for little.
     """
 
     whiten: bool = False
+    standardize: bool = attrs.field(default=True, kw_only=True)
 
     def __str__(self) -> str:
-        return "kmeans-whitened" if self.whiten else "kmeans"
+        return "kmeans-whitened" if self.whiten else "kmeans" if self.standardize else "kmeans-unscaled"
 
     def __call__(
         self, X: Array, weights: Array, n_components: int, data: DataSummary, rng: np.random.Generator, /
     ) -> Labels:
+        from sklearn import config_context
         from sklearn.cluster import KMeans as Lloyd
+        from sklearn.exceptions import ConvergenceWarning
 
         points, weights, owner = _distinct(X, weights, data)
         if len(points) <= n_components:
             return owner
         if self.whiten:
-            points = _whitened(points, weights)
+            points = whitened(points, weights)
+        elif not self.standardize:
+            points = points * (data.spread / data.spread.max())
         lloyd = Lloyd(n_components, n_init=1, max_iter=50, random_state=int(rng.integers(2**31)))
-        return lloyd.fit(points, sample_weight=weights).labels_[owner]
+        # If rows differ only by rounding it warns of empty groups, which the record of the start reports anyway.
+        quiet = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
+        with _FILTERS, quiet, config_context(assume_finite=True, skip_parameter_validation=True):
+            return lloyd.fit(points, sample_weight=weights).labels_[owner]
 
 
 @attrs.frozen
@@ -136,15 +152,21 @@ def _distinct(X: Array, weights: Array, data: DataSummary) -> tuple[Array, Array
 
     Returns the standardised distinct rows, their weights, and the position of each row among them.
     """
-    points = (X - data.center) / data.spread
-    # Elementwise sums give equal rows equal keys; a matrix product need not.
-    keys = np.add.reduce(np.multiply(points.T, np.cos(np.arange(1.0, X.shape[1] + 1))[:, None], order="C"))
-    _, first, owner = np.unique(keys, return_index=True, return_inverse=True)
+    _, first, owner = np.unique(row_keys((X - data.center) / data.spread), return_index=True, return_inverse=True)
+    return standardized(X[first], data), np.bincount(owner, weights).astype(float), owner
+
+
+def standardized(X: Array, data: DataSummary) -> Array:
     # An outlier still stands apart at this distance, and no longer drowns the other rows in rounding.
-    return np.clip(points[first], -1e5, 1e5), np.bincount(owner, weights).astype(float), owner
+    return np.clip((X - data.center) / data.spread, -1e5, 1e5)
 
 
-def _whitened(points: Array, weights: Array) -> Array:
+def row_keys(points: Array) -> Array:
+    # Elementwise sums give equal rows equal keys; a matrix product need not.
+    return np.add.reduce(np.multiply(points.T, np.cos(np.arange(1.0, points.shape[1] + 1))[:, None], order="C"))
+
+
+def whitened(points: Array, weights: Array) -> Array:
     centred = points - np.average(points, axis=0, weights=weights)
     values, vectors = np.linalg.eigh((centred.T * weights) @ centred)
     varying = values > 1e-13 * values[-1]

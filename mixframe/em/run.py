@@ -32,8 +32,16 @@ class Run:
         The log-likelihood of the start, and then after each iteration.
     sizes : ndarray of shape (G,)
         The weight of the rows in each component.
-    start, initializer, screened, degeneracy, converged, failure
+    start, initializer, screened, dropped, n_moves, degeneracy, converged, failure
         As in `Restart`, whose `index` is `start`.
+    settled : bool
+        Whether a race has finished with it.
+    least_sizes : ndarray of shape (G,) or None
+        For a move, the sizes below which it is refused.
+    discount : float or None
+        How much of the log-likelihood comes from spikes on recorded values, once that is known.
+    history : list of Mixture or None
+        The mixture after each iteration, if a callback is waiting for them.
     stuck : bool
         Whether it ended because no update could be accepted, though it is not at a maximum.
     """
@@ -45,6 +53,13 @@ class Run:
     initializer: str = ""
     screened: bool = False
     degeneracy: str | None = None
+    discount: float | None = None
+    least_sizes: Array | None = None
+    history: list[Mixture] | None = None
+    n_reported: int = 0
+    n_moves: int = 0
+    settled: bool = False
+    dropped: bool = False
     paused: bool = False
     converged: bool = False
     stuck: bool = False
@@ -69,11 +84,21 @@ class Run:
 
     @property
     def score(self) -> float:
-        return self.trace[-1]
+        """What runs are ranked by."""
+        return self.trace[-1] - (self.discount or 0.0)
+
+    @property
+    def is_sound(self) -> bool:
+        if self.failure or self.degeneracy:
+            return False
+        return self.least_sizes is None or bool((self.sizes >= self.least_sizes).all())
 
     @property
     def ended(self) -> bool:
         return self.converged or self.stuck or self.failure is not None
+
+    def is_racing(self, max_iter: int) -> bool:
+        return not (self.settled or self.failure) and self.n_iter < max_iter
 
     def hold(self, batch: Batch, totals: Totals, m: int) -> None:
         """Take mixture m of a batch as the present one."""
@@ -119,4 +144,15 @@ class Run:
 
     def afresh(self) -> "Run":
         """Return a new run from the present mixture, as for other rows."""
-        return Run(self._held and self.mixture, start=self.start, initializer=self.initializer, failure=self.failure)
+        origin = {name: getattr(self, name) for name in ("start", "initializer", "n_moves", "least_sizes", "failure")}
+        return Run(self._held and self.mixture, **origin)
+
+    def descending_from(self, parent: "Run", max_iter: int) -> "Run":
+        """Make the result of a move one more entry in the trace of the run that it came from."""
+        earlier = [value for value in parent.trace[1:max_iter] if value <= self.trace[-1]]
+        self.trace = [min(parent.trace[0], self.trace[-1]), *earlier, self.trace[-1]]
+        self.history = None if parent.history is None else [*parent.history[: len(earlier)], self.mixture]
+        self.start, self.initializer, self.n_moves = parent.start, parent.initializer, parent.n_moves + 1
+        self.n_reported = min(parent.n_reported, len(earlier))
+        self.leaps, self._blocked_until = Leaps(), -1
+        return self

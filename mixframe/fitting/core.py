@@ -23,11 +23,12 @@ from mixframe.em.search.restarts import fit_plans
 from mixframe.em.search.workers import Progress
 from mixframe.fitting.reading import require_enough_rows
 from mixframe.mixture import Mixture
-from mixframe.reports.diagnostics import degeneracy_note, failure_reason, stop_note, warn_once
+from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note, warn_once
+from mixframe.reports.progress import progress_bar
 
 
 def run_plans(
-    plans: Sequence[Plan], rows: Rows, resolution: Any, seed: int, progress: Progress = lambda _: None
+    plans: Sequence[Plan], rows: Rows, resolution: Any, seed: int, progress: Progress, criterion: Any = None
 ) -> tuple[list[Outcome | str], Survey]:
     """Fit all plans as one pool. One that cannot be fitted gets its reason in place of an outcome."""
     results: dict[int, Outcome | str] = {}
@@ -40,9 +41,10 @@ def run_plans(
                 require_enough_rows(plan, found.n_rows, n_distinct)
             except ValueError as error:
                 results[k] = str(error)
+        penalty = {"bic": np.log(found.data.total_weight), "aic": 2.0, "aic3": 3.0}.get(criterion)
         feasible = [k for k in range(len(plans)) if k not in results]
         for k, outcome in zip(
-            feasible, fit_plans([plans[k] for k in feasible], rows, found, seed, progress), strict=True
+            feasible, fit_plans([plans[k] for k in feasible], rows, found, seed, progress, penalty), strict=True
         ):
             results[k] = outcome if outcome.mixture else failure_reason(outcome.restarts)
     return [results[k] for k in range(len(plans))], found
@@ -53,6 +55,7 @@ class MixtureEstimator(BaseEstimator):
 
     n_jobs: int | None
     resolution: Any
+    progress: bool | None
     random_state: Seed
     mixture_: Mixture
     restarts_: tuple[Restart, ...]
@@ -61,11 +64,13 @@ class MixtureEstimator(BaseEstimator):
 
     def _run(self, plan: Plan, rows: Rows) -> Outcome:
         """Fit and warn, but change nothing: a warning may be turned into an error."""
-        (outcome,), found = run_plans([plan], rows, self.resolution, seed_entropy(self.random_state))
+        with progress_bar(1, "Fitting", self.progress) as bar:
+            (outcome,), found = run_plans([plan], rows, self.resolution, seed_entropy(self.random_state), bar.update)
         if isinstance(outcome, str):
             raise ValueError(outcome)
         best = next(restart for restart in outcome.restarts if restart.best)
         notes = [*found.notes_for(plan.noise, plan.by_column), *([degeneracy_note(best)] if best.degenerate else [])]
+        notes += set_aside_notes(outcome.restarts)
         warn_once(notes, stop_note(best, plan.max_iter, plan.convergence is not None), stacklevel=3)
         return outcome
 

@@ -1,11 +1,13 @@
 """Read the arguments of a fit into a plan, and check the plan against the data."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
+from contextlib import suppress
 from typing import Any
 
 import attrs
 import numpy as np
 
+from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice, whole_number
 from mixframe.basics.memory import require_memory
 from mixframe.components.gaussian import Gaussian
@@ -14,16 +16,18 @@ from mixframe.data.labels import encode_labels
 from mixframe.data.rows import LocalRows, Rows
 from mixframe.em.convergence import convergence_rule
 from mixframe.em.initializers import Initializer, KMeans, RandomPartition, ShortEM
-from mixframe.em.search.plan import GivenLabels, Plan
+from mixframe.em.search.plan import Evolution, GivenLabels, Plan
 from mixframe.em.search.starts import continues
 from mixframe.family import Family, families_of
 from mixframe.mixture import Mixture
 
 _KMEANS, _WHITENED, _RANDOM = KMeans(), KMeans(whiten=True), RandomPartition()
+_UNSCALED = KMeans(standardize=False)
 _NAMED: dict[str, tuple[Initializer, ...]] = {
     "auto": (_KMEANS, ShortEM(Gaussian, _WHITENED), _RANDOM, ShortEM(Gaussian, _KMEANS), _WHITENED),
     "kmeans": (_KMEANS,),
     "kmeans-whitened": (_WHITENED,),
+    "kmeans-unscaled": (_UNSCALED,),
     "short-em": (ShortEM(Gaussian, _KMEANS), ShortEM(Gaussian, _WHITENED)),
     "random": (_RANDOM,),
 }
@@ -36,7 +40,7 @@ _WORKING_COPIES = 14
 
 def plan_of(model: Any, n_components: Any, n_features: int) -> Plan:
     """Read the parameters of an estimator."""
-    names = "noise", "n_init", "init", "convergence", "max_iter", "callback"
+    names = "noise", "n_init", "init", "convergence", "max_iter", "callback", "search", "proportions"
     options = {name: getattr(model, name) for name in names if hasattr(model, name)}
     return read_plan(model.family, n_components, n_features, **options)
 
@@ -52,12 +56,22 @@ def read_plan(
     convergence: Any = None,
     max_iter: Any = 1,
     callback: Any = None,
+    search: Any = None,
+    proportions: Any = None,
 ) -> Plan:
     families = families_of(family)
     listed = families if isinstance(families, tuple) else (families,)
     by_column = all(f.component._by_column(f.options) for f in listed if isinstance(f, Family))
+    n_init, convergence = whole_number(n_init, "n_init"), convergence_rule(convergence)
+    is_auto = isinstance(init, str) and init.lower() == "auto"
+    search = _read_search(search, is_auto and n_init > 1 and convergence is not None)
     init = _read_init(init, _NAMED_IF_WIDE if by_column and n_features > _WIDE else _NAMED)
-    size = _size(n_components, families, init)
+    if search and is_auto:
+        init = (init[0], _UNSCALED, *init[1:])
+    size = _size(n_components, families, init, proportions)
+    for g, known in enumerate(listed):
+        if not isinstance(known, Family) and known.n_features != n_features:
+            raise ValueError(f"The known component {g} has {known.n_features} columns, but X has {n_features}.")
     if not isinstance(noise, bool | np.bool_):
         raise ValueError(f"noise must be True or False; got {noise!r}.")
     if callback is not None and not callable(callback):
@@ -70,14 +84,36 @@ def read_plan(
         families if isinstance(families, tuple) else (families,) * size,
         Noise if noise else None,
         init,
-        whole_number(n_init, "n_init"),
-        convergence_rule(convergence),
+        n_init,
+        convergence,
         whole_number(max_iter, "max_iter"),
         callback,
+        proportions=_read_proportions(proportions, size),
+        search=search,
     )
 
 
-def _size(n_components: Any, families: Any, init: Any) -> int:
+def _read_search(search: Any, by_default: bool) -> Evolution | None:
+    if search is None or isinstance(search, Evolution):
+        return search
+    if isinstance(search, str) and search.lower() == "auto":
+        return Evolution() if by_default else None
+    raise ValueError(f'search must be "auto", None or mixframe.Evolution(effort=...); got {search!r}.')
+
+
+def _read_proportions(proportions: Any, size: int) -> Array | None:
+    if proportions is None:
+        return None
+    if isinstance(proportions, str) and proportions.lower() == "equal":
+        return np.full(size, 1 / size)
+    with suppress(TypeError, ValueError):
+        values = np.array(proportions, dtype=float)
+        if values.ndim == 1 and values.min() > 0 and abs(values.sum() - 1) <= 1e-6:
+            return values / values.sum() if abs(values.sum() - 1) > 1e-12 else values
+    raise ValueError(f'proportions must be None, "equal", or positive numbers that sum to 1; got {proportions!r}.')
+
+
+def _size(n_components: Any, families: Any, init: Any, proportions: Any) -> int:
     """Return the number of clusters, on which all the arguments that imply one must agree."""
     counts = {}
     if n_components is not None:
@@ -88,6 +124,8 @@ def _size(n_components: Any, families: Any, init: Any) -> int:
         counts["init has {} different labels"] = init.n_groups
     if isinstance(init, Mixture):
         counts["init is a mixture of {} components"] = int(np.sum(init.component_labels >= 0))
+    if isinstance(proportions, Sized) and not isinstance(proportions, str) and len(proportions):
+        counts["proportions has {} values"] = len(proportions)
     if len(set(counts.values())) > 1:
         raise ValueError(", but ".join(text.format(count) for text, count in counts.items()) + ".")
     return next(iter(counts.values()), 1)
@@ -98,7 +136,7 @@ def attach(plans: Sequence[Plan], rows: Rows) -> Rows:
     n, p = rows.X.shape
     sizes = [len(plan.families) * p * (3 if plan.by_column else p + 2) for plan in plans]
     # Every start of every plan is held until the end, and a few more copies of the one at work.
-    held = sum((plan.n_init + 3) * size for plan, size in zip(plans, sizes, strict=True))
+    held = sum((plan.n_init + (9 if plan.search else 3)) * size for plan, size in zip(plans, sizes, strict=True))
     labels = len(plans) * n // 2 if isinstance(rows, LocalRows) else 0
     what = "A fit" if len(plans) == 1 else f"A comparison of {len(plans)} fits"
     require_memory(held + _WORKING_COPIES * max(sizes) + labels, f"{what} on {p:,} columns")
@@ -138,7 +176,7 @@ def _lists_initializers(init: Any) -> bool:
     if not isinstance(init, list | tuple):
         return False
     known = [callable(item) or (isinstance(item, str) and item.lower() in _NAMED) for item in init]
-    return any(known) and (all(known) or len(init) <= len(_NAMED))
+    return any(known) and (all(known) or len(init) <= 5)
 
 
 def _given_labels(labels: Any) -> GivenLabels:

@@ -209,7 +209,12 @@ class _NullSample:
 
     def __call__(self, rng: np.random.Generator) -> float:
         X = self.recording.sample(self.mixture, rng)
-        settings = {"resolution": self.recording.resolution, "n_jobs": 1, "random_state": int(rng.integers(2**32))}
+        settings = {
+            "resolution": self.recording.resolution,
+            "n_jobs": 1,
+            "progress": False,
+            "random_state": int(rng.integers(2**32)),
+        }
         models = (clone(self.template).set_params(n_components=self.size + extra, **settings) for extra in (0, 1))
         return _statistic(*(fit_soundly(model, X) for model in models))
 

@@ -172,7 +172,7 @@ def bootstrap(
     # A resample repeats rows, which would pass for rounding, so it keeps the resolution of the data.
     resolution = EM(X, sample_weight, resolution=model.resolution).data.floor.resolution
     template = clone(model).set_params(
-        init=model.mixture_, resolution=resolution, n_jobs=1, callback=None, random_state=0
+        init=model.mixture_, resolution=resolution, search=None, n_jobs=1, callback=None, progress=False, random_state=0
     )
     refit = _Refit(template, model.mixture_, rows.X, weights, probabilities)
 

@@ -1,11 +1,11 @@
 """Parts for writing a family: from only a density, from only a mixing law, or by hand."""
 
 from mixframe.components.base import Statistics
-from mixframe.components.stack import Stack  # noqa: F401
-from mixframe.components.support import Support  # noqa: F401
+from mixframe.components.stack import Stack
+from mixframe.components.support import Support
 from mixframe.components.variance_mean import MixingMoments, VarianceMeanMixture
 from mixframe.data.floors import DataSummary, Floor, Moments
-from mixframe.kit.constraints import interval, orthogonal, positive, positive_definite, real  # noqa: F401
+from mixframe.kit.constraints import interval, orthogonal, positive, positive_definite, real
 from mixframe.kit.density import DensityComponent
 from mixframe.numerics.bessel import log_bessel_k
 from mixframe.numerics.gig import GIG
@@ -17,8 +17,11 @@ __all__ = [
     "Floor",
     "MixingMoments",
     "Moments",
+    "Stack",
     "Statistics",
+    "Support",
     "VarianceMeanMixture",
+    "interval",
     "log_bessel_k",
     "orthogonal",
     "positive",

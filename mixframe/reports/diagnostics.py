@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -30,6 +31,35 @@ def degeneracy_note(best: Restart) -> str:
     )
 
 
+def likelier_start(restarts: Sequence[Restart]) -> tuple[float, str] | None:
+    """Return the highest log-likelihood of a start that lost to a less likely one, and why it lost."""
+    best = next(restart for restart in restarts if restart.best)
+    likeliest = max((r for r in restarts if r.n_iter and not r.screened), key=lambda r: r.trace[-1])
+    if likeliest.trace[-1] <= best.trace[-1] + 1e-3 * (1 + 1e-3 * abs(best.trace[-1])):
+        return None
+    return float(likeliest.trace[-1]), likeliest.degeneracy or "it owes its likelihood to spikes on recorded values"
+
+
+def set_aside_notes(restarts: Sequence[Restart]) -> list[str]:
+    if not (likelier := likelier_start(restarts)):
+        return []
+    return [f"A likelier fit, with log-likelihood {likelier[0]:.2f}, was set aside: {likelier[1]}. See restarts_."]
+
+
+def share_notes(weights: Any) -> list[str]:
+    """A criterion takes the total weight for the number of rows, which shares or densities do not give."""
+    if weights is None:
+        return []
+    total, n_rows = float(weights.sum()), int((weights > 0).sum())
+    if total >= n_rows / 2:
+        return []
+    return [
+        f"sample_weight sums to {total:.3g} over {n_rows} rows, so it looks like shares or densities. The criteria "
+        "take a weight for a count of rows, and cannot weigh fit against parameters without it: scale the weights "
+        "to sum to the size of the sample."
+    ]
+
+
 def failed_cells_note(cells: Sequence[tuple[str, int]], reason: str) -> str:
     named = ", ".join(f"{family} with G = {size}" for family, size in cells[:3])
     more = f" and {len(cells) - 3} more" if len(cells) > 3 else ""
@@ -47,6 +77,6 @@ def stop_note(best: Restart, max_iter: int, has_rule: bool) -> str | None:
 def warn_once(notes: Sequence[str], stop: str | None, stacklevel: int) -> None:
     """Give one warning for a whole call."""
     if notes:
-        warnings.warn(" ".join(notes), FitWarning, stacklevel + 1)
+        warnings.warn(" ".join([*notes, *([stop] if stop else [])]), FitWarning, stacklevel + 1)
     elif stop:
         warnings.warn(stop, ConvergenceWarning, stacklevel + 1)

@@ -14,9 +14,12 @@ from mixframe.basics.fields import constructor_arguments
 from mixframe.components.base import Component
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.margins import GUIDE_DRAWS, draws_of
+from mixframe.components.scale import ScaleComponent
 from mixframe.components.support import supports_of
+from mixframe.data.floors import Floor
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
+from mixframe.reports.diagnostics import set_aside_notes
 from mixframe.reports.layout import Summary, Table
 from mixframe.reports.parameters import column_titles, vector_titles
 
@@ -24,6 +27,7 @@ Cells: TypeAlias = dict[tuple[Any, ...], str]
 """One component's column of a table. A key starts with the title of a block of lines, and ends with that of a line."""
 
 _MOST_COLUMNS = 30
+_MOST_CONTACTS = 6
 _ABSENT = "none"
 
 
@@ -32,7 +36,7 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
     names = column_titles(model._names, mixture.n_features)
     mixed = len({type(c) for c in mixture.components}) > 1
     clusters, notes = [], []
-    for title, weight, component in zip(titles, mixture.weights, mixture.components, strict=True):
+    for g, (title, weight, component) in enumerate(zip(titles, mixture.weights, mixture.components, strict=True)):
         cells: Cells = {("family", ""): family_name(type(component))} if mixed else {}
         cells["weight", ""] = f"{weight:.3f}"
         if evidence:
@@ -42,6 +46,7 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
                 moments, remarks = _moments(component, title, names)
                 cells |= moments
                 notes += remarks
+        notes += [] if g in mixture.known else _resting_notes(component, title, names)
         clusters.append(cells)
     parts: list[str | Table] = [_heading(model, evidence), _table("component", titles, clusters)]
     # A Gaussian's parameters are its moments.
@@ -70,9 +75,40 @@ def _heading(model: Any, evidence: Evidence | None) -> str:
         f"{len(model.restarts_)} start{'s' * (len(model.restarts_) > 1)} ({best.initializer})"
         + (f"; {failed} failed" if failed else "")
     )
+    if best.n_tried > 1:
+        moves = best.n_tried - len(model.restarts_)
+        tries = (
+            f"{best.n_tried} tries ({len(model.restarts_)} starts, {moves} moves)"
+            if moves
+            else f"{best.n_tried} starts"
+        )
+        lines.append(f"best maximum found by {best.n_found} of {tries}")
     if best.degeneracy:
         lines.append(f"DEGENERATE: {best.degeneracy}")
-    return "\n".join(lines)
+    return "\n".join([*lines, *set_aside_notes(model.restarts_)])
+
+
+def _resting_notes(component: Component[Any], title: str, names: tuple[str, ...]) -> list[str]:
+    """Say where the component is as narrow as the data's resolution allows."""
+    contacts, floor = component._floor_contacts(), getattr(component, "floor", None)
+    places = []
+    for columns, value in contacts[:_MOST_CONTACTS]:
+        listed = ", ".join(names[j] for j in columns)
+        if value is None:
+            places.append(f"a fixed combination of {listed}")
+        else:
+            step = floor.resolution[columns[0]] if isinstance(floor, Floor) else 0.0
+            places.append(f"{listed} = {_to_the_step(value, step)}")
+    more = f" and {len(contacts) - _MOST_CONTACTS} more" if len(contacts) > _MOST_CONTACTS else ""
+    return (
+        [f"Component {title} sits on {'; '.join(places)}{more}, as narrow as the resolution allows."] if places else []
+    )
+
+
+def _to_the_step(value: float, step: float) -> str:
+    decimals = math.ceil(-math.log10(step) - 1e-6) if 0 < step < math.inf else 12
+    on_lattice = math.isclose(step, 10.0**-decimals, rel_tol=1e-6)
+    return f"{round(value, decimals + (not on_lattice)) + 0.0:.15g}"
 
 
 def _table(corner: str, titles: Sequence[str], columns: list[Cells]) -> Table:
@@ -122,8 +158,12 @@ def _parameters(component: Component[Any], names: tuple[str, ...]) -> Cells:
     cells: Cells = {}
     for name, value in constructor_arguments(component, positional_only=True).items():
         labels = vector_titles(component, name, len(names), names)
-        if name in ("covariance", "scale") and np.ndim(value) == 2:
-            name, value = "sd" if name == "covariance" else "√scale", np.sqrt(np.diag(value))
+        is_variances = isinstance(component, ScaleComponent) and name == component._matrix
+        if is_variances or (name in ("covariance", "scale") and np.ndim(value) == 2):
+            name, value = (
+                "sd" if name == "covariance" else "√scale",
+                np.sqrt(value if value.ndim == 1 else np.diag(value)),
+            )
         if isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0):
             cells[name, ""] = f"{float(value):.4g}"
         elif isinstance(value, np.ndarray) and value.shape == (len(names),):

@@ -13,11 +13,13 @@ import numpy as np
 from mixframe.basics.fields import constructor_arguments
 from mixframe.components.base import Component
 from mixframe.components.noise import Noise
+from mixframe.components.support import example_rows
 from mixframe.data.floors import Floor
 from mixframe.em.convergence import Aitken, GainThreshold
 from mixframe.em.criteria import Evidence
 from mixframe.em.history import Restart
 from mixframe.em.initializers import KMeans, RandomPartition, ShortEM
+from mixframe.em.search.plan import Evolution
 from mixframe.family import BUILT_IN, Family
 from mixframe.mixture import Mixture
 from mixframe.storage import seeds
@@ -31,6 +33,7 @@ _RECORDS: dict[str, type] = {
     "floor": Floor,
     "restart": Restart,
     "evidence": Evidence,
+    "evolution": Evolution,
     "aitken": Aitken,
     "gain-threshold": GainThreshold,
     "kmeans": KMeans,
@@ -135,7 +138,7 @@ class Encoder:
             except (TypeError, ValueError) as error:
                 raise TypeError(f"{advice} ({error})") from error
             with np.errstate(all="ignore"):
-                X = np.nan_to_num(component.sample(5, np.random.default_rng(0)), posinf=0.0, neginf=0.0)
+                X = np.nan_to_num(example_rows(component, 5), posinf=0.0, neginf=0.0)
                 same = np.allclose(rebuilt.log_density(X), component.log_density(X), rtol=1e-12, equal_nan=True)
             if not same:
                 raise TypeError(advice)

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.arguments import seed_entropy
 from mixframe.classifier import MixtureClassifier
+from mixframe.components.support import example_rows
 from mixframe.data.detaching import detach_all
 from mixframe.data.floors import Floor
 from mixframe.em.criteria import Evidence
@@ -75,6 +76,8 @@ def _check_floors(mixture: Mixture) -> None:
         if type(component) in BUILT_IN.values() and isinstance(floor := getattr(component, "floor", None), Floor):
             _require(floor.spread.shape == (mixture.n_features,) and floor.flat.ndim == 2, "floor")
             _require(((floor.spread > 0) & (floor.spread < np.inf)).all(), "floor")
+            _require(floor.resolution.shape == floor.constant.shape == floor.spread.shape, "floor")
+            _require(((floor.resolution >= 0) & (floor.resolution < 1e150)).all(), "floor")
             _require(len(floor.flat) == mixture.n_features and np.isfinite(floor.flat).all(), "floor")
 
 
@@ -98,10 +101,9 @@ def _are_among(labels: Any, allowed: np.ndarray) -> bool:
 
 def _try_mixture(mixture: Mixture) -> np.ndarray:
     """Use each component once, since no list of checks covers every family. Return a row that can be scored."""
-    rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
         for component in mixture.components:
-            row = np.nan_to_num(component.sample(1, rng), posinf=0.0, neginf=0.0)
+            row = np.nan_to_num(example_rows(component, 1), posinf=0.0, neginf=0.0)
             _require(row.shape == (1, mixture.n_features), "mixture")
         mixture.log_density(row)
         _require(mixture.n_parameters >= 0, "mixture")

@@ -57,7 +57,7 @@ class Gamma(kit.DensityComponent):
 
 @attrs.frozen
 class Beta(kit.DensityComponent):
-    mean: np.ndarray = kit.interval(0, 1, start=lambda m: m.mean)  # noqa: RUF009
+    mean: np.ndarray = kit.interval(0, 1, start=lambda m: m.mean)
     size: np.ndarray = kit.positive(start=lambda m: m.mean * (1 - m.mean) / m.sd**2)
 
     column_support = kit.Support.interval(0, 1)
@@ -71,7 +71,7 @@ class Beta(kit.DensityComponent):
 class Rain(kit.DensityComponent):
     """The wet days of a week, and the hour of the heaviest rain."""
 
-    chance: np.ndarray = kit.interval(0, 1, start=lambda m: m.mean[0] / 7)  # noqa: RUF009
+    chance: np.ndarray = kit.interval(0, 1, start=lambda m: m.mean[0] / 7)
     hour: np.ndarray = kit.real(start=lambda m: m.mean[1])
     concentration: np.ndarray = kit.positive(start=lambda m: (m.sd[1] * np.pi / 12) ** -2)
 

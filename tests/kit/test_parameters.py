@@ -28,7 +28,7 @@ def test_an_interval_reaches_scipy():
 def test_an_interval_holds_the_estimate(lower, upper, first, last):
     @attrs.frozen
     class Bounded(Poisson):
-        rate: np.ndarray = kit.interval(lower, upper)  # noqa: RUF009
+        rate: np.ndarray = kit.interval(lower, upper)
 
     X = np.array([[2.0], [4], [5], [9]] * 10)
     assert start_of(Bounded, X).rate == first

@@ -8,12 +8,35 @@ import numpy as np
 
 from mixframe.components.base import Component
 from mixframe.data.floors import DataSummary
+from mixframe.em.cells import overcount
+from mixframe.em.e_pass import Problem
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.history import Restart
 from mixframe.em.m_step import EMPTY
 from mixframe.em.run import Run
 from mixframe.em.search.plan import Plan
 from mixframe.mixture import Mixture, assemble
+
+
+@attrs.define
+class Tries:
+    """The scores of the starts and of the moves that ended sound, and the number of all that were tried."""
+
+    starts: list[float] = attrs.field(factory=list)
+    moves: list[float] = attrs.field(factory=list)
+    count: int = 0
+
+    def certainty(self, unit: float, most_scatter: float) -> dict[str, Any]:
+        """Count those that reached the best maximum. If no two starts did, the gap to the next is the scatter."""
+        best = max([*self.starts, *self.moves], default=0.0)
+        lower = [score for score in (*self.starts, *self.moves) if score <= best - unit]
+        agreeing = sum(score > best - unit for score in self.starts)
+        scatter = best - max(lower) if lower and agreeing < 2 else 0.0
+        return {
+            "n_found": len(self.starts) + len(self.moves) - len(lower),
+            "n_tried": self.count,
+            "scatter": min(scatter, most_scatter),
+        }
 
 
 @attrs.frozen(eq=False)
@@ -24,12 +47,32 @@ class Outcome:
     mixture: Mixture | None
 
     @classmethod
-    def of(cls, plan: Plan, runs: Sequence[Run], data: DataSummary) -> "Outcome":
-        best = min((run for run in runs if not run.screened), key=rank)
+    def of(cls, plan: Plan, runs: Sequence[Run], data: DataSummary, tries: Tries) -> "Outcome":
+        best = min((run for run in runs if not run.screened), key=lambda run: (*rank(run)[:2], run.dropped, rank(run)))
         if plan.has_free_order and plan.is_exchangeable:
             runs = [_heaviest_first(run, data) if run is best or run.degeneracy else run for run in runs]
-        records = tuple(_record(run, run.start == best.start) for run in runs)
-        return cls(records, None if best.failure else runs[best.start].mixture)
+        records = [_record(run) for run in runs]
+        if best.failure:
+            return cls(tuple(records), None)
+        # A far lower maximum is another kind of solution, and runs of fixed length end at no maximum at all.
+        most_scatter = (3 + 0.1 * best.mixture.n_parameters) * data._likelihood_unit if plan.convergence else 0.0
+        records[best.start] = attrs.evolve(
+            records[best.start], best=True, **tries.certainty(data._likelihood_unit, most_scatter)
+        )
+        return cls(tuple(records), runs[best.start].mixture)
+
+
+def discount_leaders(runs: Sequence[Run], problem: Problem, to_beat: float = -np.inf) -> None:
+    """Find the discount of each sound run that could rank first.
+
+    A smooth fit overcounts a little for each parameter too. That is let pass, so that it never
+    reorders honest fits.
+    """
+    for run in sorted((run for run in runs if run.is_sound), key=lambda run: -run.trace[-1]):
+        if run.discount is None and run.trace[-1] > to_beat:
+            allowance = (2 + 0.1 * run.mixture.n_parameters) * problem.data._likelihood_unit
+            run.discount = max(overcount(run.mixture, problem) - allowance, 0.0)
+        to_beat = max(to_beat, run.score)
 
 
 def rank(run: Run) -> tuple[bool, bool, float]:
@@ -54,12 +97,11 @@ def assess(run: Run, data: DataSummary) -> Run:
     return run
 
 
-def _record(run: Run, best: bool) -> Restart:
+def _record(run: Run) -> Restart:
     if run.failure:
         return Restart(run.start, run.initializer, failure=run.failure)
-    return Restart(
-        run.start, run.initializer, np.array(run.trace[1:]), run.converged, run.degeneracy, None, run.screened, best
-    )
+    names = "converged", "degeneracy", "screened", "dropped", "n_moves"
+    return Restart(run.start, run.initializer, np.array(run.trace[1:]), **{name: getattr(run, name) for name in names})
 
 
 def _heaviest_first(run: Run, data: DataSummary) -> Run:

@@ -1,17 +1,36 @@
 """The checked arguments of one fit."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import attrs
 
 from mixframe.basics.aliases import Array, Labels
+from mixframe.basics.arguments import number
 from mixframe.components.base import Component
 from mixframe.em.convergence import Convergence
 from mixframe.em.history import Iteration
 from mixframe.em.initializers import Initializer
 from mixframe.family import Family
 from mixframe.mixture import Mixture
+
+
+def _effort(value: float) -> float:
+    return number(value, "effort", strict=True)
+
+
+@attrs.frozen
+class Evolution:
+    """Search for the best maximum: race the starts, then try moves from the best solutions so far.
+
+    Parameters
+    ----------
+    effort : float, default 1
+        Multiplies the number of rounds of moves, and so about multiplies the time.
+    """
+
+    effort: float = attrs.field(default=1.0, converter=_effort)
 
 
 @attrs.frozen(eq=False)
@@ -22,7 +41,7 @@ class GivenLabels:
     n_groups: int
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Plan:
     """What to fit, from which starts, and when to stop.
 
@@ -45,6 +64,7 @@ class Plan:
     callback: Callable[[Iteration], object] | None = None
     owners: Labels | None = None
     proportions: Array | None = None
+    search: Evolution | None = None
 
     def for_jobs(self) -> "Plan":
         """Return the plan without what stays in this process: the callback, and labels that the rows carry."""
@@ -55,11 +75,11 @@ class Plan:
     def noise(self) -> bool:
         return self.background is not None
 
-    @property
+    @cached_property
     def known(self) -> tuple[int, ...]:
         return tuple(g for g, family in enumerate(self.families) if not isinstance(family, Family))
 
-    @property
+    @cached_property
     def by_column(self) -> bool:
         """Whether no component needs a p × p matrix."""
         return all(f.component._by_column(f.options) for f in self.families if isinstance(f, Family))
@@ -69,7 +89,7 @@ class Plan:
         """Whether any group of rows may go to any component."""
         return isinstance(self.init, tuple) and self.owners is None
 
-    @property
+    @cached_property
     def is_exchangeable(self) -> bool:
         """Whether the clusters differ in nothing but their fitted values."""
         same_family = not self.known and all(family == self.families[0] for family in self.families)

@@ -7,19 +7,21 @@ they work on a subsample, and EM then runs on all rows with the cores spent on b
 from collections.abc import Hashable, Sequence
 from functools import partial
 
+import attrs
 import numpy as np
 
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Rows
 from mixframe.data.survey import Survey
 from mixframe.em.batch import Batch
-from mixframe.em.convergence import Convergence, GainThreshold
+from mixframe.em.convergence import GainThreshold
 from mixframe.em.driver import converge
 from mixframe.em.e_pass import Problem, e_pass
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.history import Iteration
 from mixframe.em.run import Run
-from mixframe.em.search.outcome import Outcome, assess, rank
+from mixframe.em.search.evolution import Search, make_moves, race_starts
+from mixframe.em.search.outcome import Outcome, Tries, assess, discount_leaders, rank
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.starts import Proposed, Sample, Start, continuation, continues, first_mixture, starts_of
 from mixframe.em.search.workers import Progress, Workers
@@ -30,17 +32,18 @@ _SCREENING_GAIN = 1e-4
 _FINALISTS = 3
 
 
-def fit_plans(plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int, progress: Progress) -> list[Outcome]:
-    workers = None if all(map(continues, plans)) else Workers.gather(plans, rows, survey, seed)
-    runs = begin(plans, workers, survey.data, seed, progress)
+def fit_plans(
+    plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int, progress: Progress, penalty: float | None = None
+) -> list[Outcome]:
+    """Carry out the plans. With `penalty`, a criterion's cost of a parameter, a search favours those near the lead."""
+    data, needs_sample = survey.data, any(plan.search or not continues(plan) for plan in plans)
+    workers = Workers.gather(plans, rows, survey, seed) if needs_sample else None
+    runs = begin(plans, workers, data, seed, progress)
+    searches = [Search(plan, own, data, tries=Tries(count=len(own))) for plan, own in zip(plans, runs, strict=True)]
     if workers:
-        explore(plans, runs, workers, progress)
-    outcomes = []
-    for plan, own in zip(plans, runs, strict=True):
-        finish(plan, own, Problem(rows, survey.data, plan.owners))
-        outcomes.append(Outcome.of(plan, own, survey.data))
-        progress(0.099)
-    return outcomes
+        run_plainly([search for search in searches if not search.plan.search], workers, progress)
+        evolve([search for search in searches if search.plan.search], penalty, workers, seed, progress)
+    return [finish(search, Problem(rows, data, search.plan.owners), progress) for search in searches]
 
 
 def begin(
@@ -57,9 +60,7 @@ def begin(
             shared.setdefault((index, len(plan.families), _identity(start)), (start, []))[1].append(k)
     if workers:
         tasks = [(key[0], *shared[key]) for key in sorted(shared, key=lambda key: key[0])]
-        jobs = [
-            partial(_begin, index, start, [plans[k].for_jobs() for k in ks], data, seed) for index, start, ks in tasks
-        ]
+        jobs = [partial(_begin, index, start, [plans[k].for_jobs() for k in ks], seed) for index, start, ks in tasks]
         for begun, (_, _, ks) in zip(workers.map(jobs, progress, 0.15 * len(plans)), tasks, strict=True):
             for k, run in zip(ks, begun, strict=True):
                 runs[k].append(run)
@@ -71,70 +72,117 @@ def _identity(start: Start) -> Hashable:
     return (id(start.initializer), start.magnify, start.discard) if isinstance(start, Proposed) else id(start)
 
 
-def _begin(index: int, start: Start, plans: list[Plan], data: DataSummary, seed: int, sample: Sample) -> list[Run]:
+def _begin(index: int, start: Start, plans: list[Plan], seed: int, sample: Sample) -> list[Run]:
     rng, size = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,))), len(plans[0].families)
     new_run = partial(Run, start=index, initializer=str(start))
     try:
         with blamed_on_start:
-            groups = start(sample, size, data, rng)
+            groups = start(sample, size, rng)
     except StartError as error:
         return [new_run(None, failure=str(error)) for _ in plans]
     order, runs = rng.permutation(size), []
     for plan in plans:
         try:
             with blamed_on_start:
-                runs.append(new_run(first_mixture(plan, groups, order, sample, data)))
+                runs.append(new_run(first_mixture(plan, groups, order, sample)))
         except StartError as error:
             runs.append(new_run(None, failure=str(error)))
     return runs
 
 
-def explore(plans: Sequence[Plan], runs: list[list[Run]], workers: Workers, progress: Progress) -> None:
-    """Take the runs as far as they can go on the gathered rows, replacing them in their lists."""
-    jobs, owners = [], []
-    for plan, own in zip(plans, runs, strict=True):
-        if limits := _limits(plan, len(own), len(plans), workers):
-            for batch in workers.batches(own):
-                jobs.append(partial(_advance, batch, plan.owners, *limits, workers.data))
-                owners.append(own)
-    for batch, own in zip(workers.map(jobs, progress, 0.75 * len(plans)), owners, strict=True):
+def run_plainly(searches: Sequence[Search], workers: Workers, progress: Progress) -> None:
+    """Take every run to its end, or through screening on a subsample. Some fits leave all their work to `finish`."""
+    large, jobs, owners = workers.sampler is not None, [], []
+    for search in searches:
+        plan = search.plan.for_jobs()
+        if large and len(search.runs) > 1:
+            rule = GainThreshold(_SCREENING_GAIN * search.data.total_weight, patience=2)
+            plan = attrs.evolve(plan, convergence=rule, max_iter=_SCREENING_ITERATIONS)
+        elif large or search.plan.callback or len(search.runs) * len(searches) == 1:
+            continue
+        for batch in workers.batches(search.runs):
+            jobs.append(partial(_to_the_end, batch, plan))
+            owners.append(search)
+    for batch, search in zip(workers.map(jobs, progress, 0.75 * len(searches)), owners, strict=True):
         for run in batch:
-            run.screened = workers.sampler is not None and not run.failure
-            own[run.start] = run
+            run.screened = large and not run.failure
+            search.runs[run.start] = run
 
 
-def _limits(plan: Plan, n_starts: int, n_plans: int, workers: Workers) -> tuple[Convergence | None, int] | None:
-    """Return the rule and the most iterations for a plan's runs in jobs, or None if they all wait for `finish`."""
-    if workers.sampler is not None:
-        rule = GainThreshold(_SCREENING_GAIN * workers.data.total_weight, patience=2)
-        return (rule, _SCREENING_ITERATIONS) if n_starts > 1 else None
-    return (plan.convergence, plan.max_iter) if n_starts * n_plans > 1 and plan.callback is None else None
+def _to_the_end(runs: list[Run], plan: Plan, sample: Sample) -> list[Run]:
+    for run in converge(runs, sample.problem(plan.owners), plan.convergence, plan.max_iter):
+        if run.history is not None:
+            run.history.append(run.mixture)
+    return [assess(run, sample.data) for run in runs]
 
 
-def _advance(
-    runs: list[Run],
-    owners: np.ndarray | None,
-    rule: Convergence | None,
-    max_iter: int,
-    data: DataSummary,
-    sample: Sample,
-) -> list[Run]:
-    for _ in converge(runs, sample.problem(data, owners), rule, max_iter):
-        pass
-    return [assess(run, data) for run in runs]
+def evolve(searches: Sequence[Search], penalty: float | None, workers: Workers, seed: int, progress: Progress) -> None:
+    """Race the starts, make moves, and on small data take only the winner to its end."""
+    large = workers.sampler is not None
+    for search in searches:
+        for run in search.runs:
+            run.history = [] if search.plan.callback and not large else None
+    race_starts(searches, workers, progress, 0.25 * len(searches))
+    for search in searches:
+        _report(search.plan, search.runs)
+    make_moves(searches, penalty, workers, seed, progress, 0.35 * len(searches))
+    if not large:
+        _converge_winners(searches, workers, progress)
+        return
+    for search in searches:
+        for run in reversed(search.pool):
+            search.runs[run.start] = run
+        for run in search.runs:
+            run.screened = not run.failure
 
 
-def finish(plan: Plan, runs: list[Run], problem: Problem) -> None:
+def _converge_winners(searches: Sequence[Search], workers: Workers, progress: Progress) -> None:
+    """A winner may yet collapse on the way, and the next best then takes its place."""
+    queues = {search: search.ranked() for search in searches}
+    for search in searches:
+        for run in search.runs:
+            run.dropped = not run.ended
+    while queues := {search: queue for search, queue in queues.items() if queue}:
+        jobs = [
+            partial(_to_the_end, [attrs.evolve(queue.pop(0), dropped=False)], s.plan.for_jobs())
+            for s, queue in queues.items()
+        ]
+        for (run,), search in zip(workers.map(jobs, progress, 0.1 * len(jobs)), queues, strict=True):
+            if run.is_sound or not run.n_moves:
+                search.runs[run.start] = run
+                _report(search.plan, [run])
+            if run.is_sound:
+                queues[search].clear()
+
+
+def _report(plan: Plan, runs: Sequence[Run]) -> None:
+    """Tell the callback of the iterations that jobs have done since it last heard."""
+    for run in runs:
+        if plan.callback and run.history and not run.failure:
+            for k in range(run.n_reported, len(run.history)):
+                plan.callback(Iteration(run.start, k + 1, run.history[k], run.trace[k + 1]))
+            run.n_reported = len(run.history)
+
+
+def finish(search: Search, problem: Problem, progress: Progress) -> Outcome:
     """Run on all rows whatever still needs it. Of screened runs, the best are taken until one ends sound."""
+    plan, runs, tries, left = search.plan, search.runs, search.tries, 0.1
     screened = [run for run in runs if run.screened]
+    if screened and not plan.search:
+        tries.starts = [run.score for run in screened if run.is_sound]
     for waiting in _finalists(screened, problem) if screened else [run for run in runs if not run.trace]:
         runs[waiting.start] = run = waiting.afresh()
         for _ in converge([run], problem, plan.convergence, plan.max_iter):
+            progress(0.05 * left)
+            left *= 0.95
             if plan.callback:
                 plan.callback(Iteration(run.start, run.n_iter, run.mixture, run.trace[-1]))
-        assess(run, problem.data)
-        if screened and not (run.failure or run.degeneracy):
+        if assess(run, problem.data).is_sound and screened:
             break
+    if not (screened or plan.search):
+        discount_leaders(runs if len(runs) > 1 else [], problem)
+        tries.starts = [run.score for run in runs if run.is_sound]
+    return Outcome.of(plan, runs, problem.data, tries)
 
 
 def _finalists(screened: list[Run], problem: Problem) -> list[Run]:
@@ -145,7 +193,7 @@ def _finalists(screened: list[Run], problem: Problem) -> list[Run]:
         if len(finalists) < _FINALISTS and all(abs(run.score - other.score) >= near for other in finalists):
             finalists.append(run)
     if len(finalists) > 1:
-        finalists.sort(key=lambda run: (run.degeneracy is not None, -_likelihood(run, problem)))
+        finalists.sort(key=lambda run: (run.degeneracy is not None, (run.discount or 0) - _likelihood(run, problem)))
     return finalists
 
 

@@ -13,7 +13,15 @@ from mixframe.basics.aliases import Array, Labels
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block
 from mixframe.em.e_pass import HeldRows, Problem
-from mixframe.em.initializers import Initializer, describe, from_memberships, memberships
+from mixframe.em.initializers import (
+    Initializer,
+    describe,
+    from_memberships,
+    memberships,
+    row_keys,
+    standardized,
+    whitened,
+)
 from mixframe.em.m_step import keeping_proportions, tied
 from mixframe.em.search.plan import GivenLabels, Plan
 from mixframe.family import Family
@@ -29,20 +37,39 @@ class Sample:
 
     block: Block
     boost: Array | float
+    data: DataSummary
+
+    @cached_property
+    def X(self) -> Array:
+        return self.block.X
 
     @cached_property
     def weights(self) -> Array:
         return self.block.dense_weights * self.boost
 
-    def problem(self, data: DataSummary, owners: Labels | None) -> Problem:
+    @cached_property
+    def points(self) -> Array:
+        """The rows, standardised."""
+        return standardized(self.X, self.data)
+
+    @cached_property
+    def white_points(self) -> Array:
+        return whitened(self.points, self.weights)
+
+    @cached_property
+    def order(self) -> Labels:
+        """An order of the rows that depends on their values alone."""
+        return np.argsort(row_keys(self.points), kind="stable")
+
+    def problem(self, owners: Labels | None) -> Problem:
         block = attrs.evolve(self.block, weights=self.weights) if np.ndim(self.boost) else self.block
-        return Problem(HeldRows(block), data, owners)
+        return Problem(HeldRows(block), self.data, owners)
 
 
 class Start(Protocol):
     """Splits a sample into a (G, n) matrix of memberships. Its text names it in the record of a start."""
 
-    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array: ...
+    def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array: ...
 
 
 @attrs.frozen(eq=False)
@@ -61,8 +88,9 @@ class Proposed:
     def __str__(self) -> str:
         return describe(self.initializer)
 
-    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array:
-        X, weights = sample.block.X, sample.block.dense_weights if self.magnify else sample.weights
+    def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array:
+        X, data = sample.X, sample.data
+        weights = sample.block.dense_weights if self.magnify else sample.weights
         kept = np.arange(len(X))
         for _ in range(_MOST_DISCARDS):
             groups, rows = np.zeros((n_components, len(X))), X[kept]
@@ -84,8 +112,8 @@ class Labelled:
     def __str__(self) -> str:
         return "labels"
 
-    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array:
-        return memberships(sample.block.classes, sample.block.X, n_components)
+    def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array:
+        return memberships(sample.block.classes, sample.X, n_components)
 
 
 @attrs.frozen(eq=False)
@@ -97,8 +125,8 @@ class Predicted:
     def __str__(self) -> str:
         return "mixture"
 
-    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array:
-        return memberships(self.mixture, sample.block.X, n_components)
+    def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array:
+        return memberships(self.mixture, sample.X, n_components)
 
 
 @attrs.frozen(eq=False)
@@ -115,17 +143,17 @@ class WithinClasses:
     def __str__(self) -> str:
         return f"{self.inner} within {'nearest' if self.spread else 'given'} classes"
 
-    def __call__(self, sample: Sample, n_components: int, data: DataSummary, rng: np.random.Generator) -> Array:
+    def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array:
         block, classes = sample.block, np.array(sample.block.classes)
         known = classes >= 0
         if self.spread and not known.all():
-            points = (block.X - data.center) / data.spread
+            points = sample.points
             classes[~known] = classes[known][pairwise_distances_argmin(points[~known], points[known])]
         groups = np.zeros((n_components, len(classes)))
         for owner in np.unique(self.owners):
             owned, mine = self.owners == owner, classes == owner
-            part = Sample(block.select(mine), np.broadcast_to(sample.boost, mine.shape)[mine])
-            groups[np.ix_(owned, mine)] = 1 if owned.sum() == 1 else self.inner(part, int(owned.sum()), data, rng)
+            part = Sample(block.select(mine), np.broadcast_to(sample.boost, mine.shape)[mine], sample.data)
+            groups[np.ix_(owned, mine)] = 1 if owned.sum() == 1 else self.inner(part, int(owned.sum()), rng)
         return groups
 
 
@@ -172,14 +200,14 @@ def continuation(plan: Plan, data: DataSummary) -> Mixture:
     return with_proportions(plan, tied(plan.init.weights, components, tuple(known)))
 
 
-def first_mixture(plan: Plan, groups: Array, order: Labels, sample: Sample, data: DataSummary) -> Mixture:
+def first_mixture(plan: Plan, groups: Array, order: Labels, sample: Sample) -> Mixture:
     """Start the plan's families on groups of rows. If it matters which gets which, `order` deals them out."""
     if plan.has_free_order and not plan.is_exchangeable:
         groups = _dealt(plan, groups[order], sample)
-    mixture = from_memberships(plan.families, sample.block.X, sample.weights, groups, data, plan.by_column)
+    mixture = from_memberships(plan.families, sample.X, sample.weights, groups, sample.data, plan.by_column)
     if plan.background is not None:
         weights = np.append(mixture.weights * (1 - _BACKGROUND_WEIGHT), _BACKGROUND_WEIGHT)
-        background = plan.background.initialize(sample.block.X, sample.weights, data)
+        background = plan.background.initialize(sample.X, sample.weights, sample.data)
         mixture = assemble(weights, (*mixture.components, background), mixture.known)
     return with_proportions(plan, mixture)
 
@@ -191,7 +219,7 @@ def _dealt(plan: Plan, groups: Array, sample: Sample) -> Array:
     if plan.known:
         shares = groups * sample.weights / np.maximum(groups @ sample.weights, 1e-300)[:, None]
         known: Sequence = [plan.families[g] for g in plan.known]
-        log_densities = np.array([Mixture([1], [component])._log_density(sample.block.X) for component in known])
+        log_densities = np.array([Mixture([1], [component])._log_density(sample.X) for component in known])
         chosen = linear_sum_assignment(np.nan_to_num(log_densities, neginf=-1e100) @ shares.T, maximize=True)[1]
         order[list(plan.known)], order[free] = chosen, np.setdiff1d(order, chosen)
     if plan.proportions is not None and all(plan.families[g] == plan.families[free[0]] for g in free):

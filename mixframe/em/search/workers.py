@@ -15,6 +15,7 @@ from mixframe.em.batch import batch_size
 from mixframe.em.run import Run
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.starts import Sample
+from mixframe.mixture import Mixture
 
 T = TypeVar("T")
 
@@ -42,16 +43,21 @@ class Workers:
 
     def map(self, jobs: Sequence[Callable[[Sample], T]], progress: Progress, share: float) -> Iterator[T]:
         """Run the jobs through joblib or Dask, and yield their results in order. Their work is `share`."""
+        if not jobs:
+            return
         for result in self.rows.run(
-            [partial(_on_sample, job, self.sampler) for job in jobs], self.gathered, self.brief
+            [partial(_on_sample, job, self.sampler, self.data) for job in jobs], self.gathered, self.brief
         ):
             progress(share / len(jobs))
             yield result
 
+    def batch_size(self, mixture: Mixture) -> int:
+        return batch_size(mixture, self.n_rows)
+
     def batches(self, runs: Sequence[Run]) -> list[list[Run]]:
         """Split the runs of one plan that have not ended into even batches, each a job."""
         live = [run for run in runs if not run.ended]
-        count = -(-len(live) // batch_size(live[0].mixture, self.n_rows)) if live else 0
+        count = -(-len(live) // self.batch_size(live[0].mixture)) if live else 0
         return [live[k::count] for k in range(count)]
 
 
@@ -59,6 +65,6 @@ def _everything(block: Block) -> Block:
     return block
 
 
-def _on_sample(job: Callable[[Sample], T], sampler: Sampler | None, block: Block) -> T:
+def _on_sample(job: Callable[[Sample], T], sampler: Sampler | None, data: DataSummary, block: Block) -> T:
     with np.errstate(all="ignore"):
-        return job(Sample(block, 1 / sampler.chances(block) if sampler else 1.0))
+        return job(Sample(block, 1 / sampler.chances(block) if sampler else 1.0, data))

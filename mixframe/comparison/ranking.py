@@ -1,0 +1,88 @@
+"""Put fits in order, and find what should make a reader doubt that order."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import attrs
+
+from mixframe.comparison.result import Candidate
+from mixframe.reports.diagnostics import failed_cells_note, likelier_start
+
+_CLEAR_LEAD = 2.0
+"""The cell likelihood is an estimate, so it must favour another fit by this much to overturn a ranking."""
+
+
+def _order(candidates: Sequence[Candidate], score: Callable[[Candidate], float]) -> list[Candidate]:
+    def key(candidate: Candidate) -> tuple[int, float]:
+        return (2, 0.0) if candidate.status == "failed" else (int(candidate.status == "degenerate"), score(candidate))
+
+    return sorted(candidates, key=key)
+
+
+def _is_sound(candidate: Candidate) -> bool:
+    return candidate.status in ("ok", "not converged")
+
+
+def rank(candidates: Sequence[Candidate], overcount: Callable[[Candidate], float] | None) -> list[Candidate]:
+    """Order the fits by their scores, or by those from the cell likelihood if it names another winner."""
+    ranked = _order(candidates, lambda c: c.score)
+    sound = [c for c in ranked if _is_sound(c)]
+    if overcount is None or len(sound) < 2:
+        return ranked
+    to_beat = sound[0].score + 2 * overcount(sound[0]) - _CLEAR_LEAD
+    if not any(c.score < to_beat and c.score + 2 * overcount(c) < to_beat for c in sound[1:]):
+        return ranked
+    both = [c if c.status == "failed" else attrs.evolve(c, cell_score=c.score + 2 * overcount(c)) for c in ranked]
+    return _order(both, lambda c: c.cell_score)
+
+
+def doubts(ranked: Sequence[Candidate], title: str, from_likelihood: bool) -> list[str]:
+    """Return what must be said about a ranking whose leader is sound.
+
+    The search's scatter and the fits set aside are in log-likelihood, so they bear only on a
+    criterion that comes `from_likelihood`.
+    """
+    leader, notes = ranked[0], []
+    if not math.isnan(leader.cell_score):
+        overturned = min((c for c in ranked if _is_sound(c)), key=lambda c: c.score)
+        notes.append(
+            f"{_name(overturned)} has the lowest {title}, but owes it to spikes on recorded values. The ranking is "
+            "by the cell likelihood, which averages the density over the step to which each value was rounded."
+        )
+    # A fit with more components than rows is impossible, but any other might have ranked first.
+    if failed := [c for c in ranked if c.status == "failed" and not c.reason.startswith("n_components is")]:
+        notes.append(failed_cells_note([(c.family, c.n_components) for c in failed], failed[0].reason))
+    if from_likelihood:
+        notes += _set_aside(ranked, title) + _within_scatter(ranked)
+    return notes
+
+
+def _set_aside(ranked: Sequence[Candidate], title: str) -> list[str]:
+    for candidate in ranked:
+        if candidate.model is None or candidate.status == "failed":
+            continue
+        score, reason = candidate.score, candidate.reason
+        if likelier := likelier_start(candidate.model.restarts_):
+            score -= 2 * (likelier[0] - candidate.model.log_likelihood_)
+            reason = likelier[1]
+        if reason and score < ranked[0].score - _CLEAR_LEAD:
+            return [f"A fit of {_name(candidate)} with a lower {title}, {score:.2f}, was set aside: {reason}."]
+    return []
+
+
+def _within_scatter(ranked: Sequence[Candidate]) -> list[str]:
+    leader = ranked[0]
+    for rival in filter(_is_sound, ranked[1:]):
+        assert rival.model is not None
+        behind = rival._ranking_score - leader._ranking_score
+        if behind < (scatter := 2 * rival.model._best.scatter):
+            return [
+                f"The ranking is in doubt: {_name(rival)} is {behind:.1f} behind {_name(leader)}, and its own "
+                f"search scatters by {scatter:.1f}. To search harder, pass search=mixframe.Evolution(effort=4) "
+                "and a larger n_init."
+            ]
+    return []
+
+
+def _name(candidate: Candidate) -> str:
+    return f"{candidate.family} with G = {candidate.n_components}"

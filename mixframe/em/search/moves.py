@@ -1,0 +1,165 @@
+"""Moves from one solution to a new start. They need nothing of a family but `initialize` and the protocol."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array, Labels
+from mixframe.components.base import Component
+from mixframe.em.batch import Batch
+from mixframe.em.e_pass import posterior
+from mixframe.em.initializers import first_component
+from mixframe.em.m_step import tied
+from mixframe.em.search.plan import Plan
+from mixframe.em.search.starts import Sample, with_proportions
+from mixframe.mixture import Mixture
+
+_MANY = 7
+"""From this many components, a move picked blindly seldom helps, so most are aimed."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class Parent:
+    """A solution, and how it shares out the sample's rows."""
+
+    mixture: Mixture
+    plan: Plan
+    sample: Sample
+
+    @cached_property
+    def _posterior(self) -> tuple[Array, Array]:
+        log_densities, responsibilities, _ = posterior(Batch.of([self.mixture]), self.plan.owners, self.sample.block)
+        return log_densities[0], responsibilities[0]
+
+    @cached_property
+    def groups(self) -> Array:
+        """The weight of each row in each component: shape (G, n)."""
+        return self._posterior[1] * self.sample.weights
+
+    @cached_property
+    def sizes(self) -> Array:
+        return self.groups.sum(axis=1)
+
+    @cached_property
+    def free(self) -> list[int]:
+        """The positions of the components that a move may change."""
+        return [g for g, c in enumerate(self.mixture.components) if not c.is_noise and g not in self.mixture.known]
+
+    @cached_property
+    def worth(self) -> Array:
+        """The log-likelihood that would be lost without each component."""
+        losses = -np.log1p(-np.minimum(self._posterior[1], 1 - 1e-9)) @ self.sample.weights
+        return losses - self.sizes
+
+    @cached_property
+    def misfit(self) -> Array:
+        """The mean negative log-density of each component's rows, but for its weight."""
+        return -(self.groups @ self._posterior[0]) / (self.sizes + 1e-300) + np.log(self.mixture.weights + 1e-300)
+
+    def classmates(self, g: int) -> list[int]:
+        """Return the other free components that could take over the rows of this one."""
+        owners = self.plan.owners
+        return [k for k in self.free if k != g and (owners is None or owners[k] == owners[g])]
+
+    def pick(self, among: list[int], costs: Array | None, rng: np.random.Generator) -> int:
+        """Pick a component: among many, mostly one of low cost."""
+        if costs is None or len(among) < _MANY or rng.random() < 0.2:
+            return among[rng.integers(len(among))]
+        return among[np.argsort(costs[among], kind="stable")[min(rng.geometric(0.45), len(among)) - 1]]
+
+    def started_on(self, g: int, group: Array) -> Component[Any]:
+        sample, clusters = self.sample, [k for k, c in enumerate(self.mixture.components) if not c.is_noise]
+        family = self.plan.families[clusters.index(g)]
+        return first_component(family, sample.X, sample.weights, group, sample.data, self.plan.by_column)
+
+    def child(self, changes: dict[int, tuple[Component[Any], float]]) -> Mixture:
+        """Return the mixture with some components replaced, each with the weight of its rows."""
+        components, sizes = list(self.mixture.components), self.sizes.copy()
+        for g, (component, size) in changes.items():
+            components[g], sizes[g] = component, size
+        sizes = np.maximum(sizes, self.sample.data.row_weight)
+        return with_proportions(self.plan, tied(sizes, components, self.mixture.known))
+
+
+def move(parent: Parent, others: Sequence[Parent], rng: np.random.Generator) -> Mixture:
+    """Make one of the four moves, as far as the parent allows them."""
+    many = len(parent.free) >= _MANY
+    kind = rng.choice(4, p=[0.7, 0.15, 0.05, 0.1] if many else SHARES)
+    target = parent.pick(parent.free, parent.worth if kind < 2 else None, rng)
+    if kind == 0 and parent.classmates(target):
+        return _split_another(parent, target, rng)
+    if kind == 1 and parent.classmates(target):
+        return _move_to_neighbours(parent, target, rng)
+    if kind == 3 and others and len(parent.free) > 1:
+        return _borrow(parent, others[int(rng.integers(len(others)))], target, rng)
+    return _restart_in_place(parent, target, rng)
+
+
+SHARES = [0.3, 0.3, 0.25, 0.15]
+STEPS = [0, 2]
+
+
+def _split_another(parent: Parent, dropped: int, rng: np.random.Generator) -> Mixture:
+    """Drop a component, and split another along a direction, along a column, or by distance from its centre."""
+    split = parent.pick(parent.classmates(dropped), -parent.misfit, rng)
+    group, points = parent.groups[split], parent.sample.points
+    shares = group / group.sum()
+    centred = points - shares @ points
+    way = 0 if len(parent.free) >= _MANY and rng.random() < 0.8 else rng.integers(3)
+    if way == 0:
+        position = centred @ rng.standard_normal(points.shape[1])
+        for _ in range(3 if len(parent.free) >= _MANY else rng.integers(2)):  # Towards the widest direction.
+            position = centred @ ((shares * position) @ centred)
+    elif way == 1:
+        position = centred[:, rng.integers(points.shape[1])]
+    else:
+        position = (centred * centred) @ (1 / (shares @ (centred * centred) + 1e-300))
+    cut = 0.0 if way == 0 and len(parent.free) >= _MANY else _quantile(position, group, rng.uniform(0.2, 0.8))
+    side = position <= cut if rng.random() < 0.5 else position >= cut
+    halves = {dropped: group * side, split: group * ~side}
+    return parent.child({g: (parent.started_on(g, half), half.sum()) for g, half in halves.items()})
+
+
+def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mixture:
+    """Drop a component, and restart it on the neighbours of a random row."""
+    sample, weights = parent.sample, parent.groups[[g, *parent.classmates(g)]].sum(axis=0)
+    points = sample.points if parent.plan.by_column or rng.random() < 0.5 else sample.white_points
+    distances = np.square(points - points[_draw_rows(sample, weights, 1, rng)[0]]).sum(axis=1)
+    least = parent.mixture.components[g]._ample_rows * sample.data.row_weight / weights.sum()
+    share = least * max(1 / len(parent.free) / least, 1) ** rng.random()
+    group = weights * (distances <= _quantile(distances, weights, min(share, 0.9)))
+    return parent.child({g: (parent.started_on(g, group), group.sum())})
+
+
+def _restart_in_place(parent: Parent, g: int, rng: np.random.Generator) -> Mixture:
+    """Restart a component from a few of its own rows, and perhaps refit it to all of them. That gives it new axes."""
+    sample, group = parent.sample, parent.groups[g]
+    count = parent.mixture.components[g]._ample_rows // 2 + 2
+    few = np.bincount(_draw_rows(sample, group, count, rng), minlength=len(group)) * (group.sum() / count)
+    component = parent.started_on(g, 0.98 * few + 0.02 * group)
+    for _ in range(rng.choice(STEPS)):
+        component = component.m_step(component.evaluate(sample.X)[1](group))
+    return parent.child({g: (component, group.sum())})
+
+
+def _borrow(parent: Parent, donor: Parent, g: int, rng: np.random.Generator) -> Mixture:
+    """Take a component from another solution, mostly in place of the one that it overlaps most."""
+    alike = [k for k in (g, *parent.classmates(g)) if parent.plan.is_exchangeable or k == g]
+    overlaps = parent.groups[alike] @ donor._posterior[1][g] / (parent.sizes[alike] + donor.sizes[g] + 1e-300)
+    replaced = alike[overlaps.argmax() if rng.random() < 0.7 else rng.integers(len(alike))]
+    return parent.child({replaced: (donor.mixture.components[g], donor.sizes[g])})
+
+
+def _draw_rows(sample: Sample, weights: Array, count: int, rng: np.random.Generator) -> Labels:
+    """Draw rows by weight. Neither their order nor repeats in place of weights change the values drawn."""
+    totals = np.cumsum(weights[sample.order])
+    return sample.order[np.searchsorted(totals, rng.random(count) * totals[-1])]
+
+
+def _quantile(values: Array, weights: Array, share: float) -> float:
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(totals, share * totals[-1] * (1 - 1e-9))]])

@@ -1,0 +1,68 @@
+"""Race runs against the solutions so far, and stop each as soon as its fate is clear."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+
+from mixframe.em.driver import converge
+from mixframe.em.e_pass import Problem
+from mixframe.em.run import Run
+from mixframe.em.search.outcome import assess, discount_leaders
+from mixframe.em.search.plan import Plan
+
+_WINDOW = 3
+_SETTLED = 0.03
+"""A run stops when its last few iterations have together gained less than this."""
+_HOPE = 8
+"""A run is dropped when this many times that gain would not reach the bar."""
+_LONGEST = 80
+_PLACES = 3
+
+
+@attrs.frozen
+class Field:
+    """The scores of the best distinct solutions, highest first. The third sets the bar."""
+
+    scores: tuple[float, ...] = ()
+
+    @property
+    def best(self) -> float:
+        return self.scores[0] if self.scores else -math.inf
+
+    @property
+    def bar(self) -> float:
+        return self.scores[_PLACES - 1] if len(self.scores) >= _PLACES else -math.inf
+
+    def joined_by(self, score: float, unit: float) -> "Field":
+        others = [other for other in self.scores if abs(other - score) > unit]
+        near = [other for other in self.scores if other not in others]
+        return Field(tuple(sorted([*others, max([score, *near])], reverse=True)[:_PLACES]))
+
+
+def race(runs: Sequence[Run], plan: Plan, problem: Problem, field: Field, limit: int = _LONGEST) -> None:
+    """Run until each has settled, has been dropped or has had `limit` iterations."""
+    unit = problem.data._likelihood_unit
+    for run in converge(runs, problem, plan.convergence, min(limit, plan.max_iter)):
+        if run.history is not None:
+            run.history.append(run.mixture)
+        if run.n_iter <= _WINDOW and not run.ended:
+            continue
+        gain = run.trace[-1] - run.trace[max(run.n_iter - _WINDOW, 0)]
+        starved = run.least_sizes is not None and (run.sizes < run.least_sizes / 2).any()
+        if run.ended or gain < _SETTLED * unit or run.n_iter >= _LONGEST:
+            run.paused = run.settled = True
+            if assess(run, problem.data).is_sound:
+                field = field.joined_by(run.score, unit)
+        elif starved or run.trace[-1] + _HOPE * gain < field.bar:
+            run.paused = run.settled = run.dropped = True
+    for run in runs:
+        if run.dropped or not run.settled:
+            assess(run, problem.data)
+
+
+def race_and_weigh(runs: list[Run], plan: Plan, problem: Problem, field: Field, limit: int = _LONGEST) -> list[Run]:
+    """Race, and check by the cell likelihood those that would take the lead."""
+    race(runs, plan, problem, field, limit)
+    discount_leaders([run for run in runs if run.settled], problem, field.best)
+    return runs
