@@ -12,9 +12,10 @@ from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.components.base import Component
 from mixframe.components.margins import Cdf, column_cdf, joint_support, least_reaching
-from mixframe.components.stack import checked_log_density
+from mixframe.components.stack import checked_log_density, stack_of
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
+from mixframe.numerics.patterns import Patterns
 from mixframe.numerics.softmax import normalize
 
 
@@ -199,20 +200,22 @@ class Mixture:
 
     # The remaining methods take one checked block.
 
-    def _evaluate(self, X: Array) -> tuple[Array, list[Callable[[Array], Any]]]:
-        """Return log(π_g f_g), of shape (G, n), and each component's function from weights to statistics."""
-        joint, summarizers = np.empty((len(self.components), len(X))), []
-        for g, log_weight in enumerate(np.log(self.weights).tolist()):
-            log_density, summarize = self.components[g].evaluate(X)
-            np.add(checked_log_density(self.components[g], log_density, len(X)), log_weight, joint[g])
-            summarizers.append(summarize)
-        return joint, summarizers
+    def _joint(self, X: Array) -> Array:
+        """Return log(π_g f_g) of the observed values: shape (G, n)."""
+        joint, patterns = np.empty((len(self.components), len(X))), Patterns.of(X)
+        for g, (component, log_weight) in enumerate(zip(self.components, np.log(self.weights).tolist(), strict=True)):
+            if patterns is None:
+                log_density = checked_log_density(component, component.evaluate(X)[0], len(X))
+            else:
+                log_density = stack_of([[component]])._evaluate_observed((1, 1), patterns)[0][0, 0]
+            np.add(log_density, log_weight, joint[g])
+        return joint
 
     def _log_density(self, X: Array) -> Array:
-        return normalize(self._evaluate(X)[0], self.weights)
+        return normalize(self._joint(X), self.weights)
 
     def _responsibilities(self, X: Array) -> Array:
-        joint = self._evaluate(X)[0]
+        joint = self._joint(X)
         normalize(joint, self.weights)
         return joint.T
 

@@ -51,18 +51,24 @@ class Noise(VectorizedComponent[Weight]):
     def n_parameters(self) -> int:
         return 0
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Weight]]:
+    def _by_columns(self, columns: Array) -> Array:
+        """Return the log-density of each value: shape (..., p, n)."""
         lower, upper = self.lower[..., None], self.upper[..., None]
         beyond = np.maximum(np.maximum(lower - columns, columns - upper), 0)
-        decay = np.log1p(beyond / (_SKIRT * (upper - lower))).sum(axis=-2)
-        height = -np.log((upper - lower) * (1 + 2 * _SKIRT)).sum(axis=-2)
-        return height - 2 * decay, lambda weights: Weight(weights.sum(axis=-1))
+        return -2 * np.log1p(beyond / (_SKIRT * (upper - lower))) - np.log((upper - lower) * (1 + 2 * _SKIRT))
+
+    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Weight]]:
+        return self._by_columns(columns).sum(axis=-2), lambda weights: Weight(weights.sum(axis=-1))
+
+    @staticmethod
+    def _standard_quantiles(q: Array) -> Array:
+        """Return the quantiles for the box from 0 to 1."""
+        u = q * (1 + 2 * _SKIRT) - _SKIRT
+        inside = np.clip(u, 0, 1)
+        return inside + (u - inside) / (1 - np.abs(u - inside) / _SKIRT)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
-        u = rng.uniform(-_SKIRT, 1 + _SKIRT, (n, self.n_features))
-        inside = np.clip(u, 0, 1)
-        beyond = (u - inside) / (1 - np.abs(u - inside) / _SKIRT)
-        return self.lower + (inside + beyond) * (self.upper - self.lower)
+        return self.lower + self._standard_quantiles(rng.random((n, self.n_features))) * (self.upper - self.lower)
 
     @classmethod
     def covering(cls, data: DataSummary) -> Self:

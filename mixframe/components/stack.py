@@ -9,6 +9,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import field_values, replace
+from mixframe.numerics.patterns import Patterns
 
 if TYPE_CHECKING:
     from mixframe.components.base import Component
@@ -44,6 +45,12 @@ class Stack(ABC):
             if any(new is not now for new, now in zip(rows[-1], current, strict=True)):
                 rows[-1], moved = list(type(current[0]).tie(rows[-1], np.ones(len(current)))), True
         return stack_of(rows) if moved else self
+
+    def _evaluate_observed(self, shape: tuple[int, int], patterns: Patterns) -> tuple[Array, Callable[[Array], Any]]:
+        """Do `evaluate` for rows with gaps, on a stack of the given (M, G)."""
+        from mixframe.components.gaps.observed import evaluate_observed  # It needs the families, which need this.
+
+        return evaluate_observed(self, shape, patterns)
 
 
 @attrs.frozen(eq=False)

@@ -19,6 +19,7 @@ from mixframe.components.base import Component, S
 from mixframe.components.stack import Stack, map_arrays, objects, pick
 from mixframe.data.floors import DataSummary
 from mixframe.data.tables import finite_matrix
+from mixframe.numerics.patterns import Patterns
 
 
 class VectorizedComponent(Component[S]):
@@ -68,19 +69,24 @@ class VectorizedComponent(Component[S]):
     def as_stack(cls, mixtures: Sequence[Sequence[Self]]) -> Stack | None:
         return WideStack(cls._widen(mixtures))
 
-    def _evaluate_alone(self, X: Array) -> tuple[Array, Callable[[Array], S]]:
-        log_density, summarize = self._wide._evaluate(X.T)
+    def _evaluate_alone(self, X: Array, patterns: Patterns | None = None) -> tuple[Array, Callable[[Array], S]]:
+        if patterns is None:
+            log_density, summarize = self._wide._evaluate(X.T)
+        else:
+            log_density, summarize = WideStack(self._wide)._evaluate_observed((1, 1), patterns)
         return log_density[0, 0], lambda weights: pick(summarize(weights[None, None]), (0, 0))
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], S]]:
         return self._evaluate_alone(X)
 
     def log_density(self, X: Any) -> Array:
-        """Return the log-density of each row: shape (n, p) to (n,)."""
-        return self._evaluate_alone(finite_matrix(X, self.n_features))[0]
+        """Return the log-density of each row: shape (n, p) to (n,). With gaps, that of its observed values."""
+        rows = finite_matrix(X, self.n_features)
+        return self._evaluate_alone(rows, Patterns.of(rows))[0]
 
     def e_step_stats(self, X: Any, weights: Array) -> S:
-        return self._evaluate_alone(finite_matrix(X, self.n_features))[1](np.asarray(weights, dtype=float))
+        rows = finite_matrix(X, self.n_features)
+        return self._evaluate_alone(rows, Patterns.of(rows))[1](np.asarray(weights, dtype=float))
 
     @classmethod
     def _update_together(cls, components: Sequence[Self], stats: Sequence[S], step: float) -> list[Self]:

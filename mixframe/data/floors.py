@@ -9,7 +9,9 @@ from scipy.linalg.lapack import dpotrf
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, matrix, vector
+from mixframe.data.donors import filled
 from mixframe.numerics.matrices import conditioned, lifted
+from mixframe.numerics.patterns import has_gaps
 
 VARIANCE_FLOOR = 1e-10
 """The least variance of a component, as a share of the data's, in a column that has no resolution."""
@@ -180,6 +182,10 @@ class DataSummary:
         mean = self.center + shares @ (X - self.center)
         scaled = (X - mean) * np.sqrt(shares)[:, None]
         return Moments(mean, self.floor.lift(scaled.T @ scaled))
+
+    def _filled(self, X: Array) -> Array:
+        """Return X itself if it has no gaps, and else a completion that is good enough to start from."""
+        return np.clip(filled(X, self.center, self.spread), self.lower, self.upper) if has_gaps(X) else X
 
     def _column_moments(self, X: Array, weights: Array) -> tuple[Array, Array]:
         """Return the mean and the variances alone, in O(np)."""

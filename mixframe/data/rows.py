@@ -11,9 +11,10 @@ import joblib
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Names
-from mixframe.data.tables import Gaps
+from mixframe.data.tables import Infinities
 from mixframe.data.threads import one_native_thread
 from mixframe.data.values import unmasked
+from mixframe.numerics.patterns import Patterns, has_gaps
 
 T = TypeVar("T")
 
@@ -23,14 +24,22 @@ _KEPT_VALUES = 500_000
 """Data with no more values than this keep their blocks between passes."""
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Block:
-    """Some rows as float64, stored column by column so that `X.T` is contiguous."""
+    """Some rows as float64, stored column by column so that `X.T` is contiguous. NaN is a missing value."""
 
     X: Array
     index: Labels
     weights: Array | None = None
     classes: Labels | None = None
+
+    @cached_property
+    def patterns(self) -> Patterns | None:
+        """The rows by their gaps, or None if they have none."""
+        return Patterns.of(self.X)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "patterns"}
 
     @property
     def dense_weights(self) -> Array:
@@ -39,7 +48,7 @@ class Block:
     def total(self, values: Array) -> float:
         return float(np.add.reduce(values) if self.weights is None else values @ self.weights)
 
-    def select(self, keep: np.ndarray) -> "Block":
+    def select(self, keep: Any) -> "Block":
         return Block(np.asfortranarray(self.X[keep]), self.index[keep], *_pick(keep, self.weights, self.classes))
 
     @staticmethod
@@ -66,7 +75,7 @@ def add_up(parts: Iterable[Any]) -> Any:
 
 @attrs.frozen(eq=False, slots=False)
 class Rows(ABC):
-    """A table with optional row weights and classes. Rows of zero weight are never visited.
+    """A table with optional row weights and classes. `reduce` never visits empty rows, or those of zero weight.
 
     `keep` maps row numbers to a mask, and hides the other rows.
     """
@@ -86,7 +95,7 @@ class Rows(ABC):
     def map(self, function: Callable[[Array], np.ndarray], dtype: Any, width: int | None = None) -> Any:
         """Apply `function` to the values of all rows, giving one value or `width` values for each.
 
-        Missing and infinite values are an error.
+        Infinite values are an error.
         """
 
     @abstractmethod
@@ -101,12 +110,13 @@ class Rows(ABC):
         """
 
     def require_finite(self) -> None:
-        if gaps := self.reduce(_find_gaps):
-            raise gaps.error(self.names)
+        """Refuse infinite values."""
+        if infinities := self.reduce(_find_infinities):
+            raise infinities.error(self.names)
 
 
-def _find_gaps(block: Block) -> Gaps | None:
-    return Gaps.find(block.X, block.index)
+def _find_infinities(block: Block) -> Infinities | None:
+    return Infinities.find(block.X, block.index)
 
 
 def selected(select: Callable[[Block], Block], block: Block) -> list[Block]:
@@ -147,6 +157,8 @@ class LocalRows(Rows):
             block = block.select(self.keep(index))
         if block.weights is not None and not block.weights.all():
             block = block.select(block.weights > 0)
+        if has_gaps(block.X[:, 0]) and (empty := np.isnan(block.X).all(axis=1)).any():
+            block = block.select(~empty)
         return block
 
     def _each(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
@@ -173,16 +185,16 @@ class LocalRows(Rows):
     def map(self, function: Callable[[Array], np.ndarray], dtype: Any, width: int | None = None) -> Any:
         result = np.empty(len(self.X) if width is None else (len(self.X), width), dtype)
 
-        def fill(span: slice) -> Gaps | None:
+        def fill(span: slice) -> Infinities | None:
             values = self._values(span)
-            gaps = Gaps.find(values, range(self.first_row + span.start, self.first_row + span.stop))
-            if not gaps:
+            infinities = Infinities.find(values, range(self.first_row + span.start, self.first_row + span.stop))
+            if not infinities:
                 result[span] = function(values)
-            return gaps
+            return infinities
 
         with one_native_thread():
-            if gaps := add_up(self._each(fill, self._spans)):
-                raise gaps.error(self.names)
+            if infinities := add_up(self._each(fill, self._spans)):
+                raise infinities.error(self.names)
         return result
 
     def gather(self, select: Callable[[Block], Block]) -> Block:

@@ -13,6 +13,7 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block, Rows
+from mixframe.numerics.patterns import has_gaps
 
 LARGE = 30_000
 """With more rows than this, starts are screened on a subsample."""
@@ -74,7 +75,7 @@ def thin(chance: float, seed: int, block: Block) -> Block:
 
 
 def _dense_rows(data: DataSummary, seed: int, pilot: Block) -> Array:
-    points = (pilot.X - data.center) / data.spread
+    points = (data._filled(pilot.X) - data.center) / data.spread
     anchors = points[np.argsort(uniforms(pilot.index, seed))[:_N_ANCHORS]]
     nearest = _partial_distances(anchors, points).argmin(axis=0)
     return anchors[np.bincount(nearest, minlength=len(anchors)) >= 0.005 * len(points)]
@@ -89,8 +90,14 @@ def _partial_distances(anchors: Array, points: Array) -> Array:
 
 def _bands(data: DataSummary, anchors: Array, block: Block) -> Labels:
     points = (block.X - data.center) / data.spread
-    distances = _partial_distances(anchors, points).min(axis=0) + np.einsum("ij,ij->i", points, points)
-    octaves = np.log2(np.maximum(distances / points.shape[1], 2.0**-8)) + 8
+    if has_gaps(points):
+        observed = ~np.isnan(points)
+        points, n_observed = np.where(observed, points, 0), observed.sum(axis=1)
+        distances = (-2 * anchors) @ points.T + anchors**2 @ observed.T
+    else:
+        distances, n_observed = _partial_distances(anchors, points), points.shape[1]
+    nearest = distances.min(axis=0) + np.einsum("ij,ij->i", points, points)
+    octaves = np.log2(np.maximum(nearest / n_observed, 2.0**-8)) + 8
     return np.minimum(2 * octaves, _N_BANDS - 1).astype(np.intp)
 
 

@@ -1,6 +1,7 @@
 """Describe the data before a fit: their summary, and what about them will trouble EM."""
 
 from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,6 +11,7 @@ from mixframe.data.floors import VARIANCE_FLOOR, DataSummary, Floor
 from mixframe.data.resolution import find_resolution
 from mixframe.data.rows import Block, Rows
 from mixframe.data.tables import name_columns
+from mixframe.numerics.patterns import has_gaps
 
 _TRIM = 3.0
 _SWAMPED = 10.0
@@ -40,7 +42,7 @@ class _Scatter:
     """Moments that merge without cancellation (Chan, Golub and LeVeque's update). `scatter` may be a diagonal."""
 
     n_rows: int
-    weight: float
+    weight: Any
     mean: Array
     scatter: Array
     lower: Array
@@ -55,9 +57,26 @@ class _Scatter:
         scatter = np.square(centred, out=centred) @ weights if by_column else (centred * weights) @ centred.T
         return cls(len(X), total, X[0] + shift, scatter, X.min(axis=0), X.max(axis=0))
 
+    @classmethod
+    def of_observed(cls, block: Block) -> "_Scatter":
+        """Describe each column by the values that it has, with a weight of its own."""
+        columns = block.X.T
+        lower, upper, observed = np.fmin.reduce(columns, 1), np.fmax.reduce(columns, 1), ~np.isnan(columns)
+        origin = np.nan_to_num(columns[np.arange(len(columns)), observed.argmax(axis=1)])
+        weights, centred = observed * block.dense_weights, np.where(observed, columns - origin[:, None], 0)
+        total = weights.sum(axis=1)
+        shift = np.vecdot(centred, weights) / np.where(total > 0, total, 1)
+        scatter = np.vecdot(np.where(observed, centred - shift[:, None], 0) ** 2, weights)
+        return cls(len(block.X), total, origin + shift, scatter, lower, upper)
+
+    @classmethod
+    def of_complete(cls, block: Block) -> "_Scatter | None":
+        complete = block.select(~np.isnan(block.X).any(axis=1))
+        return cls.of(False, complete) if len(complete.X) else None
+
     def __add__(self, other: "_Scatter") -> "_Scatter":
         weight, gap = self.weight + other.weight, other.mean - self.mean
-        share = other.weight / weight
+        share = other.weight / np.where(weight > 0, weight, 1)
         return _Scatter(
             self.n_rows + other.n_rows,
             weight,
@@ -65,8 +84,8 @@ class _Scatter:
             self.scatter
             + other.scatter
             + self.weight * share * (gap * gap if self.scatter.ndim == 1 else np.outer(gap, gap)),
-            np.minimum(self.lower, other.lower),
-            np.maximum(self.upper, other.upper),
+            np.fmin(self.lower, other.lower),
+            np.fmax(self.upper, other.upper),
         )
 
 
@@ -77,24 +96,40 @@ def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None)
     """
     with np.errstate(all="ignore"):
         sums: _Scatter = rows.reduce(partial(_Scatter.of, by_column))
-    if sums is None:
-        raise ValueError("No rows with any weight are left to fit.")
-    if not np.isfinite([sums.lower, sums.upper]).all():
-        rows.require_finite()
+        if sums is None:
+            raise ValueError("No rows are left to fit: none has both a value and a weight above zero.")
+        total_weight, complete = float(sums.weight), bool(np.isfinite(sums.mean).all())
+        if not complete:
+            rows.require_finite()
+            sums = rows.reduce(_Scatter.of_observed)
+    if len(empty := np.flatnonzero(np.isnan(sums.lower))):
+        raise ValueError(f"X has only missing values in {name_columns(empty.tolist(), rows.names)}. Drop such columns.")
     covariance, constant = sums.scatter / sums.weight, sums.lower == sums.upper
-    variances = covariance if by_column else np.diag(covariance)
+    variances = covariance if covariance.ndim == 1 else np.diag(covariance)
     if (extreme := ~constant & ~((variances > 1e-280) & (variances < 1e280))).any():
         columns = name_columns(np.flatnonzero(extreme).tolist(), rows.names)
         raise ValueError(f"The variance of {columns} is too large or too small for float64. Rescale the data.")
 
     center, spread = _unswamped(rows, sums.mean, np.sqrt(variances))
     spread = np.where(constant, 1.0 if constant.all() else spread[~constant].min(), spread)
+    if not (complete or by_column):
+        covariance = _complete_covariance(rows, variances)
     flat = np.empty((len(spread), 0)) if by_column else _flat_directions(covariance / np.outer(spread, spread))
-    row_weight = min(1.0, sums.weight / sums.n_rows)
+    row_weight = min(1.0, total_weight / sums.n_rows)
     steps = find_resolution(rows, sums.n_rows, row_weight, resolution)
     floor = Floor(spread, flat, resolution=steps, constant=constant)
-    data = DataSummary(sums.weight, row_weight, center, sums.lower, sums.upper, floor)
+    data = DataSummary(total_weight, row_weight, center, sums.lower, sums.upper, floor)
     return Survey(data, sums.n_rows, _far_rows_note(rows, data), rows.names)
+
+
+def _complete_covariance(rows: Rows, variances: Array) -> Array:
+    """Return a covariance that shows the dependent columns of data with gaps, if there are complete rows to tell."""
+    with np.errstate(all="ignore"):
+        sums: _Scatter | None = rows.reduce(_Scatter.of_complete)
+    if sums is None or sums.n_rows < 2 * len(variances) + 10:
+        return np.diag(variances)
+    # A column may be constant in the complete rows alone.
+    return sums.scatter / sums.weight + np.diag(np.where(sums.lower == sums.upper, variances, 0))
 
 
 def _flat_directions(correlation: Array) -> Array:
@@ -124,7 +159,8 @@ def _unswamped(rows: Rows, center: Array, spread: Array) -> tuple[Array, Array]:
 def _inner_sums(lower: Array, upper: Array, origin: Array, block: Block) -> Array:
     """Sum 1, x and (x − origin)² over the values of each column that lie between the bounds."""
     weights = (((lower <= block.X) & (upper >= block.X)).T) * block.dense_weights
-    return np.array([weights.sum(axis=1), np.vecdot(weights, block.X.T), np.vecdot(weights, (block.X - origin).T ** 2)])
+    X = np.where(np.isnan(block.X), origin, block.X) if has_gaps(block.X) else block.X
+    return np.array([weights.sum(axis=1), np.vecdot(weights, X.T), np.vecdot(weights, (X - origin).T ** 2)])
 
 
 def _far_rows_note(rows: Rows, data: DataSummary) -> str | None:
@@ -177,11 +213,15 @@ class _Distinct:
 
     @classmethod
     def of(cls, enough: int, block: Block) -> "_Distinct":
-        # Adding zero turns −0.0 into 0.0.
-        seen = {(row + 0.0).tobytes() for row in block.X[: 2 * enough]}
+        seen = {row.tobytes() for row in _comparable(block.X[: 2 * enough])}
         if len(seen) < enough:
-            seen = {row.tobytes() for row in np.unique(block.X + 0.0, axis=0)[:enough]}
+            seen = {row.tobytes() for row in np.unique(_comparable(block.X), axis=0)[:enough]}
         return cls(frozenset(seen), enough)
 
     def __add__(self, other: "_Distinct") -> "_Distinct":
         return self if len(self.seen) >= self.enough else _Distinct(self.seen | other.seen, self.enough)
+
+
+def _comparable(X: Array) -> Array:
+    """Give equal values equal bytes: adding zero turns −0.0 into 0.0, and infinity stands for every NaN."""
+    return np.where(np.isnan(X), np.inf, X + 0.0)

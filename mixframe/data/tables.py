@@ -106,44 +106,36 @@ def _stack(columns: list[Array | str], names: Names) -> Array:
 
 
 @attrs.frozen
-class Gaps:
-    """The missing and infinite values in some rows. Those of consecutive rows add."""
+class Infinities:
+    """The infinite values in each column of some rows. Those of consecutive rows add."""
 
-    missing: Labels
-    infinite: Labels
+    counts: Labels
     first_row: int
 
     @classmethod
-    def find(cls, X: np.ndarray, index: Labels | range) -> "Gaps | None":
-        finite = np.isfinite(X)
-        if finite.all():
+    def find(cls, X: np.ndarray, index: Labels | range) -> "Infinities | None":
+        infinite = np.isinf(X)
+        if not infinite.any():
             return None
-        first_row = int(index[np.argmin(finite.all(axis=1))])
-        return cls(np.isnan(X).sum(axis=0), np.isinf(X).sum(axis=0), first_row)
+        return cls(infinite.sum(axis=0), int(index[np.argmax(infinite.any(axis=1))]))
 
-    def __add__(self, other: "Gaps") -> "Gaps":
-        return Gaps(self.missing + other.missing, self.infinite + other.infinite, self.first_row)
+    def __add__(self, other: "Infinities") -> "Infinities":
+        return Infinities(self.counts + other.counts, self.first_row)
 
     def error(self, names: Names) -> ValueError:
-        kinds = (self.missing, "missing value{} (NaN)"), (self.infinite, "infinite value{} (infinity)")
-        found = " and ".join(
-            f"{counts.sum()} {kind.format('s' * int(counts.sum() > 1))} "
-            f"in {name_columns(np.flatnonzero(counts).tolist(), names)}"
-            for counts, kind in kinds
-            if counts.any()
-        )
+        total, columns = int(self.counts.sum()), name_columns(np.flatnonzero(self.counts).tolist(), names)
         return ValueError(
-            f"X has {found}; the first is in row {self.first_row}, counting from 0. "
-            "Drop those rows or impute the values."
+            f"X has {total} infinite value{'s' * (total > 1)} (infinity) in {columns}; the first is in row "
+            f"{self.first_row}, counting from 0. Drop those rows, or set the values to NaN if they are unknown."
         )
 
 
 def finite_matrix(X: Any, n_features: int) -> Array:
-    """Return X as finite float64 rows of the given width, for a distribution to evaluate."""
+    """Return X as float64 rows of the given width, finite or NaN, for a distribution to evaluate."""
     plain = type(X) is np.ndarray and X.ndim == 2 and X.dtype == np.float64
     matrix = X if plain else numeric_matrix(X).astype(float, copy=False)
     if matrix.shape[1] != n_features:
         raise ValueError(f"X has {matrix.shape[1]} columns, but the distribution has {n_features} features.")
-    if gaps := Gaps.find(matrix, range(len(matrix))):
-        raise gaps.error(column_names(X))
+    if infinities := Infinities.find(matrix, range(len(matrix))):
+        raise infinities.error(column_names(X))
     return matrix

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.components.stack import Looped, Stack, stack_of
+from mixframe.data.rows import Block
 from mixframe.mixture import Mixture, assemble, joint_groups
 
 _BATCH_VALUES = 400_000
@@ -56,9 +57,14 @@ class Batch:
                 components[g] = component
         return assemble(self.weights[m].copy(), components, self.layout.known, self.layout.fixed_weights)
 
-    def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], list[Any]]]:
+    def evaluate(self, block: Block) -> tuple[Array, Callable[[Array], list[Any]]]:
         """Return log(π_g f_g), of shape (M, G, n), and a function from such weights to the fitted stacks' sums."""
-        groups, parts = self.layout.groups, [stack.evaluate(X) for stack in self.stacks]
+        groups, X, patterns = self.layout.groups, block.X, block.patterns
+        if patterns is None:
+            parts = [stack.evaluate(X) for stack in self.stacks]
+        else:
+            pairs = zip(self.stacks, groups, strict=True)
+            parts = [stack._evaluate_observed((len(self.weights), len(group)), patterns) for stack, group in pairs]
         if len(parts) == 1:
             joint = parts[0][0]
         else:

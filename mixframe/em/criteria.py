@@ -46,7 +46,7 @@ class Evidence:
 
 
 def _block_evidence(mixture: Mixture, block: Block) -> np.ndarray:
-    joint = mixture._evaluate(block.X)[0]
+    joint = mixture._joint(block.X)
     log_likelihood = block.total(normalize(joint, mixture.weights))
     return np.array([log_likelihood, block.dense_weights.sum(), -block.total(np.log(joint.max(axis=0)))])
 

@@ -67,7 +67,7 @@ def e_pass(batch: Batch, problem: Problem) -> Totals:
 def posterior(batch: Batch, owners: Labels | None, block: Block) -> tuple[Array, Array, Callable[[Array], list[Any]]]:
     """Return the log-densities (M, n), the responsibilities (M, G, n), and the function from those to statistics."""
     with blamed_on_start:
-        joint, summarize = batch.evaluate(block.X)
+        joint, summarize = batch.evaluate(block)
     if owners is not None and block.classes is not None:
         np.copyto(joint, -np.inf, where=(block.classes >= 0) & (block.classes != owners[:, None]))
     return normalize(joint, batch.weights), joint, summarize

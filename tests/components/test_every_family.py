@@ -90,7 +90,7 @@ def test_parameters_are_private_read_only_copies(family):
 
 
 @each_name
-@pytest.mark.parametrize(("X", "cause"), [([[1, 2, 3]], "3 columns"), ([[1, np.nan]], "NaN"), ([1, 2], "Reshape")])
+@pytest.mark.parametrize(("X", "cause"), [([[1, 2, 3]], "3 columns"), ([[1, np.inf]], "infinity"), ([1, 2], "Reshape")])
 def test_log_density_checks_its_rows(family, X, cause):
     with pytest.raises(ValueError, match=cause):
         example(family).log_density(X)

@@ -79,7 +79,7 @@ def test_restarts_run_on_the_dask_backend_of_joblib(client):
 def test_bad_input(client):
     X = blobs()[0]
     model = brief().fit(X)
-    X[150, 1] = np.nan
+    X[150, 1] = np.inf
     for call in (model.fit, lambda rows: model.predict(rows).compute()):
         with pytest.raises(ValueError, match="column 1; the first is in row 150"):
             call(spread(X))

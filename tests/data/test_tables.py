@@ -107,11 +107,12 @@ def test_a_column_that_is_not_numeric_is_named(kind, values, cause):
         ("rows.csv", "got str"),
         (X * 1e200, "columns 0, 1 is too large or too small"),
         (X * 1e-200, "too large or too small"),
-        ([[1, 2], [None, 3], [4, None]], r"2 missing values \(NaN\) in columns 0, 1; the first is in row 1"),
-        (np.ma.masked_equal([[1, 2], [3, -9]], -9), "1 missing value .* column 1; the first is in row 1"),
-        (pd.DataFrame({"a": [1, 2], "b": pd.array([1, None], "Int64")}), "1 missing value .* column 'b'; .* row 1"),
-        (pd.DataFrame({"a": pd.array([None, 1], "double[pyarrow]")}), "1 missing value .* column 'a'; .* row 0"),
-        (pl.DataFrame({"a": [1, 2, None]}), "1 missing value .* column 'a'; .* row 2"),
+        ([[1, None], [2, None]], "only missing values in column 1"),
+        (np.ma.masked_equal([[1, -9], [3, -9]], -9), "only missing values in column 1"),
+        (pd.DataFrame({"a": [1, 2], "b": pd.array([None, None], "Int64")}), "only missing values in column 'b'"),
+        (pl.DataFrame({"a": [None, None], "b": [1, 2]}), "only missing values in column 'a'"),
+        ([[np.nan, None]], "none has both a value and a weight"),
+        ([[np.nan, 2], [3, -np.inf]], r"1 infinite value \(infinity\) in column 1; the first is in row 1"),
         ([[1, 2], [3, np.inf]], r"1 infinite value \(infinity\) in column 1"),
     ],
 )
@@ -121,10 +122,10 @@ def test_bad_input_is_named(bad, cause):
 
 
 @pytest.mark.parametrize("method", ["fit", "predict", "predict_proba", "score_samples", "score", "bic"])
-def test_missing_values_are_counted_over_all_blocks(method):
+def test_infinite_values_are_counted_over_all_blocks(method):
     rows = blobs(100_000)[0]
-    rows[[40_000, 99_999], 1] = np.nan
-    with pytest.raises(ValueError, match=r"2 missing values .* column 1; the first is in row 40000"):
+    rows[[40_000, 99_999], 1] = np.inf
+    with pytest.raises(ValueError, match=r"2 infinite values .* column 1; the first is in row 40000"):
         getattr(brief().fit(X), method)(rows)
 
 

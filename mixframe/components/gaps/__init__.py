@@ -1,0 +1,1 @@
+"""Rows with missing values: their density, statistics and conditional law, for every family."""
