@@ -86,7 +86,10 @@ class MSSAL(Rotated):
     def _widths(self) -> Array:
         return self._gamma / math.sqrt(2 * math.pi)
 
-    def _evaluate_axes(self, y: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
+    def _units(self, part: Part) -> Array:
+        return np.ones_like(self.scales[part])
+
+    def _evaluate_axes(self, y: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
         gamma, scales, turns = self._gamma[part], self.scales[part], self.axes != "columns"
         log_density = ((self.skewness[part] / scales)[..., None, :] @ y)[..., 0, :]
         log_density -= ((gamma / scales)[..., None, :] @ np.abs(y))[..., 0, :]

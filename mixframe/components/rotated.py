@@ -85,8 +85,12 @@ class Rotated(VectorizedComponent[Any]):
     # What a subclass defines.
 
     @abstractmethod
-    def _evaluate_axes(self, y: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
-        """Do `_evaluate` for a part of a wide instance, given its coordinates y of shape (m, g, p, n)."""
+    def _units(self, part: Part) -> Array:
+        """Return the unit in which `_evaluate_axes` wants each axis. Rotating divides by it at no cost."""
+
+    @abstractmethod
+    def _evaluate_axes(self, z: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
+        """Do `_evaluate` for a part of a wide instance, given z = y/units of shape (m, g, p, n)."""
 
     @abstractmethod
     def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:
@@ -110,6 +114,10 @@ class Rotated(VectorizedComponent[Any]):
     def _reversible(self) -> bool:
         """Say whether the family holds the mirror image of each axis."""
         return True
+
+    def _further(self, earlier: Self, lengths: Array) -> dict[str, Array]:
+        """Extrapolate the axes' own parameters. By default they are left to the next M-step."""
+        return {}
 
     # Evaluation and moments.
 
@@ -157,12 +165,12 @@ class Rotated(VectorizedComponent[Any]):
         return log_density, summarize_all
 
     def _evaluate_part(self, columns: Array, part: Part, y: Array) -> tuple[Array, Callable[[Array], Any]]:
-        location = self.location[part][..., None]
+        location, units = self.location[part][..., None], self._units(part)
         if (frame := self._frame) is None:
-            np.subtract(columns, location, out=y)
+            np.multiply(np.subtract(columns, location, out=y), 1 / units[..., None], out=y)
         else:
-            np.matmul(frame[part].mT, np.subtract(columns, location, order="C"), out=y)
-        return self._evaluate_axes(y, part)
+            np.matmul(frame[part].mT / units[..., None], np.subtract(columns, location, order="C"), out=y)
+        return self._evaluate_axes(y, units, part)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         y = self._draw_axes(n, rng)
@@ -253,8 +261,8 @@ class Rotated(VectorizedComponent[Any]):
         return replace(self, rotation=frames, **own)
 
     def _leap(self, earlier: Self, lengths: Array) -> Self:
-        # The scales are left to the next M-step, which solves for them.
-        changes = {"location": self.location + lengths[:, None, None] * (self.location - earlier.location)}
+        changes = self._further(earlier, lengths)
+        changes["location"] = self.location + lengths[:, None, None] * (self.location - earlier.location)
         if (frame := self._frame) is not None:
             changes["rotation"] = orthogonalized(frame + lengths[:, None, None, None] * (frame - earlier.rotation))
         return choose(lengths != 0, replace(self, **changes)._admissible(), self)
