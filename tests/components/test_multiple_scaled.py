@@ -122,7 +122,7 @@ def test_known_parameters_are_recovered(kind):
         assert_allclose(1 / fitted.df, 1 / truth.df, atol=0.025)
 
 
-@pytest.mark.parametrize(("axes", "resolution"), [("free", 0), ("shared", 0), ("free", [4, 0.5])])
+@pytest.mark.parametrize(("axes", "resolution"), [("free", 0), ("shared", 0), ("free", [4, 0.5]), ("free", [0.1, 2])])
 def test_a_general_optimiser_cannot_improve_the_t(axes, resolution):
     parts = [MultipleScaledT([0, 0], turned(d), [4, 0.2], 4).sample(150, d) for d in (20, 50)]
     data, family = summary(np.concatenate(parts), resolution), mf.Family(MultipleScaledT, df=4, axes=axes)
@@ -187,7 +187,9 @@ def test_no_axis_is_narrower_than_the_step_of_the_data(family, axes, seed, step)
         sums = summarize(weights)
         gains = (stack.m_step(sums, np.zeros(1)).evaluate(X)[0] - log_densities) * weights
         assert np.all(gains.sum(axis=-1) > -1e-9)
-        stack = stack.m_step(sums, np.ones(1)).extrapolate(stack, np.array([0.5]))
+        updated = stack.m_step(sums, np.ones(1))
+        require_floor(updated)
+        stack = updated.extrapolate(stack, np.array([0.5]))
     require_floor(stack)
 
 
