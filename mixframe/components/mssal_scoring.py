@@ -1,5 +1,8 @@
 """MSSAL's default solver: exact scales, and a Fisher scoring step in rotation and location."""
 
+from functools import reduce
+from operator import add
+
 import attrs
 import numpy as np
 
@@ -9,6 +12,9 @@ from mixframe.components.laplace_axes import Axes, least_gamma
 from mixframe.components.turning import floor_slopes, to_columns, turned
 from mixframe.numerics.matrices import apply, diagonal_of, outer
 
+_CACHED_VALUES = 40_000
+_LEAST_TILE = 500
+"""Rows are summed in tiles whose temporary arrays stay in the cache."""
 _TINY = 1e-300
 
 
@@ -27,6 +33,14 @@ class SignStats(Statistics):
 
 
 def summarize(y: Array, turns: bool, weights: Array) -> SignStats:
+    tile = max(_CACHED_VALUES // y.shape[2], _LEAST_TILE)
+    if y.shape[3] <= tile:
+        return _summarize_tile(y, turns, weights)
+    tiles = (slice(first, first + tile) for first in range(0, y.shape[3], tile))
+    return reduce(add, (_summarize_tile(y[..., rows], turns, weights[..., rows]) for rows in tiles))
+
+
+def _summarize_tile(y: Array, turns: bool, weights: Array) -> SignStats:
     signs, weighted = np.sign(y), y * weights[..., None, :]
     cross = weighted @ signs.mT if turns else np.vecdot(weighted, signs)
     total = np.add.reduce(weights, -1)
