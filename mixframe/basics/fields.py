@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dpotrf
 
 from mixframe.basics.aliases import Array
 
@@ -70,6 +71,8 @@ def require_positive_definite(matrix: Array, name: str) -> None:
     if matrix.ndim == 1:
         if matrix.min() <= 0:
             raise ValueError(f"{name} must be positive definite; its least eigenvalue is {matrix.min():.3g}.")
+        return
+    if (matrix == matrix.T).all() and dpotrf(matrix, 1)[1] == 0:
         return
     spread = np.sqrt(np.abs(np.diag(matrix)))
     if np.any(np.abs(matrix - matrix.T) > 1e-8 * np.outer(spread, spread)):

@@ -154,5 +154,5 @@ class Run:
         self.history = None if parent.history is None else [*parent.history[: len(earlier)], self.mixture]
         self.start, self.initializer, self.n_moves = parent.start, parent.initializer, parent.n_moves + 1
         self.n_reported = min(parent.n_reported, len(earlier))
-        self.leaps, self._blocked_until = Leaps(), -1
+        self.leaps, self._blocked_until = Leaps(first=self.leaps.first), -1
         return self

@@ -65,9 +65,12 @@ def read_plan(
     n_init, convergence = whole_number(n_init, "n_init"), convergence_rule(convergence)
     is_auto = isinstance(init, str) and init.lower() == "auto"
     search = _read_search(search, is_auto and n_init > 1 and convergence is not None)
-    init = _read_init(init, _NAMED_IF_WIDE if by_column and n_features > _WIDE else _NAMED)
-    if search and is_auto:
-        init = (init[0], _UNSCALED, *init[1:])
+    wide = by_column and n_features > _WIDE
+    init = (
+        _starts_of_a_search(listed, wide)
+        if search and is_auto
+        else _read_init(init, _NAMED_IF_WIDE if wide else _NAMED)
+    )
     size = _size(n_components, families, init, proportions)
     for g, known in enumerate(listed):
         if not isinstance(known, Family) and known.n_features != n_features:
@@ -91,6 +94,15 @@ def read_plan(
         proportions=_read_proportions(proportions, size),
         search=search,
     )
+
+
+def _starts_of_a_search(families: Sequence[Any], wide: bool) -> tuple[Initializer, ...]:
+    """Standardising magnifies columns of noise, so a search also starts from the data's own units."""
+    if wide:
+        return _KMEANS, _UNSCALED, _KMEANS, _UNSCALED, _KMEANS, _RANDOM
+    if all(getattr(family, "component", Gaussian) is Gaussian for family in families):
+        return _KMEANS, _UNSCALED, _WHITENED, _RANDOM, _WHITENED, _KMEANS  # The race is their short EM.
+    return _KMEANS, _UNSCALED, *_NAMED["auto"][1:]
 
 
 def _read_search(search: Any, by_default: bool) -> Evolution | None:

@@ -51,6 +51,8 @@ def inverse_triangular(factors: np.ndarray) -> Array:
 
 def not_positive_definite(matrices: Array) -> np.ndarray | None:
     """Mark the matrices that are not positive definite, or return None if all are."""
+    if matrices.ndim == 2:
+        return None if dpotrf(matrices, 1)[1] == 0 else np.array(True)
     try:
         np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:

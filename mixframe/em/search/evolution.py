@@ -22,13 +22,17 @@ from mixframe.mixture import Mixture
 _POOL = 6
 _STINTS = (6, 20, 80)
 """Starts in separate jobs pause after these numbers of iterations, to learn of each other's results."""
-_BROOD = (4, 16)
+_BROOD = (4, 24)
+_BROOD_VALUES = 400_000
+_AGREEMENT = 0.5
 _PATIENCE = 3
 _MOST_ROUNDS = 10
-_FRESH = 0.1
+_FRESH = 0.03
 _PROGRESS = 0.25
 """A round that raises the best score by less has found nothing new."""
 _NEAR_LEAD = 10.0
+_CROWD = 30
+"""Among more fits than this, one that is far from the lead after a stint takes only its best start further."""
 
 
 @attrs.define(eq=False)
@@ -78,32 +82,52 @@ class Search:
             cut_short = best.n_iter >= self.plan.max_iter and not best.settled
             return not (solved_at_once or cut_short)
         agreeing = sum(score > best.score - self.data._likelihood_unit for score in self.tries.starts)
-        patience = 1 if agreeing >= max(3, len(self.runs) / 2) else _PATIENCE
+        patience = 1 if agreeing >= max(3, _AGREEMENT * len(self.runs)) else _PATIENCE
         return self.n_idle < patience * effort and self.n_rounds < _MOST_ROUNDS * effort
+
+    def brood_size(self, n_rows: int) -> int:
+        """Return the number of moves in a round: fewer where each costs more."""
+        values = n_rows * len(self.plan.families) * len(self.data.center)
+        return min(max(_BROOD_VALUES // values, _BROOD[0]), _BROOD[1])
 
     def prospect(self, penalty: float) -> tuple[float, float]:
         """Return the criterion now, and the lowest that more search might plausibly give."""
-        if not self.pool:
+        sound = [run for run in self.ranked() if run.is_sound]
+        if not sound:
             return math.inf, math.inf
-        best, starts = self.pool[0], sorted(self.tries.starts, reverse=True)
-        now = -2 * best.score + penalty * best.mixture.n_parameters
-        scatter = starts[0] - starts[min(len(starts) - 1, 3)] if len(starts) > 1 else 0.05 * abs(now)
+        now = -2 * sound[0].score + penalty * sound[0].mixture.n_parameters
+        starts = sorted((run.score for run in self.runs if run.is_sound), reverse=True)
+        scatter = starts[0] - starts[min(len(starts) - 1, 2)] if len(starts) > 1 else 0.05 * abs(now)
         return now, now - 4 * scatter - _NEAR_LEAD * self.data._likelihood_unit
 
+    def give_up(self) -> None:
+        """End the race of the starts where it stands."""
+        racing = [run for run in self.runs if run.is_racing(self.plan.max_iter)]
+        for run in racing:
+            run.settled = True
+        self.admit(racing)
 
-def race_starts(searches: Sequence[Search], workers: Workers, progress: Progress, share: float) -> None:
+
+def race_starts(
+    searches: Sequence[Search], penalty: float | None, workers: Workers, progress: Progress, share: float
+) -> None:
+    crowded = penalty is not None and len(searches) > _CROWD
     for limit in _STINTS:
         jobs, owners = [], []
         for search in searches:
-            batches = workers.batches([run for run in search.runs if run.is_racing(search.plan.max_iter)])
-            for batch in batches:
-                stint = limit if len(batches) > 1 else _STINTS[-1]
-                jobs.append(partial(_race, batch, search.plan.for_jobs(), search.field, stint))
-                owners.append(search)
+            batches = workers.batches([run for run in search.runs if run.is_racing(search.plan.max_iter)], search.plan)
+            stint = limit if crowded or len(batches) > 1 else _STINTS[-1]
+            jobs += [partial(_race, batch, search.plan.for_jobs(), search.field, stint) for batch in batches]
+            owners += [search] * len(batches)
         for batch, search in zip(workers.map(jobs, progress, share / len(_STINTS)), owners, strict=True):
             for run in batch:
                 search.runs[run.start] = run
             search.admit([run for run in batch if not run.is_racing(search.plan.max_iter)])
+        if crowded:
+            contenders = set(_contenders(searches, penalty))
+            for search in searches:
+                if search not in contenders:
+                    search.give_up()
 
 
 def _race(runs: list[Run], plan: Plan, field: Field, limit: int, sample: Sample) -> list[Run]:
@@ -117,8 +141,8 @@ def make_moves(
     while active := [search for search in _contenders(searches, penalty) if search.wants_more()]:
         jobs, owners = [], []
         for search in active:
-            size = workers.batch_size(search.parents[0].mixture)
-            numbers = range(search.tries.count, search.tries.count + min(max(size, _BROOD[0]), _BROOD[1]))
+            size = workers.batch_size(search.parents[0].mixture, search.plan)
+            numbers = range(search.tries.count, search.tries.count + search.brood_size(workers.n_rows))
             for k in range(0, len(numbers), size):
                 jobs.append(
                     partial(_brood, search.parents, numbers[k : k + size], search.plan.for_jobs(), search.field, seed)

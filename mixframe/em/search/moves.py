@@ -19,6 +19,9 @@ from mixframe.mixture import Mixture
 
 _MANY = 7
 """From this many components, a move picked blindly seldom helps, so most are aimed."""
+_SHARES = (0.27, 0.28, 0.33, 0.12)
+"""How often each move is made: split, neighbours, restart, borrow."""
+_SHARES_AMONG_MANY = (0.7, 0.1, 0.1, 0.1)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -70,10 +73,15 @@ class Parent:
             return among[rng.integers(len(among))]
         return among[np.argsort(costs[among], kind="stable")[min(rng.geometric(0.45), len(among)) - 1]]
 
-    def started_on(self, g: int, group: Array) -> Component[Any]:
+    def regrouped(self, groups: dict[int, Array]) -> Mixture:
+        """Return the mixture with some components started afresh, each on its group of rows."""
         sample, clusters = self.sample, [k for k, c in enumerate(self.mixture.components) if not c.is_noise]
-        family = self.plan.families[clusters.index(g)]
-        return first_component(family, sample.X, sample.weights, group, sample.data, self.plan.by_column)
+        changes = {}
+        for g, group in groups.items():
+            family = self.plan.families[clusters.index(g)]
+            component = first_component(family, sample.X, sample.weights, group, sample.data, self.plan.by_column)
+            changes[g] = component, float(group.sum())
+        return self.child(changes)
 
     def child(self, changes: dict[int, tuple[Component[Any], float]]) -> Mixture:
         """Return the mixture with some components replaced, each with the weight of its rows."""
@@ -87,62 +95,69 @@ class Parent:
 def move(parent: Parent, others: Sequence[Parent], rng: np.random.Generator) -> Mixture:
     """Make one of the four moves, as far as the parent allows them."""
     many = len(parent.free) >= _MANY
-    kind = rng.choice(4, p=[0.7, 0.15, 0.05, 0.1] if many else SHARES)
-    target = parent.pick(parent.free, parent.worth if kind < 2 else None, rng)
+    kind = rng.choice(4, p=_SHARES_AMONG_MANY if many else _SHARES)
+    target = parent.pick(parent.free, parent.worth if many and kind < 2 else None, rng)
     if kind == 0 and parent.classmates(target):
-        return _split_another(parent, target, rng)
+        return (_split_the_worst if many and rng.random() < 0.8 else _split_another)(parent, target, rng)
     if kind == 1 and parent.classmates(target):
         return _move_to_neighbours(parent, target, rng)
     if kind == 3 and others and len(parent.free) > 1:
         return _borrow(parent, others[int(rng.integers(len(others)))], target, rng)
-    return _restart_in_place(parent, target, rng)
-
-
-SHARES = [0.3, 0.3, 0.25, 0.15]
-STEPS = [0, 2]
+    return _restart_in_place(parent, parent.free if not many and rng.random() < 0.25 else [target], rng)
 
 
 def _split_another(parent: Parent, dropped: int, rng: np.random.Generator) -> Mixture:
-    """Drop a component, and split another along a direction, along a column, or by distance from its centre."""
-    split = parent.pick(parent.classmates(dropped), -parent.misfit, rng)
-    group, points = parent.groups[split], parent.sample.points
+    """Drop a component and split another, or the two merged: along a direction, a column, or by distance."""
+    split = parent.pick(parent.classmates(dropped), None, rng)
+    group = parent.groups[split] + parent.groups[dropped] * (rng.random() < 0.7)
     shares = group / group.sum()
-    centred = points - shares @ points
-    way = 0 if len(parent.free) >= _MANY and rng.random() < 0.8 else rng.integers(3)
+    centred = parent.sample.points - shares @ parent.sample.points
+    way = rng.integers(3)
     if way == 0:
-        position = centred @ rng.standard_normal(points.shape[1])
-        for _ in range(3 if len(parent.free) >= _MANY else rng.integers(2)):  # Towards the widest direction.
-            position = centred @ ((shares * position) @ centred)
+        position = centred @ rng.standard_normal(centred.shape[1])
     elif way == 1:
-        position = centred[:, rng.integers(points.shape[1])]
+        position = centred[:, rng.integers(centred.shape[1])]
     else:
         position = (centred * centred) @ (1 / (shares @ (centred * centred) + 1e-300))
-    cut = 0.0 if way == 0 and len(parent.free) >= _MANY else _quantile(position, group, rng.uniform(0.2, 0.8))
+    cut = _quantile(position, group, rng.uniform(0.15, 0.85))
     side = position <= cut if rng.random() < 0.5 else position >= cut
-    halves = {dropped: group * side, split: group * ~side}
-    return parent.child({g: (parent.started_on(g, half), half.sum()) for g, half in halves.items()})
+    return parent.regrouped({dropped: group * side, split: group * ~side})
+
+
+def _split_the_worst(parent: Parent, dropped: int, rng: np.random.Generator) -> Mixture:
+    """Drop a component, and halve one that fits its rows badly across about its widest direction."""
+    split = parent.pick(parent.classmates(dropped), -parent.misfit, rng)
+    group = parent.groups[split]
+    shares = group / group.sum()
+    centred = parent.sample.points - shares @ parent.sample.points
+    position = centred @ rng.standard_normal(centred.shape[1])
+    for _ in range(3):
+        position = centred @ ((shares * position) @ centred)
+    return parent.regrouped({dropped: group * (position > 0), split: group * (position <= 0)})
 
 
 def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mixture:
-    """Drop a component, and restart it on the neighbours of a random row."""
+    """Drop a component, and restart it on the neighbours of a random row, in all columns or in one or two."""
     sample, weights = parent.sample, parent.groups[[g, *parent.classmates(g)]].sum(axis=0)
-    points = sample.points if parent.plan.by_column or rng.random() < 0.5 else sample.white_points
+    way, points = rng.random(), sample.points
+    if way < 0.45:
+        points = points[:, rng.permutation(points.shape[1])[: rng.integers(1, 3)]]
+    elif way < 0.6 and not parent.plan.by_column:
+        points = sample.white_points
     distances = np.square(points - points[_draw_rows(sample, weights, 1, rng)[0]]).sum(axis=1)
     least = parent.mixture.components[g]._ample_rows * sample.data.row_weight / weights.sum()
     share = least * max(1 / len(parent.free) / least, 1) ** rng.random()
-    group = weights * (distances <= _quantile(distances, weights, min(share, 0.9)))
-    return parent.child({g: (parent.started_on(g, group), group.sum())})
+    return parent.regrouped({g: weights * (distances <= _quantile(distances, weights, min(share, 0.9)))})
 
 
-def _restart_in_place(parent: Parent, g: int, rng: np.random.Generator) -> Mixture:
-    """Restart a component from a few of its own rows, and perhaps refit it to all of them. That gives it new axes."""
-    sample, group = parent.sample, parent.groups[g]
-    count = parent.mixture.components[g]._ample_rows // 2 + 2
-    few = np.bincount(_draw_rows(sample, group, count, rng), minlength=len(group)) * (group.sum() / count)
-    component = parent.started_on(g, 0.98 * few + 0.02 * group)
-    for _ in range(rng.choice(STEPS)):
-        component = component.m_step(component.evaluate(sample.X)[1](group))
-    return parent.child({g: (component, group.sum())})
+def _restart_in_place(parent: Parent, positions: list[int], rng: np.random.Generator) -> Mixture:
+    """Restart components from a few of their own rows, which also gives them new axes."""
+    groups = {}
+    for g in positions:
+        group, count = parent.groups[g], parent.mixture.components[g]._ample_rows // 2 + 2
+        few = np.bincount(_draw_rows(parent.sample, group, count, rng), minlength=len(group)) * (group.sum() / count)
+        groups[g] = 0.98 * few + 0.02 * group
+    return parent.regrouped(groups)
 
 
 def _borrow(parent: Parent, donor: Parent, g: int, rng: np.random.Generator) -> Mixture:

@@ -12,12 +12,13 @@ from mixframe.em.search.outcome import assess, discount_leaders
 from mixframe.em.search.plan import Plan
 
 _WINDOW = 3
-_SETTLED = 0.03
+_SETTLED = 0.1
 """A run stops when its last few iterations have together gained less than this."""
 _HOPE = 8
 """A run is dropped when this many times that gain would not reach the bar."""
 _LONGEST = 80
 _PLACES = 3
+_FIRST_LEAP = 12
 
 
 @attrs.frozen
@@ -30,10 +31,6 @@ class Field:
     def best(self) -> float:
         return self.scores[0] if self.scores else -math.inf
 
-    @property
-    def bar(self) -> float:
-        return self.scores[_PLACES - 1] if len(self.scores) >= _PLACES else -math.inf
-
     def joined_by(self, score: float, unit: float) -> "Field":
         others = [other for other in self.scores if abs(other - score) > unit]
         near = [other for other in self.scores if other not in others]
@@ -43,6 +40,8 @@ class Field:
 def race(runs: Sequence[Run], plan: Plan, problem: Problem, field: Field, limit: int = _LONGEST) -> None:
     """Run until each has settled, has been dropped or has had `limit` iterations."""
     unit = problem.data._likelihood_unit
+    for run in runs:
+        run.leaps.first = _FIRST_LEAP
     for run in converge(runs, problem, plan.convergence, min(limit, plan.max_iter)):
         if run.history is not None:
             run.history.append(run.mixture)
@@ -54,11 +53,17 @@ def race(runs: Sequence[Run], plan: Plan, problem: Problem, field: Field, limit:
             run.paused = run.settled = True
             if assess(run, problem.data).is_sound:
                 field = field.joined_by(run.score, unit)
-        elif starved or run.trace[-1] + _HOPE * gain < field.bar:
+        elif starved or _is_hopeless(run.trace[-1] + _HOPE * gain, field, runs):
             run.paused = run.settled = run.dropped = True
     for run in runs:
         if run.dropped or not run.settled:
             assess(run, problem.data)
+
+
+def _is_hopeless(hope: float, field: Field, rivals: Sequence[Run]) -> bool:
+    """Runs that are still climbing count towards the bar too, since they will end no lower than they are."""
+    ahead = sum(score > hope for score in field.scores)
+    return ahead + sum(not run.settled and not run.failure and run.trace[-1] > hope for run in rivals) >= _PLACES
 
 
 def race_and_weigh(runs: list[Run], plan: Plan, problem: Problem, field: Field, limit: int = _LONGEST) -> list[Run]:

@@ -100,7 +100,7 @@ def run_plainly(searches: Sequence[Search], workers: Workers, progress: Progress
             plan = attrs.evolve(plan, convergence=rule, max_iter=_SCREENING_ITERATIONS)
         elif large or search.plan.callback or len(search.runs) * len(searches) == 1:
             continue
-        for batch in workers.batches(search.runs):
+        for batch in workers.batches(search.runs, plan):
             jobs.append(partial(_to_the_end, batch, plan))
             owners.append(search)
     for batch, search in zip(workers.map(jobs, progress, 0.75 * len(searches)), owners, strict=True):
@@ -122,7 +122,7 @@ def evolve(searches: Sequence[Search], penalty: float | None, workers: Workers, 
     for search in searches:
         for run in search.runs:
             run.history = [] if search.plan.callback and not large else None
-    race_starts(searches, workers, progress, 0.25 * len(searches))
+    race_starts(searches, penalty, workers, progress, 0.25 * len(searches))
     for search in searches:
         _report(search.plan, search.runs)
     make_moves(searches, penalty, workers, seed, progress, 0.35 * len(searches))

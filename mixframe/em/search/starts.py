@@ -41,7 +41,8 @@ class Sample:
 
     @cached_property
     def X(self) -> Array:
-        return self.block.X
+        """The rows, with any gaps filled in."""
+        return self.data._filled(self.block.X)
 
     @cached_property
     def weights(self) -> Array:

@@ -51,13 +51,16 @@ class Workers:
             progress(share / len(jobs))
             yield result
 
-    def batch_size(self, mixture: Mixture) -> int:
-        return batch_size(mixture, self.n_rows)
+    def batch_size(self, mixture: Mixture, plan: Plan) -> int:
+        # A pass of a family that works column by column holds little for each column.
+        return batch_size(
+            mixture, max(self.n_rows * 4 // max(mixture.n_features, 4), 1) if plan.by_column else self.n_rows
+        )
 
-    def batches(self, runs: Sequence[Run]) -> list[list[Run]]:
+    def batches(self, runs: Sequence[Run], plan: Plan) -> list[list[Run]]:
         """Split the runs of one plan that have not ended into even batches, each a job."""
         live = [run for run in runs if not run.ended]
-        count = -(-len(live) // self.batch_size(live[0].mixture)) if live else 0
+        count = -(-len(live) // self.batch_size(live[0].mixture, plan)) if live else 0
         return [live[k::count] for k in range(count)]
 
 
