@@ -8,13 +8,16 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Seed
-from mixframe.basics.arguments import generator, whole_number
+from mixframe.basics.arguments import generator, seed_entropy, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.components.base import Component
+from mixframe.components.gaps.imputation import conditional_draws, conditional_means
 from mixframe.components.margins import Cdf, column_cdf, joint_support, least_reaching
 from mixframe.components.stack import checked_log_density, stack_of
+from mixframe.data.impossible import Verdicts
+from mixframe.data.mirroring import table_like
 from mixframe.data.opening import open_rows
-from mixframe.data.rows import Rows
+from mixframe.data.rows import Block, Rows
 from mixframe.numerics.patterns import Patterns
 from mixframe.numerics.softmax import normalize
 
@@ -34,7 +37,7 @@ class Mixture:
         The positions of components that are given and not estimated. EM leaves them as they are,
         and they count no parameters.
     fixed_weights : bool, default False
-        The same for the weights.
+        The same for the clusters' weights. That of a noise component is still estimated.
     """
 
     weights: Array = attrs.field(eq=ARRAYS_EQUAL)
@@ -83,7 +86,9 @@ class Mixture:
     @property
     def n_parameters(self) -> int:
         """The number of free parameters, weights included. Shared ones count once."""
-        count = 0 if self.fixed_weights else len(self.components) - 1
+        n_noise = int(np.count_nonzero(self.component_labels < 0))
+        n_clusters = len(self.components) - n_noise
+        count = (n_noise if n_clusters else 0) if self.fixed_weights else len(self.components) - 1
         for group in joint_groups(self.components, self.known):
             members = [self.components[g] for g in group]
             count += sum(c.n_parameters for c in members) - (len(members) - 1) * members[0].n_shared_parameters
@@ -95,16 +100,23 @@ class Mixture:
         return np.array([-1 if c.is_noise else g for g, c in enumerate(self.components)], dtype=np.int32)
 
     def log_density(self, X: Any) -> Array:
-        """Return the log-density of each row: shape (n, p) to (n,)."""
+        """Return the log-density of each row: shape (n, p) to (n,). With gaps, that of its observed values."""
         return self._open(X).map(self._log_density, float)
 
     def responsibilities(self, X: Any) -> Array:
         """Return the probability that each row came from each component: shape (n, G)."""
-        return self._open(X).map(self._responsibilities, float, len(self.components))
+        return self._open(X).map(self._judged_responsibilities, float, len(self.components))
 
     def predict(self, X: Any) -> Labels:
-        """Return the label of the most probable component for each row."""
-        return self._open(X).map(self._labels, np.int32)
+        """Return the label of the most probable component for each row, or −1 if none can produce it."""
+        return self._open(X).map(self._judged_labels, np.int32)
+
+    def impute(self, X: Any, *, n_draws: int | None = None, random_state: Seed = None) -> Any:
+        """Return X with each missing value set to its mean given the rest of its row, in X's kind of table.
+
+        With `n_draws`, return a list of so many tables, whose missing values are drawn from their conditional law.
+        """
+        return self._impute(self._open(X), X, n_draws, random_state)
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """Draw n rows, with a generator or a seed."""
@@ -126,7 +138,9 @@ class Mixture:
         if not keep or len(set(keep)) < len(keep) or max(keep) >= self.n_features:
             raise ValueError(f"columns must be different positions below {self.n_features}; got {keep}.")
         marginals = [m for c in self.components if (m := c.marginal(keep)) is not None]
-        return Mixture(self.weights, marginals) if len(marginals) == len(self.components) else None
+        if len(marginals) < len(self.components):
+            return None
+        return Mixture(self.weights, marginals, known=self.known, fixed_weights=self.fixed_weights)
 
     @property
     def mean(self) -> Array:
@@ -198,6 +212,14 @@ class Mixture:
             raise ValueError(f"X has {rows.X.shape[1]} columns, but the mixture has {self.n_features} features.")
         return rows
 
+    def _impute(self, rows: Rows, X: Any, n_draws: int | None, random_state: Seed) -> Any:
+        p = self.n_features
+        if n_draws is None:
+            return table_like(rows.map_blocks(partial(self._completions, None, 0), float, p), X)
+        count = whole_number(n_draws, "n_draws")
+        draws = rows.map_blocks(partial(self._completions, count, seed_entropy(random_state)), float, count * p)
+        return [table_like(draws[:, k * p : (k + 1) * p].copy(), X) for k in range(count)]
+
     # The remaining methods take one checked block.
 
     def _joint(self, X: Array) -> Array:
@@ -214,13 +236,32 @@ class Mixture:
     def _log_density(self, X: Array) -> Array:
         return normalize(self._joint(X), self.weights)
 
-    def _responsibilities(self, X: Array) -> Array:
+    def _judged_responsibilities(self, X: Array) -> Verdicts:
         joint = self._joint(X)
-        normalize(joint, self.weights)
-        return joint.T
+        return Verdicts(joint.T, ~(normalize(joint, self.weights) > -np.inf))
+
+    def _responsibilities(self, X: Array) -> Array:
+        return self._judged_responsibilities(X).values
+
+    def _judged_labels(self, X: Array) -> Verdicts:
+        responsibilities, impossible = self._judged_responsibilities(X)
+        return Verdicts(np.where(impossible, -1, self.component_labels[responsibilities.argmax(axis=1)]), impossible)
 
     def _labels(self, X: Array) -> Labels:
-        return self.component_labels[self._responsibilities(X).argmax(axis=1)]
+        return self._judged_labels(X).values
+
+    def _completions(self, n_draws: int | None, seed: int, block: Block) -> Verdicts:
+        """Return each row's conditional mean, or its draws side by side."""
+        result, needy = np.tile(block.X, n_draws or 1), np.isnan(block.X).any(axis=1)
+        impossible = np.zeros(len(result), dtype=bool)
+        if len(X := np.asfortranarray(block.X[needy])):
+            shares, impossible[needy] = self._judged_responsibilities(X)
+            if n_draws is None:
+                result[needy] = conditional_means(self.components, shares, X)
+            else:
+                draws = conditional_draws(self.components, shares, X, block.index[needy], n_draws, seed)
+                result[needy] = draws.reshape(len(X), -1)
+        return Verdicts(result, impossible)
 
 
 def assemble(

@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 
 from mixframe.basics.aliases import Array, Names
+from mixframe.data.impossible import Mapped
 from mixframe.data.rows import Block, LocalRows, Rows, add_up, run_capped, selected
 from mixframe.data.tables import numeric_matrix
 from mixframe.data.threads import one_native_thread
@@ -88,7 +89,7 @@ class DaskRows(Rows):
     def reduce(self, function: Callable[[Block], Any]) -> Any:
         return self._sum(function).compute(optimize_graph=False)
 
-    def map(self, function: Callable[[Array], np.ndarray], dtype: Any, width: int | None = None) -> Any:
+    def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
         visit = _MapChunk(function, dtype, width, self.names)
         if width is None:
             return self.X.map_blocks(visit, drop_axis=1, meta=np.empty(0, dtype))
@@ -114,11 +115,11 @@ def _reduce_chunk(function: Any, keep: Any, X: Any, weights: Any, classes: Any, 
 
 @attrs.frozen(eq=False)
 class _MapChunk:
-    function: Callable[[Array], np.ndarray]
+    function: Callable[[Block], Mapped]
     dtype: Any
     width: int | None
     names: Names
 
     def __call__(self, X: np.ndarray, block_info: Any = None) -> np.ndarray:
         rows = LocalRows(X, names=self.names, first_row=block_info[0]["array-location"][0][0])
-        return rows.map(self.function, self.dtype, self.width)
+        return rows.map_blocks(self.function, self.dtype, self.width)

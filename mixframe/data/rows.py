@@ -11,6 +11,7 @@ import joblib
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Names
+from mixframe.data.impossible import Mapped, Verdicts, warn_of_impossible
 from mixframe.data.tables import Infinities
 from mixframe.data.threads import one_native_thread
 from mixframe.data.values import unmasked
@@ -92,11 +93,15 @@ class Rows(ABC):
         """Sum `function` over the blocks in row order, passing over None."""
 
     @abstractmethod
-    def map(self, function: Callable[[Array], np.ndarray], dtype: Any, width: int | None = None) -> Any:
-        """Apply `function` to the values of all rows, giving one value or `width` values for each.
+    def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
+        """Apply `function` to all rows, giving one value or `width` values for each.
 
-        Infinite values are an error.
+        Infinite values are an error. The rows that it marks as impossible are named in one warning.
         """
+
+    def map(self, function: Callable[[Array], Mapped], dtype: Any, width: int | None = None) -> Any:
+        """Do `map_blocks` with a function of the values alone."""
+        return self.map_blocks(partial(_of_values, function), dtype, width)
 
     @abstractmethod
     def gather(self, select: Callable[[Block], Block]) -> Any:
@@ -113,6 +118,10 @@ class Rows(ABC):
         """Refuse infinite values."""
         if infinities := self.reduce(_find_infinities):
             raise infinities.error(self.names)
+
+
+def _of_values(function: Callable[[Array], Mapped], block: Block) -> Mapped:
+    return function(block.X)
 
 
 def _find_infinities(block: Block) -> Infinities | None:
@@ -182,19 +191,25 @@ class LocalRows(Rows):
 
         return add_up(self._each(visit, self._kept_blocks if self.X.size <= _KEPT_VALUES else self._spans))
 
-    def map(self, function: Callable[[Array], np.ndarray], dtype: Any, width: int | None = None) -> Any:
+    def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
         result = np.empty(len(self.X) if width is None else (len(self.X), width), dtype)
+        impossible: list[Labels] = []
 
         def fill(span: slice) -> Infinities | None:
-            values = self._values(span)
-            infinities = Infinities.find(values, range(self.first_row + span.start, self.first_row + span.stop))
-            if not infinities:
-                result[span] = function(values)
-            return infinities
+            block = Block(self._values(span), np.arange(self.first_row + span.start, self.first_row + span.stop))
+            if infinities := _find_infinities(block):
+                return infinities
+            values = function(block)
+            if isinstance(values, Verdicts):
+                impossible.append(block.index[values.impossible])
+                values = values.values
+            result[span] = values
+            return None
 
         with one_native_thread():
             if infinities := add_up(self._each(fill, self._spans)):
                 raise infinities.error(self.names)
+        warn_of_impossible(impossible)
         return result
 
     def gather(self, select: Callable[[Block], Block]) -> Block:

@@ -27,19 +27,23 @@ class Criterion(Protocol):
 
 @attrs.frozen
 class Evidence:
-    """A mixture's fit to some rows. `doubt` is minus the sum of the logs of each row's top probability."""
+    """A mixture's fit to some rows. `doubt` is minus the sum of the logs of each row's top probability.
+
+    `n_gaps` counts their missing values, without those of wholly empty rows, which are not among them.
+    """
 
     log_likelihood: float
     total_weight: float
     doubt: float
     n_parameters: int
+    n_gaps: int = attrs.field(default=0, validator=attrs.validators.ge(0))
 
     @classmethod
     def of(cls, mixture: Mixture, rows: Rows) -> "Evidence":
         with one_native_thread():
             sums = rows.reduce(partial(_block_evidence, mixture))
-        log_likelihood, total_weight, doubt = (0.0, 0.0, 0.0) if sums is None else sums.tolist()
-        return cls(log_likelihood, total_weight, doubt, mixture.n_parameters)
+        log_likelihood, total_weight, doubt, n_gaps = (0.0, 0.0, 0.0, 0) if sums is None else sums.tolist()
+        return cls(log_likelihood, total_weight, doubt, mixture.n_parameters, int(n_gaps))
 
     def penalized(self, cost: float) -> float:
         return -2 * self.log_likelihood + cost * self.n_parameters
@@ -48,7 +52,8 @@ class Evidence:
 def _block_evidence(mixture: Mixture, block: Block) -> np.ndarray:
     joint = mixture._joint(block.X)
     log_likelihood = block.total(normalize(joint, mixture.weights))
-    return np.array([log_likelihood, block.dense_weights.sum(), -block.total(np.log(joint.max(axis=0)))])
+    doubt = -block.total(np.log(joint.max(axis=0)))
+    return np.array([log_likelihood, block.dense_weights.sum(), doubt, np.count_nonzero(np.isnan(block.X))])
 
 
 CRITERIA: dict[str, Callable[[Evidence], float]] = {

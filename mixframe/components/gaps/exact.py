@@ -13,7 +13,7 @@ from mixframe.numerics.incomplete import Regressed, measure_incomplete
 from mixframe.numerics.lattice import shares_of
 from mixframe.numerics.patterns import Group
 
-_GRID, _SPACING = np.linspace(-12, 12, 401, retstep=True)
+_GRID, _SPACING = np.linspace(-20, 20, 500, retstep=True)
 _LOG_STRETCH = np.log(np.cosh(_GRID))
 
 
@@ -63,7 +63,7 @@ class Scaled(Method):
         length = np.linalg.norm(slants, axis=1)
         direction = np.where(length[:, None] > 0, slants / np.where(length > 0, length, 1)[:, None], np.eye(1, k))
         middle, width, shares = self._along(geometry, length)
-        along = middle + width * _grid_draw(shares, u[:, k], u[:, k + 1])
+        along = middle + width * np.sinh(_grid_draw(shares, u[:, k], u[:, k + 1]))
         white = along[:, None] * direction
         if k > 1:
             across = ndtri(u[:, :k])
@@ -89,11 +89,11 @@ class Scaled(Method):
         """Return each row's E[τ], and the mean and variance of u when weighted by τ."""
         n = geometry.distances.shape[-1]
         latent = self.wide._kernel(_Extended(geometry, 0, np.zeros((n, 1)), np.zeros((n, 1))))[1](np.ones((1, 1, n)))[0]
-        t = np.clip(latent.t[0, 0], 1e-200, 1e12)
+        t = np.fmax(np.fmin(latent.t[0, 0], 1e8), 1e-200)
         if latent.tu is None or latent.tuu is None:
             return t, np.zeros(n), np.zeros(n)
         mean = latent.tu[0, 0] / t
-        return t, mean, np.maximum(latent.tuu[0, 0] / t - mean * mean, 0)
+        return t, mean, np.fmax(latent.tuu[0, 0] / t - mean * mean, 0)
 
     def _along(self, geometry: Geometry, length: Array) -> tuple[Array, Array, Array]:
         """Return the law of v along a, as shares at middle + width × sinh(grid)."""
@@ -106,11 +106,11 @@ class Scaled(Method):
     def _radius(self, geometry: Geometry, k: int, u: Array) -> Array:
         """Draw the length of the remaining k entries of v."""
         middle, width = np.log(k / self._latent(geometry)[0]) / 2, 0.5 / np.sqrt(k)
-        logs = middle[:, None] + width * np.sinh(_GRID / 2.4)
+        logs = middle[:, None] + width * np.sinh(_GRID / 4)
         log_density = self.wide._kernel(_Extended(geometry, k, np.exp(logs), np.zeros((len(u), 1))))[0]
         log_masses = np.nan_to_num(log_density.reshape(logs.shape), nan=-np.inf) + k * logs
-        shares = shares_of(log_masses + np.log(np.cosh(_GRID / 2.4)))[1]
-        return np.exp(middle + width * np.sinh(np.arcsinh(_grid_draw(shares, u[:, 0], u[:, 1])) / 2.4))
+        shares = shares_of(log_masses + np.log(np.cosh(_GRID / 4)))[1]
+        return np.exp(middle + width * np.sinh(_grid_draw(shares, u[:, 0], u[:, 1]) / 4))
 
 
 class _Extended(Geometry):
@@ -134,7 +134,7 @@ class _Extended(Geometry):
 
 
 def _grid_draw(shares: Array, cell: Array, within: Array) -> Array:
-    return np.sinh(_GRID[choose_node(shares, cell)] + (within - 0.5) * _SPACING)
+    return _GRID[choose_node(shares, cell)] + (within - 0.5) * _SPACING
 
 
 def _times(roots: Array, vectors: Array) -> Array:
