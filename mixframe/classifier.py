@@ -12,8 +12,10 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import whole_number
+from mixframe.data.impossible import Verdicts
 from mixframe.data.labels import encode_labels, label_vector, unknown
 from mixframe.data.opening import open_rows
+from mixframe.data.rows import Block, Rows
 from mixframe.em.history import Iteration
 from mixframe.em.search.plan import GivenLabels
 from mixframe.fitting.core import MixtureEstimator
@@ -49,6 +51,8 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         The components of all classes, class by class.
     restarts_ : tuple of Restart
     """
+
+    _n_gaps = 0
 
     def __init__(
         self,
@@ -87,10 +91,13 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         codes, classes = encode_labels(_labels(y, len(rows.X)), "y", self.unlabeled)
         if classes.dtype.kind == "f":
             check_classification_targets(check_array(classes, ensure_2d=False, ensure_min_samples=0, input_name="y"))
-        if rows.weights is not None:
-            codes, classes = _weighted_classes(codes, classes, np.asarray(rows.weights))
+        counted, n_gaps = _census(rows)
+        if not counted.all():
+            codes, classes = _counted_classes(codes, classes, counted)
         if not len(classes):
-            raise ValueError(f"y has no labelled rows with any weight: all are unlabeled={self.unlabeled!r}.")
+            raise ValueError(
+                f"y has no labelled rows with any weight and values: all are unlabeled={self.unlabeled!r}."
+            )
 
         owners = np.repeat(np.arange(len(classes)), self._sizes(classes, np.bincount(codes[codes >= 0])))
         plan = attrs.evolve(plan_of(self, len(owners), rows.X.shape[1]), owners=owners)
@@ -98,7 +105,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
             raise ValueError("A classifier's init must be an initialiser or a Mixture without noise, not labels.")
         rows = attrs.evolve(attach([plan], rows), classes=codes)
         self._store(self._run(plan, rows), rows)
-        self.classes_, self.component_classes_ = classes, owners
+        self.classes_, self.component_classes_, self._n_gaps = classes, owners, n_gaps
         return self
 
     def _sizes(self, classes: np.ndarray, counts: Labels) -> list[int]:
@@ -138,10 +145,25 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
             raise ValueError("y has no labelled rows to score.")
         return float(np.average(np.asarray(self.predict(X))[known] == y[known], weights=weights[known]))
 
+    def impute(self, X: Any, *, n_draws: int | None = None, random_state: Seed = None) -> Any:
+        """Return X with each missing value set to its mean given the rest of its row, in X's kind of table.
+
+        With `n_draws`, return a list of so many tables, whose missing values are drawn from their
+        conditional law. Without a seed of its own it uses the model's.
+        """
+        rows = self._open(X)
+        return self.mixture_._impute(rows, X, n_draws, self.random_state if random_state is None else random_state)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""
         check_is_fitted(self)
-        return summarize(self, [f"{g} ({self.classes_[k]})" for g, k in enumerate(self.component_classes_)])
+        titles = [f"{g} ({self.classes_[k]})" for g, k in enumerate(self.component_classes_)]
+        return summarize(self, titles, n_gaps=self._n_gaps)
 
 
 def _labels(y: Any, n_rows: int) -> np.ndarray:
@@ -154,16 +176,30 @@ def _labels(y: Any, n_rows: int) -> np.ndarray:
     return y
 
 
-def _weighted_classes(codes: Labels, classes: np.ndarray, weights: Array) -> tuple[Labels, np.ndarray]:
-    """Drop the labels of rows without weight, and with them any class that has no others."""
-    codes = np.where(weights > 0, codes, -1)
+def _census(rows: Rows) -> tuple[np.ndarray, int]:
+    """Mark the rows that have a weight and a value, and count their gaps."""
+    counted, n_gaps = np.zeros(len(rows.X), dtype=bool), 0
+    for index, count in rows.reduce(_block_census) or ():
+        counted[index], n_gaps = True, n_gaps + count
+    return counted, n_gaps
+
+
+def _block_census(block: Block) -> list[tuple[Labels, int]]:
+    return [(block.index, int(np.count_nonzero(np.isnan(block.X))))]
+
+
+def _counted_classes(codes: Labels, classes: np.ndarray, counted: np.ndarray) -> tuple[Labels, np.ndarray]:
+    """Drop the labels of rows that do not count, and with them any class that has no others."""
+    codes = np.where(counted, codes, -1)
     present = np.unique(codes[codes >= 0])
     return np.where(codes >= 0, np.searchsorted(present, codes), -1), classes[present]
 
 
-def _class_probabilities(mixture: Mixture, owners: Labels, X: Array) -> Array:
-    return mixture._responsibilities(X) @ (owners[:, None] == np.arange(owners.max() + 1))
+def _class_probabilities(mixture: Mixture, owners: Labels, X: Array) -> Verdicts:
+    responsibilities, impossible = mixture._judged_responsibilities(X)
+    return Verdicts(responsibilities @ (owners[:, None] == np.arange(owners.max() + 1)), impossible)
 
 
-def _best_class(mixture: Mixture, owners: Labels, classes: np.ndarray, X: Array) -> np.ndarray:
-    return classes[_class_probabilities(mixture, owners, X).argmax(axis=1)]
+def _best_class(mixture: Mixture, owners: Labels, classes: np.ndarray, X: Array) -> Verdicts:
+    probabilities, impossible = _class_probabilities(mixture, owners, X)
+    return Verdicts(classes[probabilities.argmax(axis=1)], impossible)

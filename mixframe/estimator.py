@@ -24,7 +24,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     """A finite mixture of any family, fitted by EM from several starts.
 
     X may be an array, a list of rows, a pandas, polars or Arrow table or series, a memory map, an
-    h5py or zarr array, or a Dask array or frame.
+    h5py or zarr array, or a Dask array or frame. NaN, nulls and masked values are missing at random.
 
     Parameters
     ----------
@@ -133,12 +133,12 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         return self.fit(X, y, sample_weight).labels_
 
     def predict(self, X: Any) -> Labels:
-        """Return the most probable component of each row, or −1 for noise."""
-        return self._open(X).map(self.mixture_._labels, np.int32)
+        """Return the most probable component of each row, or −1 for noise and for a row that none can produce."""
+        return self._open(X).map(self.mixture_._judged_labels, np.int32)
 
     def predict_proba(self, X: Any) -> Array:
         """Return the probability of each component for each row, in the order of `components_`."""
-        return self._open(X).map(self.mixture_._responsibilities, float, len(self.weights_))
+        return self._open(X).map(self.mixture_._judged_responsibilities, float, len(self.weights_))
 
     def score_samples(self, X: Any) -> Array:
         """Return the log-density of each row."""
@@ -147,7 +147,10 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     def _weigh(self, X: Any, sample_weight: Any) -> Evidence:
         rows = self._open(X, sample_weight)
         rows.require_finite()
-        return Evidence.of(self.mixture_, rows)
+        evidence = Evidence.of(self.mixture_, rows)
+        if not evidence.total_weight:
+            raise ValueError("No row of X has both a value and a weight above zero, so there is nothing to score.")
+        return evidence
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the weighted mean log-density of the rows; higher is better."""
@@ -180,8 +183,22 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         check_is_fitted(self)
         return self.mixture_.sample_with_labels(n, self.random_state if random_state is None else random_state)
 
+    def impute(self, X: Any, *, n_draws: int | None = None, random_state: Seed = None) -> Any:
+        """Return X with each missing value set to its mean given the rest of its row, in X's kind of table.
+
+        With `n_draws`, return a list of so many tables, whose missing values are drawn from their
+        conditional law. Without a seed of its own it uses the model's.
+        """
+        rows = self._open(X)
+        return self.mixture_._impute(rows, X, n_draws, self.random_state if random_state is None else random_state)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""
         check_is_fitted(self)
         titles = ["noise" if label < 0 else str(label) for label in self.mixture_.component_labels]
-        return summarize(self, titles, self._evidence)
+        return summarize(self, titles, self._evidence, self._evidence.n_gaps)

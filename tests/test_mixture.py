@@ -32,6 +32,7 @@ def test_samples_follow_weights_and_labels():
     assert (two_of("gaussian").sample(20_000, 0) == X).all()
 
 
+@pytest.mark.filterwarnings("ignore:No component can produce")
 def test_rows_of_infinite_or_vanishing_density_get_probabilities():
     assert two_of("sal").responsibilities([[5, 10]]).tolist() == [[0, 1]]
     assert_allclose(two_of("gaussian").responsibilities([[1e200, 0]]), [[0.6, 0.4]])

@@ -204,7 +204,20 @@ def averages(self, X):
     return log_densities, lambda weights: summarize(weights / weights.sum(axis=2, keepdims=True))
 
 
+class NarrowMargins(Spherical):
+    def marginal(self, columns):
+        return Spherical(self.mean[columns], self.variance * len(columns) / len(self.mean))
+
+
+class Spoilt(Spherical):
+    def e_step_stats(self, X, weights):
+        far = np.abs(X - self.mean).max() > 6 * np.sqrt(self.variance)
+        return super().e_step_stats(X, weights * (np.nan if far and weights.min() < 1e-6 else 1))
+
+
 BROKEN = [
+    (NarrowMargins, "gaps_are_integrated_out", "column 0 missing, .* off by"),
+    (Spoilt, "gaps_are_integrated_out", "must stay finite"),
     (DoubledCounts, "density_integrates_to_one", "integrates to 1.05"),
     (ShiftedCounts, "sampler_matches_density", "column 0"),
     (SmoothCounts, "support_is_respected", "sample gave the row"),

@@ -114,10 +114,18 @@ class Rows(ABC):
         `brief` jobs are not worth starting processes for.
         """
 
+    def counted_weights(self) -> Any:
+        """Return the weight of each row, with zero for an empty one."""
+        return self.map(_has_values, float) * (1.0 if self.weights is None else self.weights)
+
     def require_finite(self) -> None:
         """Refuse infinite values."""
         if infinities := self.reduce(_find_infinities):
             raise infinities.error(self.names)
+
+
+def _has_values(X: Array) -> Any:
+    return ~np.isnan(X).all(axis=1)
 
 
 def _of_values(function: Callable[[Array], Mapped], block: Block) -> Mapped:

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
+from mixframe.data.impossible import Verdicts
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Block, Rows
 from mixframe.estimator import MixtureModel
@@ -85,14 +86,17 @@ class MergedModel(Report):
 
     def predict_proba(self, X: Any) -> Array:
         """Return the probability of each cluster for each row. Noise, if there is any, has a last column."""
-        noise = _noise_of(self.mixture_)
-        groups = [*self.groups, noise] if noise else self.groups
-        return _probabilities(self.model, X) @ _membership(groups, len(self.mixture_.components))
+        return _probabilities(self.model, X) @ self._members
 
     def predict(self, X: Any) -> Labels:
-        """Return the most probable cluster of each row, or −1 for noise."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return np.where(best == self.n_clusters, -1, best).astype(np.int32)
+        """Return the most probable cluster of each row, or −1 for noise and for a row that none can produce."""
+        best = partial(_best_cluster, self.mixture_, self._members, self.n_clusters)
+        return self.model._open(X).map(best, np.int32)
+
+    @property
+    def _members(self) -> Array:
+        noise = _noise_of(self.mixture_)
+        return _membership([*self.groups, noise] if noise else self.groups, len(self.mixture_.components))
 
     def _parts(self) -> list[str | Table]:
         rows = [
@@ -139,7 +143,10 @@ def merge(
         raise ValueError("The mixture holds nothing but noise, which is never merged.")
     if n_clusters is not None:
         n_clusters = _checked_size(n_clusters, len(singles))
-    levels = _hierarchy(open_rows(_probabilities(model, X), sample_weight), singles, _noise_of(mixture))
+    probabilities = _probabilities(model, X)
+    levels = _hierarchy(
+        open_rows(probabilities, open_rows(X, sample_weight).counted_weights()), singles, _noise_of(mixture)
+    )
     # The copy keeps this fit, should the model be fitted again.
     return MergedModel(copy.copy(model), n_clusters or _default_size(levels), levels)
 
@@ -212,3 +219,9 @@ def _mixture_of(model: MixtureModel | Mixture) -> Mixture:
 
 def _probabilities(model: MixtureModel | Mixture, X: Any) -> Array:
     return model.responsibilities(X) if isinstance(model, Mixture) else model.predict_proba(X)
+
+
+def _best_cluster(mixture: Mixture, members: Array, n_clusters: int, X: Array) -> Verdicts:
+    responsibilities, impossible = mixture._judged_responsibilities(X)
+    best = (responsibilities @ members).argmax(axis=1)
+    return Verdicts(np.where(impossible | (best == n_clusters), -1, best), impossible)

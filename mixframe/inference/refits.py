@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from mixframe.data.rows import Rows
 from mixframe.data.threads import one_native_thread
 from mixframe.estimator import MixtureModel
 from mixframe.reports.diagnostics import FitWarning
@@ -76,9 +77,9 @@ def failure_note(failures: Mapping[int, str], n_resamples: int) -> str:
     return f"{len(failures)} of {n_resamples} resamples failed and are left out. For example: {reason}"
 
 
-def row_weights(weights: Any, n_rows: int) -> np.ndarray:
+def row_weights(rows: Rows) -> np.ndarray:
     """Return the checked weights in memory. They count rows, so they fix the size of a resample."""
-    weights = np.ones(n_rows) if weights is None else np.asarray(weights, dtype=float)
+    weights = np.asarray(rows.counted_weights(), dtype=float)
     if round(weights.sum()) < 2:
         raise ValueError(
             f"The rows have a total weight of {weights.sum():.3g}, which is too little to resample. "

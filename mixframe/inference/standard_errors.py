@@ -168,7 +168,7 @@ def bootstrap(
     n_resamples = whole_number(n_resamples, "n_resamples", 2)
     probabilities = np.asarray(model.predict_proba(X))
     rows = open_rows(X, sample_weight, n_jobs)
-    weights = row_weights(rows.weights, len(rows.X))
+    weights = row_weights(rows)
     # A resample repeats rows, which would pass for rounding, so it keeps the resolution of the data.
     resolution = EM(X, sample_weight, resolution=model.resolution).data.floor.resolution
     template = clone(model).set_params(

@@ -31,7 +31,7 @@ _MOST_CONTACTS = 6
 _ABSENT = "none"
 
 
-def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = None) -> Summary:
+def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = None, n_gaps: int = 0) -> Summary:
     mixture = model.mixture_
     names = column_titles(model._names, mixture.n_features)
     mixed = len({type(c) for c in mixture.components}) > 1
@@ -48,7 +48,7 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
                 notes += remarks
         notes += [] if g in mixture.known else _resting_notes(component, title, names)
         clusters.append(cells)
-    parts: list[str | Table] = [_heading(model, evidence), _table("component", titles, clusters)]
+    parts: list[str | Table] = [_heading(model, evidence, n_gaps), _table("component", titles, clusters)]
     # A Gaussian's parameters are its moments.
     parameters = [{} if type(c) is Gaussian else _parameters(c, names) for c in mixture.components]
     if any(parameters):
@@ -58,7 +58,7 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
     return Summary._of([*parts, "\n".join(dict.fromkeys(notes))] if notes else parts)
 
 
-def _heading(model: Any, evidence: Evidence | None) -> str:
+def _heading(model: Any, evidence: Evidence | None, n_gaps: int) -> str:
     mixture, best = model.mixture_, model._best
     size, p = len(mixture.components), mixture.n_features
     lines = [
@@ -69,6 +69,8 @@ def _heading(model: Any, evidence: Evidence | None) -> str:
     if evidence:
         scores = ", ".join(f"{name.upper()} {CRITERIA[name](evidence):.2f}" for name in ("bic", "icl", "aic"))
         lines[1] += f" on {evidence.total_weight:.10g} rows; {scores} (lower is better)"
+    if n_gaps:
+        lines.append(f"{n_gaps} missing value{'s' * (n_gaps > 1)}; the likelihood is that of the observed ones")
     failed = sum(restart.failure is not None for restart in model.restarts_)
     lines.append(
         f"{'converged' if best.converged else 'not converged'} after {best.n_iter} iterations; best of "

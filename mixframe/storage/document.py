@@ -20,8 +20,10 @@ from mixframe.storage.codec import Decoder, Encoder
 
 _FITTED: dict[type, tuple[str, ...]] = {
     MixtureModel: ("mixture_", "restarts_", "_evidence", "labels_"),
-    MixtureClassifier: ("mixture_", "restarts_", "classes_", "component_classes_"),
+    MixtureClassifier: ("mixture_", "restarts_", "classes_", "component_classes_", "_n_gaps"),
 }
+_DEFAULTS = {"n_gaps": 0}
+"""The entries that a file may lack."""
 
 
 def describe(model: Any, encoder: Encoder) -> dict[str, Any]:
@@ -33,7 +35,7 @@ def describe(model: Any, encoder: Encoder) -> dict[str, Any]:
             "For a pipeline, save its last step; for a comparison, its best model."
         )
     check_is_fitted(model)
-    attributes = detach_all(vars(model), stacklevel=3)
+    attributes = {"_n_gaps": 0} | detach_all(vars(model), stacklevel=3)
     return {
         "kind": type(model).__name__,
         "parameters": {name: encoder.encode_parameter(attributes[name]) for name in model.get_params(deep=False)},
@@ -54,14 +56,15 @@ def build(document: dict[str, Any], decoder: Decoder) -> Any:
     model = kinds[document["kind"]](**decoder.decode_entries(document["parameters"]))
     model.mixture_, model.n_features_in_ = mixture, mixture.n_features
     for name in _FITTED[type(model)][1:]:
-        setattr(model, name, decoder.decode(document[name.strip("_")]))
+        setattr(model, name, decoder.decode((_DEFAULTS | document)[name.strip("_")]))
 
     _check_restarts(model.restarts_)
     if isinstance(model, MixtureModel):
         _require(isinstance(model._evidence, Evidence) and 0 < model._evidence.total_weight < np.inf, "evidence")
-        _require(model.labels_ is None or _are_among(model.labels_, mixture.component_labels), "labels")
+        _require(model.labels_ is None or _are_among(model.labels_, np.r_[-1, mixture.component_labels]), "labels")
     else:
         _check_classes(model)
+        _require(type(model._n_gaps) is int and 0 <= model._n_gaps < 2**63, "n_gaps")
     _try_model(model, row)
     if (names := document["feature_names"]) is not None:
         _require(type(names) is list and len(names) == mixture.n_features, "feature_names")
@@ -115,7 +118,7 @@ def _try_model(model: Any, row: np.ndarray) -> None:
     families_of(model.family)
     seed_entropy(copy.deepcopy(model.random_state))
     with np.errstate(all="ignore"):
-        model.predict(row)
+        model._open(row).map(model.mixture_._labels, np.int32)  # `predict` would warn if the row is impossible.
 
 
 def _require(condition: Any, entry: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from mixframe.basics.arguments import choice, seed_entropy, whole_number
-from mixframe.testing import distribution, freedom, sharing, stacked_forms, updates
+from mixframe.testing import distribution, freedom, missing_values, sharing, stacked_forms, updates
 from mixframe.testing.subject import Subject
 
 __all__ = ["CHECKS", "check_component"]
@@ -28,6 +28,7 @@ _CHECKS: dict[str, Callable[[Subject], None]] = {
         sharing.joint_update_is_sound,
         sharing.n_shared_parameters_is_right,
         stacked_forms.stack_agrees,
+        missing_values.gaps_are_integrated_out,
     )
 }
 
@@ -45,8 +46,8 @@ def check_component(
     family : str, Component subclass or Family
     checks : str or list of str, default all of `CHECKS`
     X : array-like of shape (n, p), optional
-        Typical rows of one cluster, from which the component under test is fitted. The default is
-        skewed and correlated, and within the declared support, or else positive.
+        Typical rows of one cluster, from which the component under test is fitted; those with gaps are
+        left out. The default is skewed and correlated, and within the declared support, or else positive.
     n_features : int, default 2
         The number of columns of the default rows, unless the family declares a support for each.
     random_state : int, default 0

@@ -65,9 +65,13 @@ class Subject:
             X = default_rows(supports, np.random.default_rng(seed))
         rows = open_rows(X)
         rows.require_finite()
-        subject = cls(Family(family), np.array(rows.X, dtype=float), seed)
+        values = np.array(rows.X, dtype=float)
+        if not len(complete := np.flatnonzero(~np.isnan(values).any(axis=1))):
+            raise ValueError("Every row of X has a missing value, and the checks need complete ones.")
+        subject = cls(Family(family), values[complete], seed)
         if not (inside := possible_rows(subject.supports, subject.X)).all():
-            raise ValueError(f"Row {inside.argmin()} of X is outside the support that {subject.family} declares.")
+            row = complete[inside.argmin()]
+            raise ValueError(f"Row {row} of X is outside the support that {subject.family} declares.")
         return subject
 
     @cached_property

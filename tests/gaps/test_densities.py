@@ -21,6 +21,7 @@ from mixframe.components.gaps import observed
 from mixframe.components.stack import map_arrays, pick
 from mixframe.data.rows import Block
 from mixframe.em.batch import Batch
+from mixframe.numerics import lattice
 from tests.gaps.incomplete_cases import SCALE_FAMILIES, component, grid, with_gaps
 
 NAN = np.nan
@@ -41,23 +42,26 @@ def test_gaussian_and_t_are_scipys_marginals(p, share, diagonal, seed):
 
 
 @each_form
+@pytest.mark.parametrize("k", [1, 2])
 @pytest.mark.parametrize("name", SCALE_FAMILIES + AXIS_FAMILIES)
-def test_density_and_statistics_are_those_of_a_grid_of_whole_rows(name, diagonal):
-    law, weights = component(name, diagonal=diagonal), np.array([1, 2, 0.5, 3])
-    grids = [grid(law, row, 8001 if np.isnan(row).sum() == 1 else 301) for row in ROWS]
-    errors = np.abs(law.log_density(ROWS) - np.log([masses.sum() for _, masses in grids]))
-    numerical = name in AXIS_FAMILIES and not diagonal
-    # The grid itself is right to only 1e-3 across the kinks of MSSAL.
-    assert errors[:2].max() < (1e-4 if (name, numerical) == ("multiple-scaled-t", True) else 1e-5)
-    assert errors[2:].max() < (0.02 if numerical else 2e-3 if name == "mssal" else 1e-5)
+def test_density_and_statistics_are_those_of_a_grid_of_whole_rows(name, k, diagonal, monkeypatch):
+    law, rows, weights = component(name, diagonal=diagonal), ROWS[2 * k - 2 : 2 * k], np.array([0.25, 0.75])
+    density_error, sums_error = 1e-5, 2e-3
+    if k == 2 and name == "mssal":
+        # The grid itself is no better across the kinks of the density, and the steps of the signs that it sums.
+        density_error, sums_error = 2e-3 if diagonal else 0.02, 0.06
+    elif name == "multiple-scaled-t" and not diagonal:
+        density_error, sums_error = [(1e-3, 0.01), (0.02, 0.06)][k - 1]
+    grids = [grid(law, row, [20_001, 301][k - 1]) for row in rows]
+    assert_allclose(law.log_density(rows), np.log([masses.sum() for _, masses in grids]), atol=density_error)
 
+    if name in AXIS_FAMILIES:
+        # Sums of signs, and of squares in a heavy tail, need many more nodes than the density does.
+        monkeypatch.setitem(lattice._SIZES, 2, 2003)
     shares = np.concatenate([w * masses / masses.sum() for w, (_, masses) in zip(weights, grids, strict=True)])
     expected = law.e_step_stats(np.concatenate([points for points, _ in grids]), shares)
-    found = law.e_step_stats(ROWS, weights)
-    tolerance = 0.03 if numerical or name == "mssal" else 2e-3
-    # A row's score for the degrees of freedom is the mean of its completions' scores too.
-    for a, b in zip(attrs.astuple(found), attrs.astuple(expected), strict=True):
-        assert_allclose(a, b, atol=tolerance * max(np.abs(b).max(initial=0), 1))
+    for a, b in zip(attrs.astuple(law.e_step_stats(rows, weights)), attrs.astuple(expected), strict=True):
+        assert_allclose(a, b, atol=sums_error * max(np.abs(b).max(initial=0), 1))
 
 
 @pytest.mark.parametrize("rotation", [np.eye(3), np.eye(3)[::-1], np.linalg.qr(np.eye(3) + 1e-11 * np.tri(3))[0]])
@@ -108,9 +112,9 @@ def test_bounds_and_counts_are_respected():
     ids=["counts", "angles", "narrow"],
 )
 def test_a_density_alone_is_enough(law, columns, tolerance):
-    columns = columns or stats.genlogistic(law.shape, law.location, law.scale).logpdf
     X = law.sample(60, np.random.default_rng(0))
     adapted = law.adapt(mf.EM(np.r_[X, 1.5 * X // 1], resolution=0).data)
+    columns = columns or stats.genlogistic(adapted.shape, adapted.location, adapted.scale).logpdf
     X = with_gaps(X, 0.3)
     errors = np.abs(mf.Mixture([1], [adapted]).log_density(X) - np.nansum(columns(X), axis=1))
     assert errors[np.isnan(X).sum(axis=1) == 1].max() < tolerance / 20
