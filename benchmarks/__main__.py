@@ -13,6 +13,7 @@ def main() -> None:
     benchmarks = {
         "large": iterations.large,
         "small": iterations.small,
+        "shapes": iterations.other_shapes,
         "cost": lambda repeats: iterations.paper_cost(repeats, arguments.csv),
         "fit": whole_fits.default_fit,
         "compare": whole_fits.parallel_comparison,

@@ -6,19 +6,40 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import mixframe as mf
-from benchmarks.measure import alternate, clusters, our_fit, partition, peer_fit, per_iteration, print_table, seconds
+from benchmarks.measure import (
+    CORES,
+    alternate,
+    clusters,
+    our_fit,
+    partition,
+    peer_fit,
+    per_iteration,
+    print_table,
+    seconds,
+)
+from mixframe.family import BUILT_IN
 
 FAMILIES = ("gaussian", "mssal", "sal", "t", "skew-normal", "skew-t")
+SMALL_SHAPES = ((200, 6, 3), (200, 6, 9))
 LARGE_SHAPES = ((1_000_000, 2, 4), (500_000, 10, 5), (100_000, 40, 5))
 
 
-def _times(shape: tuple[int, int, int], families: Sequence[object], n_iter: int, repeats: int) -> dict[str, float]:
+def _times(
+    shape: tuple[int, int, int],
+    families: Sequence[object],
+    n_iter: int,
+    repeats: int,
+    structure: str = "full",
+    cores: int = CORES,
+) -> dict[str, float]:
     X = clusters(*shape)
-    start = partition(X, shape[2])
-    fits = {"scikit-learn": peer_fit(X, start)} | {str(f): our_fit(X, f, start) for f in families}
-    return alternate({name: per_iteration(fit, n_iter) for name, fit in fits.items()}, repeats)
+    start = partition(X, shape[2], structure)
+    fits = {"scikit-learn": peer_fit(X, start, structure)} | {str(f): our_fit(X, f, start, cores) for f in families}
+    with threadpool_limits(cores):
+        return alternate({name: per_iteration(fit, n_iter) for name, fit in fits.items()}, repeats)
 
 
 def large(repeats: int, families: Sequence[str] = FAMILIES) -> None:
@@ -32,9 +53,21 @@ def large(repeats: int, families: Sequence[str] = FAMILIES) -> None:
 
 
 def small(repeats: int) -> None:
-    times = _times((200, 6, 3), [*FAMILIES, mf.Family("mssal", solver="latent")], 100, 5 * repeats)
-    rows = [[name, f"{t * 1e6:.0f} µs", f"{times['scikit-learn'] / t:.2f}×"] for name, t in times.items()]
-    print_table("One iteration at (200, 6, 3)", ["Family", "Time", "Speed"], rows)
+    families = [*BUILT_IN, mf.Family("mssal", solver="latent")]
+    times = [_times(shape, families, 100, 3 * repeats, cores=1) for shape in SMALL_SHAPES]
+    rows = [
+        [name, *(f"{t[name] * 1e6:.0f} µs, {t['scikit-learn'] / t[name]:.2f}×" for t in times)] for name in times[0]
+    ]
+    print_table("One iteration on small data, on one core", ["(n, p, G)", *map(str, SMALL_SHAPES)], rows)
+
+
+def other_shapes(repeats: int) -> None:
+    diagonal, rows = mf.Family("gaussian", structure="diag"), []
+    cases = [((800, 256, 8), diagonal, "diag"), ((4000, 8, 50), diagonal, "diag"), ((100_000, 4, 4), "skew-t", "full")]
+    for shape, family, structure in cases:
+        peer, ours = _times(shape, [family], 20, 2 * repeats, structure, cores=1).values()
+        rows.append([str(shape), str(family), f"{peer * 1e3:.2f} ms", f"{ours * 1e3:.2f} ms, {peer / ours:.2f}×"])
+    print_table("One iteration at other shapes, on one core", ["(n, p, G)", "Family", "scikit-learn", "mixframe"], rows)
 
 
 def paper_cost(repeats: int, csv: Path | None) -> None:

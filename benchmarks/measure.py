@@ -48,9 +48,10 @@ def per_iteration(fit: Callable[[int], Any], n_iter: int) -> Callable[[], float]
     return lambda: (seconds(lambda: run(n_iter + 1)) - seconds(lambda: run(1))) / n_iter
 
 
-def partition(X: np.ndarray, n_components: int) -> mf.Mixture:
+def partition(X: np.ndarray, n_components: int, structure: str = "full") -> mf.Mixture:
     """Return the Gaussians of a k-means partition: the start of every timed fit."""
-    model = mf.MixtureModel("gaussian", n_components, init="kmeans", n_init=1, max_iter=1, convergence=None)
+    family = mf.Family("gaussian", structure=structure)
+    model = mf.MixtureModel(family, n_components, init="kmeans", n_init=1, max_iter=1, convergence=None)
     return quietly_fitted(model.set_params(random_state=0), X[:20_000]).mixture_
 
 
@@ -59,21 +60,25 @@ def quietly_fitted(model: Any, X: np.ndarray) -> Any:
     return model
 
 
-def our_fit(X: np.ndarray, family: Any, start: mf.Mixture) -> Callable[[int], Any]:
-    model = mf.MixtureModel(family, init=start, convergence=None, max_iter=1, n_jobs=CORES)
+def our_fit(X: np.ndarray, family: Any, start: mf.Mixture, n_jobs: int = CORES) -> Callable[[int], Any]:
+    model = mf.MixtureModel(family, init=start, convergence=None, max_iter=1, n_jobs=n_jobs)
     if family != "gaussian":
         model.set_params(init=quietly_fitted(model, X[:20_000]).mixture_)
     return lambda n_iter: model.set_params(max_iter=n_iter).fit(X)
 
 
-def peer_fit(X: np.ndarray, start: mf.Mixture) -> Callable[[int], Any]:
+def peer_fit(X: np.ndarray, start: mf.Mixture, structure: str = "full") -> Callable[[int], Any]:
+    precisions = [
+        np.linalg.inv(c.covariance) if structure == "full" else 1 / c.covariance.diagonal() for c in start.components
+    ]
     model = GaussianMixture(
         len(start.weights),
+        covariance_type=structure,
         tol=0,
         init_params="random_from_data",
         weights_init=start.weights,
         means_init=[c.mean for c in start.components],
-        precisions_init=[np.linalg.inv(c.covariance) for c in start.components],
+        precisions_init=precisions,
     )
     return lambda n_iter: model.set_params(max_iter=n_iter).fit(X)
 

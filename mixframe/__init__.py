@@ -7,6 +7,7 @@ from mixframe import datasets, kit
 from mixframe.components.base import Component
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.mssal import MSSAL
+from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.noise import Noise
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
@@ -59,6 +60,7 @@ __all__ = [
     "Mixture",
     "MixtureClassifier",
     "MixtureModel",
+    "MultipleScaledT",
     "Noise",
     "RandomPartition",
     "Restart",

@@ -12,6 +12,7 @@ from mixframe.basics.arguments import choice
 from mixframe.components.base import Component
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.mssal import MSSAL
+from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
@@ -27,6 +28,7 @@ BUILT_IN: dict[str, type[Component[Any]]] = {
     "t": StudentT,
     "skew-normal": SkewNormal,
     "skew-t": SkewT,
+    "multiple-scaled-t": MultipleScaledT,
 }
 
 

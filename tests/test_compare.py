@@ -134,7 +134,7 @@ def test_progress_bar(terminal, progress, shown, monkeypatch):
         ({"criterion": "dic"}, "Unknown criterion"),
         ({"criterion": "cv", "cv": 1}, "cv must be"),
         ({"criterion": "cv", "cv": 500}, "only 200 rows"),
-        ({"criterion": "cv", "sample_weight": np.arange(200) == 3}, "No rows with any weight"),
+        ({"criterion": "cv", "sample_weight": np.arange(200) == 3}, "No rows (with any weight )?are left"),
         ({"families": "mssal", "structures": "all"}, "family with a scale matrix"),
     ],
 )

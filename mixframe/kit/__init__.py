@@ -1,5 +1,6 @@
 """Parts for writing a family: from only a density, from only a mixing law, or by hand."""
 
+from mixframe.components.axis_law import MultipleScaled
 from mixframe.components.base import Statistics
 from mixframe.components.stack import Stack
 from mixframe.components.support import Support
@@ -17,6 +18,7 @@ __all__ = [
     "Floor",
     "MixingMoments",
     "Moments",
+    "MultipleScaled",
     "Stack",
     "Statistics",
     "Support",

@@ -23,7 +23,7 @@ _POOL = 6
 _STINTS = (6, 20, 80)
 """Starts in separate jobs pause after these numbers of iterations, to learn of each other's results."""
 _BROOD = (4, 24)
-_BROOD_VALUES = 400_000
+_BROOD_VALUES = 800
 _AGREEMENT = 0.5
 _PATIENCE = 3
 _MOST_ROUNDS = 10
@@ -79,16 +79,16 @@ class Search:
         best, effort = self.parents[0], self.plan.search.effort
         if not self.n_rounds:
             solved_at_once = best.converged and best.n_iter <= 2 and len(self.runs) <= 2 and len(self.pool) == 1
-            cut_short = best.n_iter >= self.plan.max_iter and not best.settled
+            cut_short = self.plan.convergence and best.n_iter >= self.plan.max_iter and not best.settled
             return not (solved_at_once or cut_short)
         agreeing = sum(score > best.score - self.data._likelihood_unit for score in self.tries.starts)
         patience = 1 if agreeing >= max(3, _AGREEMENT * len(self.runs)) else _PATIENCE
         return self.n_idle < patience * effort and self.n_rounds < _MOST_ROUNDS * effort
 
-    def brood_size(self, n_rows: int) -> int:
-        """Return the number of moves in a round: fewer where each costs more."""
-        values = n_rows * len(self.plan.families) * len(self.data.center)
-        return min(max(_BROOD_VALUES // values, _BROOD[0]), _BROOD[1])
+    @property
+    def brood_size(self) -> int:
+        """The number of moves in a round: fewer where each costs more."""
+        return min(max(_BROOD_VALUES // (len(self.plan.families) * len(self.data.center)), _BROOD[0]), _BROOD[1])
 
     def prospect(self, penalty: float) -> tuple[float, float]:
         """Return the criterion now, and the lowest that more search might plausibly give."""
@@ -142,7 +142,7 @@ def make_moves(
         jobs, owners = [], []
         for search in active:
             size = workers.batch_size(search.parents[0].mixture, search.plan)
-            numbers = range(search.tries.count, search.tries.count + search.brood_size(workers.n_rows))
+            numbers = range(search.tries.count, search.tries.count + search.brood_size)
             for k in range(0, len(numbers), size):
                 jobs.append(
                     partial(_brood, search.parents, numbers[k : k + size], search.plan.for_jobs(), search.field, seed)
@@ -200,4 +200,7 @@ def _least_sizes(parent: Run, data: DataSummary) -> Array:
     """A move may not make a small component, though one that is already small may stay."""
     mixture = parent.mixture
     ample = [0 if c.is_noise or g in mixture.known else c._ample_rows for g, c in enumerate(mixture.components)]
-    return np.minimum(np.array(ample) * data.row_weight, parent.sizes - data.row_weight / 2)
+    least = np.array(ample) * data.row_weight
+    if parent.least_sizes is not None:
+        return np.where(parent.sizes >= least, least, parent.least_sizes)
+    return np.where(parent.sizes >= least, least, parent.sizes - data.row_weight / 2)

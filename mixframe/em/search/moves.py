@@ -119,8 +119,7 @@ def _split_another(parent: Parent, dropped: int, rng: np.random.Generator) -> Mi
         position = centred[:, rng.integers(centred.shape[1])]
     else:
         position = (centred * centred) @ (1 / (shares @ (centred * centred) + 1e-300))
-    cut = _quantile(position, group, rng.uniform(0.15, 0.85))
-    side = position <= cut if rng.random() < 0.5 else position >= cut
+    side = _lowest(position * rng.choice([-1, 1]), group, rng.uniform(0.15, 0.85))
     return parent.regrouped({dropped: group * side, split: group * ~side})
 
 
@@ -147,7 +146,7 @@ def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mix
     distances = np.square(points - points[_draw_rows(sample, weights, 1, rng)[0]]).sum(axis=1)
     least = parent.mixture.components[g]._ample_rows * sample.data.row_weight / weights.sum()
     share = least * max(1 / len(parent.free) / least, 1) ** rng.random()
-    return parent.regrouped({g: weights * (distances <= _quantile(distances, weights, min(share, 0.9)))})
+    return parent.regrouped({g: weights * _lowest(distances, weights, min(share, 0.9))})
 
 
 def _restart_in_place(parent: Parent, positions: list[int], rng: np.random.Generator) -> Mixture:
@@ -174,7 +173,9 @@ def _draw_rows(sample: Sample, weights: Array, count: int, rng: np.random.Genera
     return sample.order[np.searchsorted(totals, rng.random(count) * totals[-1])]
 
 
-def _quantile(values: Array, weights: Array, share: float) -> float:
+def _lowest(values: Array, weights: Array, share: float) -> np.ndarray:
+    """Mark the lowest values that hold this share of the weight, and those that tie with them but for rounding."""
     order = np.argsort(values)
     totals = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(totals, share * totals[-1] * (1 - 1e-9))]])
+    cut = values[order[np.searchsorted(totals, share * totals[-1] * (1 - 1e-9))]]
+    return values <= cut + 1e-10 * abs(cut)

@@ -76,8 +76,8 @@ def discount_leaders(runs: Sequence[Run], problem: Problem, to_beat: float = -np
 
 
 def rank(run: Run) -> tuple[bool, bool, float]:
-    """Sound fits come first, then degenerate ones, then failures."""
-    return (True, True, 0.0) if run.failure else (False, run.degeneracy is not None, -run.score)
+    """Sound fits come first, then degenerate ones, then failures. Rounding errors do not break a tie."""
+    return (True, True, 0.0) if run.failure else (False, run.degeneracy is not None, -float(f"{run.score:.11g}"))
 
 
 def assess(run: Run, data: DataSummary) -> Run:

@@ -137,22 +137,35 @@ def evolve(searches: Sequence[Search], penalty: float | None, workers: Workers, 
 
 
 def _converge_winners(searches: Sequence[Search], workers: Workers, progress: Progress) -> None:
-    """A winner may yet collapse on the way, and the next best then takes its place."""
-    queues = {search: search.ranked() for search in searches}
+    """Take each search's best run to its end. If it collapses on the way, take all the others that look sound."""
+    ranked = {search: search.ranked() for search in searches}
     for search in searches:
         for run in search.runs:
             run.dropped = not run.ended
-    while queues := {search: queue for search, queue in queues.items() if queue}:
-        jobs = [
-            partial(_to_the_end, [attrs.evolve(queue.pop(0), dropped=False)], s.plan.for_jobs())
-            for s, queue in queues.items()
-        ]
-        for (run,), search in zip(workers.map(jobs, progress, 0.1 * len(jobs)), queues, strict=True):
-            if run.is_sound or not run.n_moves:
+    _converge({search: runs[:1] for search, runs in ranked.items()}, workers, progress)
+    unsound = [search for search in searches if not _has_a_winner(search, ranked[search])]
+    _converge({search: [run for run in ranked[search][1:] if run.is_sound] for search in unsound}, workers, progress)
+
+
+def _has_a_winner(search: Search, ranked: list[Run]) -> bool:
+    leader = search.runs[ranked[0].start] if ranked else None
+    return leader is None or (leader.is_sound and not leader.dropped and leader.n_moves == ranked[0].n_moves)
+
+
+def _converge(chosen: dict[Search, list[Run]], workers: Workers, progress: Progress) -> None:
+    jobs, owners = [], []
+    for search, runs in chosen.items():
+        copies = [attrs.evolve(run, dropped=False) for run in runs]
+        for batch in [*workers.batches(copies, search.plan), *([run] for run in copies if run.ended)]:
+            jobs.append(partial(_to_the_end, batch, search.plan.for_jobs()))
+            owners.append(search)
+    for batch, search in zip(workers.map(jobs, progress, 0.05 * len(chosen)), owners, strict=True):
+        for run in batch:
+            present = search.runs[run.start]
+            # A move that ends unsound is forgotten, and leaves its start as it was.
+            if (run.is_sound or not run.n_moves) and (present.dropped or rank(run) <= rank(present)):
                 search.runs[run.start] = run
                 _report(search.plan, [run])
-            if run.is_sound:
-                queues[search].clear()
 
 
 def _report(plan: Plan, runs: Sequence[Run]) -> None:

@@ -30,14 +30,15 @@ class Workers:
     gathered: Any
     sampler: Sampler | None
     n_rows: int
-    """About how many rows were gathered."""
+    """About how many rows were gathered, counting a weight of 2 as two, so that it gives the same batches."""
     brief: bool
     """Whether the jobs are not worth starting processes for."""
 
     @classmethod
     def gather(cls, plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int) -> "Workers":
         if survey.n_rows <= LARGE:
-            return cls(rows, survey.data, rows.gather(_everything), None, survey.n_rows, False)
+            n_rows = round(survey.data.total_weight / survey.data.row_weight)
+            return cls(rows, survey.data, rows.gather(_everything), None, min(n_rows, LARGE), False)
         sampler = Sampler.design(rows, survey.n_rows, survey.data, max(len(plan.families) for plan in plans), seed)
         return cls(rows, survey.data, rows.gather(sampler), sampler, sampler.size, len(plans) == 1)
 
