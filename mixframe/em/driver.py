@@ -49,7 +49,10 @@ def _loop(runs: list[Run], problem: Problem) -> Iterator[Run]:
 
         values = new.log_likelihoods.tolist()
         taken, over = zip(*[run.judge(v, problem.data) for run, v in zip(runs, values, strict=True)], strict=True)
-        batch, totals = (candidates, new) if all(taken) else choose(np.array(taken), [candidates, new], [batch, totals])
+        if all(taken):
+            batch, totals = candidates, new
+        elif any(taken):
+            batch, totals = choose(np.array(taken), [candidates, new], [batch, totals])
         for m, run in enumerate(runs):
             if over[m] and not run.failure:
                 run.hold(batch, totals, m)

@@ -114,8 +114,10 @@ class Run:
             return gained, gained
         if current - rounding <= candidate < math.inf:
             blocked = self.n_iter <= self._blocked_until
-            self.stuck = blocked and self.step == 0 and candidate <= current + rounding
-            if self._rejected is None or self.step == 0:
+            # Once not even the shortest step gains, trying it again would only repeat the loss.
+            exhausted = self.step == 0 and candidate <= current + rounding
+            self.stuck = blocked and exhausted
+            if (self._rejected is None or self.step == 0) and not exhausted:
                 self.step = min(2 * self.step or _LEAST_STEP, 1.0)
             self._rejected = None
             return True, True
