@@ -59,8 +59,9 @@ class MSSAL(Rotated):
     skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
     solver: str = attrs.field(default="scoring", converter=_solver, kw_only=True, metadata=OPTION)
     max_ratio: float = attrs.field(default=_MAX_RATIO, converter=_max_ratio, kw_only=True, metadata=OPTION)
+    _softens: bool = attrs.field(default=True, init=False, eq=False, repr=False)
 
-    _common: ClassVar[tuple[str, ...]] = ("axes", "solver", "max_ratio")
+    _common: ClassVar[tuple[str, ...]] = ("axes", "solver", "max_ratio", "_softens")
     _signed: ClassVar[tuple[str, ...]] = ("skewness",)
 
     def __attrs_post_init__(self) -> None:
@@ -87,16 +88,18 @@ class MSSAL(Rotated):
         return self._gamma / math.sqrt(2 * math.pi)
 
     def _units(self, part: Part) -> Array:
-        return np.ones_like(self.scales[part])
+        scales = self.scales[part]
+        return mssal_scoring.window(scales) if self.solver == "scoring" else np.ones_like(scales)
 
-    def _evaluate_axes(self, y: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
+    def _evaluate_axes(self, z: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
         gamma, scales, turns = self._gamma[part], self.scales[part], self.axes != "columns"
-        log_density = ((self.skewness[part] / scales)[..., None, :] @ y)[..., 0, :]
-        log_density -= ((gamma / scales)[..., None, :] @ np.abs(y))[..., 0, :]
+        rates = units / scales
+        log_density = ((self.skewness[part] * rates)[..., None, :] @ z)[..., 0, :]
+        log_density -= ((gamma * rates)[..., None, :] @ np.abs(z))[..., 0, :]
         log_density -= np.add.reduce(np.log(gamma), -1, keepdims=True)
         if self.solver == "latent":
-            return log_density, partial(mssal_latent.summarize, y, gamma, scales, turns)
-        return log_density, partial(mssal_scoring.summarize, y, turns)
+            return log_density, partial(mssal_latent.summarize, z, gamma, scales, turns)
+        return log_density, partial(mssal_scoring.summarize, z, turns, self._softens)
 
     def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:
         rises, falls = rng.standard_exponential((2, n, self.n_features))
@@ -136,7 +139,10 @@ class MSSAL(Rotated):
         new = self._adapted(data, axes, solver=solver, max_ratio=max_ratio)
         if new.solver == "latent" and new.axes != "columns":
             require_memory(6 * self.n_features**3, f"The latent solver on {self.n_features:,} columns")
-        return new
+        return replace(new, _softens=mssal_scoring.needs_softening(data))
+
+    def _readied(self, data: DataSummary) -> Self:
+        return replace(super()._readied(data), _softens=mssal_scoring.needs_softening(data))
 
     def _admissible(self) -> Self:
         new = self

@@ -206,6 +206,26 @@ def test_on_the_floor_mssal_takes_the_likeliest_skewness():
     assert "collapsed" in fitted.degeneracy(5)
 
 
+def test_a_heap_of_tied_rows_does_not_hold_up_the_other_axes():
+    """Half of the rows lie on a kink of the first column, where every step along the exact slope loses."""
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.laplace(size=400) * (np.arange(400) % 2), rng.laplace(size=400)])
+    start = mf.Mixture([1], [mf.MSSAL([1e-6, 1], np.eye(2), [1, 1], [0, 0])])
+    model = fit(mf.Family("mssal", axes="columns"), X, init=start)
+    above, below = (np.maximum(sign * (X - X[:, None]), 0).mean(axis=1) for sign in (1, -1))
+    best = -400 * (2 * np.log(np.sqrt(above) + np.sqrt(below)).min(axis=0) + 1).sum()
+    assert model.log_likelihood_ == pytest.approx(best, abs=0.1)
+
+
+@pytest.mark.parametrize("n", [4900, 100_000], ids=["softened", "plain"])
+def test_softened_kinks_do_not_bias_a_large_fit(n):
+    x = np.sort(np.random.default_rng(0).gamma(3, size=n))
+    below = (np.arange(1, len(x) + 1) * x - x.cumsum()) / len(x)
+    roots = np.sqrt(np.maximum(below, 0)) + np.sqrt(np.maximum(below + x.mean() - x, 0))
+    model = fit("mssal", x[:, None], convergence=mf.Aitken(1e-3))
+    assert model.log_likelihood_ == pytest.approx(-len(x) * (2 * np.log(roots.min()) + 1), abs=0.05)
+
+
 @each_solver
 def test_shared_axes_are_shared_and_counted_once(family):
     X, labels = banknotes()
