@@ -31,10 +31,12 @@ def test_crabs():
 @pytest.mark.parametrize(("family", "seed"), [("mssal", 0), ("mssal", 1), ("mssal", 2), ("sal", 0)])
 def test_banknotes(family, seed):
     X, truth = banknotes()
-    best = mf.compare(X, [family], range(1, 6), n_init=50, random_state=seed).best
+    best = mf.compare(X, [family], range(1, 6), random_state=seed).best
     assert best.n_components == 2
-    assert best.bic(X) <= {"mssal": 2815, "sal": 2870}[family]
-    assert ari(truth, best.labels_) >= 0.95
+    assert best.bic(X) <= {"mssal": 2795.6, "sal": 2870}[family]
+    # MSSAL has many maxima of about this height, and they misplace from one to four of the 200 notes.
+    wrong = np.count_nonzero(best.labels_ != truth)
+    assert min(wrong, 200 - wrong) <= {"mssal": 4, "sal": 2}[family]
 
 
 def test_each_cell_is_the_fit_that_the_estimator_gives():

@@ -193,7 +193,7 @@ def finish(search: Search, problem: Problem, progress: Progress) -> Outcome:
         if assess(run, problem.data).is_sound and screened:
             break
     if not (screened or plan.search):
-        discount_leaders(runs if len(runs) > 1 else [], problem)
+        discount_leaders(runs if len(runs) > 1 and plan.convergence else [], problem)
         tries.starts = [run.score for run in runs if run.is_sound]
     return Outcome.of(plan, runs, problem.data, tries)
 
