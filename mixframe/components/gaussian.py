@@ -7,7 +7,8 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
-from mixframe.components.scale import Expectations, FullMatrix, ScaleComponent, ScatterStats
+from mixframe.components.scale import Expectations, FullMatrix, ScaleComponent
+from mixframe.components.scatter import ScatterStats
 from mixframe.data.floors import DataSummary
 from mixframe.numerics.geometry import Geometry, Latent
 

@@ -13,54 +13,17 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
-from mixframe.components.base import Statistics, collapse, too_few_rows
+from mixframe.components.base import collapse, too_few_rows
+from mixframe.components.scatter import ScatterStats
 from mixframe.components.vectorized import VectorizedComponent
 from mixframe.data.floors import Contact, DataSummary, Floor
 from mixframe.numerics import structures
 from mixframe.numerics.constrained import constrain
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent, measure
-from mixframe.numerics.matrices import as_matrices, diagonal_of, outer, symmetric
+from mixframe.numerics.matrices import as_matrices, diagonal_of, symmetric
 
 Expectations = Callable[[Array], tuple[Latent, Any]]
 """From the rows' weights to their latent moments, and to any sums that a family needs for its own parameters."""
-
-
-@attrs.frozen(eq=False)
-class ScatterStats(Statistics):
-    """Weighted sums of 1, τ, τy and τyy', then of τuy, τu and τu², where y = x − μ.
-
-    For a diagonal scale, `tyy` is only the diagonal. `extra` holds a family's own sums.
-    """
-
-    weight: Array
-    t: Array
-    ty: Array
-    tyy: Array
-    tuy: Any = 0.0
-    tu: Any = 0.0
-    tuu: Any = 0.0
-    extra: Any = 0.0
-
-    def square(self, vectors: Array, factors: Array) -> Array:
-        """Return factor × vv' in the form of `tyy`."""
-        scaled = vectors * factors[..., None]
-        return vectors * scaled if self.tyy.ndim == self.ty.ndim else outer(vectors, scaled)
-
-    def center(self, divisor: Array) -> tuple[Array, Array]:
-        """Return the shift of μ and the new Σ, with α = 0."""
-        shift = self.ty / self.t[..., None]
-        scatter = self.tyy - self.square(shift, self.t)
-        scatter /= divisor.reshape(*divisor.shape, *(1,) * (scatter.ndim - divisor.ndim))
-        return shift, scatter
-
-    def regress(self) -> tuple[Array, Array, Array]:
-        """Return the shift of μ, the new α and the new Σ."""
-        shift, scatter = self.center(self.weight)
-        mean_u = self.tu / self.t
-        variation = np.maximum(self.tuu - mean_u * self.tu, 1e-12 * self.tuu)
-        skewness = (self.tuy - mean_u[..., None] * self.ty) / variation[..., None]
-        scatter -= self.square(skewness, variation / self.weight)
-        return shift - mean_u[..., None] * skewness, skewness, scatter
 
 
 class FullMatrix:

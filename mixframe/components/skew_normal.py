@@ -9,7 +9,8 @@ from scipy import special
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
 from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, replace, scale_matrix, vector
-from mixframe.components.scale import Expectations, ScaleComponent, ScatterStats
+from mixframe.components.scale import Expectations, ScaleComponent
+from mixframe.components.scatter import ScatterStats
 from mixframe.components.stack import map_arrays
 from mixframe.data.floors import DataSummary
 from mixframe.numerics.geometry import Geometry, Latent

@@ -8,7 +8,8 @@ from scipy import special
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION
-from mixframe.components.scale import Expectations, ScatterStats
+from mixframe.components.scale import Expectations
+from mixframe.components.scatter import ScatterStats
 from mixframe.components.skew_normal import MAX_SLANT, HalfNormalSkewed
 from mixframe.components.tails import START_DF, HeavyTailed, positive_df
 from mixframe.data.floors import DataSummary

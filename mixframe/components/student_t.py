@@ -7,7 +7,8 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, scale_matrix, vector
-from mixframe.components.scale import Expectations, ScatterStats
+from mixframe.components.scale import Expectations
+from mixframe.components.scatter import ScatterStats
 from mixframe.components.tails import START_DF, HeavyTailed, positive_df
 from mixframe.data.floors import DataSummary
 from mixframe.numerics.geometry import Geometry, Latent

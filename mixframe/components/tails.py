@@ -8,7 +8,8 @@ from scipy import special
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
-from mixframe.components.scale import ScaleComponent, ScatterStats
+from mixframe.components.scale import ScaleComponent
+from mixframe.components.scatter import ScatterStats
 from mixframe.data.floors import DataSummary
 from mixframe.numerics.geometry import Geometry
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
-from mixframe.components.scale import Expectations, ScaleComponent, ScatterStats
+from mixframe.components.scale import Expectations, ScaleComponent
+from mixframe.components.scatter import ScatterStats
 from mixframe.components.vectorized import widened
 from mixframe.data.floors import DataSummary
 from mixframe.numerics import gig

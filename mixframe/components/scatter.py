@@ -1,0 +1,48 @@
+"""The sums that serve every family with a scale matrix, and least squares on them."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array
+from mixframe.components.base import Statistics
+from mixframe.numerics.matrices import outer
+
+
+@attrs.frozen(eq=False)
+class ScatterStats(Statistics):
+    """Weighted sums of 1, τ, τy and τyy', then of τuy, τu and τu², where y = x − μ.
+
+    For a diagonal scale, `tyy` is only the diagonal. `extra` holds a family's own sums.
+    """
+
+    weight: Array
+    t: Array
+    ty: Array
+    tyy: Array
+    tuy: Any = 0.0
+    tu: Any = 0.0
+    tuu: Any = 0.0
+    extra: Any = 0.0
+
+    def square(self, vectors: Array, factors: Array) -> Array:
+        """Return factor × vv' in the form of `tyy`."""
+        scaled = vectors * factors[..., None]
+        return vectors * scaled if self.tyy.ndim == self.ty.ndim else outer(vectors, scaled)
+
+    def center(self, divisor: Array) -> tuple[Array, Array]:
+        """Return the shift of μ and the new Σ, with α = 0."""
+        shift = self.ty / self.t[..., None]
+        scatter = self.tyy - self.square(shift, self.t)
+        scatter /= divisor.reshape(*divisor.shape, *(1,) * (scatter.ndim - divisor.ndim))
+        return shift, scatter
+
+    def regress(self) -> tuple[Array, Array, Array]:
+        """Return the shift of μ, the new α and the new Σ."""
+        shift, scatter = self.center(self.weight)
+        mean_u = self.tu / self.t
+        variation = np.maximum(self.tuu - mean_u * self.tu, 1e-12 * self.tuu)
+        skewness = (self.tuy - mean_u[..., None] * self.ty) / variation[..., None]
+        scatter -= self.square(skewness, variation / self.weight)
+        return shift - mean_u[..., None] * skewness, skewness, scatter
