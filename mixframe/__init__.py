@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 from mixframe import datasets, kit
 from mixframe.components.base import Component
 from mixframe.components.gaussian import Gaussian
+from mixframe.components.hyperbolic import GeneralizedHyperbolic
 from mixframe.components.mssal import MSSAL
 from mixframe.components.multiple_scaled_t import MultipleScaledT
+from mixframe.components.nig import NormalInverseGaussian
 from mixframe.components.noise import Noise
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
+from mixframe.components.variance_gamma import VarianceGamma
 from mixframe.em.convergence import Aitken, Convergence, GainThreshold
 from mixframe.em.criteria import Criterion
 from mixframe.em.history import Iteration, Restart
@@ -53,6 +56,7 @@ __all__ = [
     "FitWarning",
     "GainThreshold",
     "Gaussian",
+    "GeneralizedHyperbolic",
     "Initializer",
     "Iteration",
     "KMeans",
@@ -62,12 +66,14 @@ __all__ = [
     "MixtureModel",
     "MultipleScaledT",
     "Noise",
+    "NormalInverseGaussian",
     "RandomPartition",
     "Restart",
     "ShortEM",
     "SkewNormal",
     "SkewT",
     "StudentT",
+    "VarianceGamma",
     "bootstrap",
     "bootstrap_test",
     "compare",

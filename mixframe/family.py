@@ -11,12 +11,15 @@ from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice
 from mixframe.components.base import Component
 from mixframe.components.gaussian import Gaussian
+from mixframe.components.hyperbolic import GeneralizedHyperbolic
 from mixframe.components.mssal import MSSAL
 from mixframe.components.multiple_scaled_t import MultipleScaledT
+from mixframe.components.nig import NormalInverseGaussian
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
+from mixframe.components.variance_gamma import VarianceGamma
 from mixframe.data.floors import DataSummary
 from mixframe.kit.constraints import fixed_value
 from mixframe.kit.density import DensityComponent
@@ -29,6 +32,9 @@ BUILT_IN: dict[str, type[Component[Any]]] = {
     "skew-normal": SkewNormal,
     "skew-t": SkewT,
     "multiple-scaled-t": MultipleScaledT,
+    "nig": NormalInverseGaussian,
+    "variance-gamma": VarianceGamma,
+    "gh": GeneralizedHyperbolic,
 }
 
 
@@ -39,7 +45,8 @@ class Family:
     Parameters
     ----------
     family : str, Component subclass or Family
-        "gaussian", "sal", "mssal", "t", "skew-normal" or "skew-t", in any letter case, or a class.
+        "gaussian", "sal", "mssal", "t", "skew-normal", "skew-t", "multiple-scaled-t", "nig",
+        "variance-gamma" or "gh", in any letter case, or a class.
     **options
         The keyword arguments of the class's `initialize`. For a `kit.DensityComponent` they are its
         fields, and naming a declared parameter fixes it at the value.

@@ -1,13 +1,14 @@
 """The multivariate Gaussian."""
 
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
-from mixframe.components.scale import Expectations, FullMatrix, ScaleComponent
+from mixframe.basics.fields import ARRAYS_EQUAL, replace, scale_matrix, vector
+from mixframe.components.full_matrix import FullMatrix
+from mixframe.components.scale import Expectations, ScaleComponent
 from mixframe.components.scatter import ScatterStats
 from mixframe.data.floors import DataSummary
 from mixframe.numerics.geometry import Geometry, Latent
@@ -43,12 +44,15 @@ class Gaussian(ScaleComponent):
         return self.mean + self._normal(n, rng)
 
     @classmethod
-    def initialize(cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV") -> Self:
-        return cls(*cls._first_moments(X, weights, data, structure), structure=structure, floor=data.floor)
+    def initialize(
+        cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", factors: int | None = None
+    ) -> Self:
+        start = cls(*cls._first_moments(X, weights, data, structure), structure=structure, floor=data.floor)
+        return start._with_factors(factors)
 
-    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
+    def _update(self, stats: ScatterStats, steps: Array) -> Self:
         shift, scatter = stats.center(stats.weight)
-        return {"mean": self.mean + shift}, scatter
+        return replace(self, mean=self.mean + shift, **self._constrained(scatter, stats.weight, valid=True))
 
 
 Gaussian.covariance = FullMatrix("covariance")  # type: ignore[assignment,misc]

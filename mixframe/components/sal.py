@@ -42,6 +42,7 @@ class SAL(VarianceMeanMixture):
     """
 
     smoothing: float = attrs.field(default=0.0, converter=_smoothing, kw_only=True, metadata=OPTION)
+    peak_smoothing: float = attrs.field(default=0.0, init=False, repr=False)  # `smoothing` takes its place.
 
     def mixing_law(self) -> GIG:
         return _smoothed_exponential(self.smoothing)
@@ -56,15 +57,23 @@ class SAL(VarianceMeanMixture):
 
     @classmethod
     def initialize(
-        cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", smoothing: float | None = None
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        structure: str = "VVV",
+        factors: int | None = None,
+        smoothing: float | None = None,
     ) -> Self:
         start = super().initialize(X, weights, data, structure=structure)
-        return start.adapt(data, structure=structure, smoothing=smoothing)
+        return start.adapt(data, structure=structure, smoothing=smoothing)._with_factors(factors)
 
     def adapt(self, data: DataSummary, *, smoothing: float | None = None, **options: Any) -> Self:
-        if smoothing is None:
-            smoothing = 0.1 * self.n_features * data.row_weight / data.total_weight
-        return super().adapt(data, smoothing=smoothing, **options)
+        return super().adapt(data, smoothing=self._usual_smoothing(data) if smoothing is None else smoothing, **options)
+
+    def _smoothed_for(self, data: DataSummary) -> Self:
+        return self
 
 
 @lru_cache(maxsize=16)

@@ -4,7 +4,7 @@ Each is a regression x = μ + α u + N(0, Σ/τ) on latent u and τ, so one set 
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -14,35 +14,21 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
 from mixframe.components.base import collapse, too_few_rows
+from mixframe.components.factors import FIELDS, checked_count, optional_array, require_decomposition
+from mixframe.components.full_matrix import FullMatrix
 from mixframe.components.scatter import ScatterStats
 from mixframe.components.vectorized import VectorizedComponent
 from mixframe.data.floors import Contact, DataSummary, Floor
-from mixframe.numerics import structures
-from mixframe.numerics.constrained import constrain
+from mixframe.numerics import factor_analysis, structures
+from mixframe.numerics.constrained import constrain, on_floor
+from mixframe.numerics.extrapolation import positive_ahead, scale_ahead
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent, measure
 from mixframe.numerics.matrices import as_matrices, diagonal_of, symmetric
 
 Expectations = Callable[[Array], tuple[Latent, Any]]
 """From the rows' weights to their latent moments, and to any sums that a family needs for its own parameters."""
 
-
-class FullMatrix:
-    """Reads a scale matrix in full, though a diagonal one is stored as its variances."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        if instance is None:
-            return self
-        if not instance._is_compact:
-            return instance._scale
-        matrix = as_matrices(instance._scale)
-        matrix.setflags(write=False)
-        return matrix
-
-    def __set__(self, instance: Any, value: Array) -> None:
-        vars(instance)[self.name] = value
+_FIRST_ROUNDS = 3
 
 
 @attrs.frozen(slots=False)
@@ -51,6 +37,14 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
     structure: str = attrs.field(default="VVV", converter=structures.structure_name, kw_only=True, metadata=OPTION)
     floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
+    factor_loadings: Array | None = attrs.field(
+        default=None, converter=optional_array, eq=False, kw_only=True, repr=False
+    )
+    """Λ, of shape (p, q), after a fit with `factors=q`."""
+    unique_variances: Array | None = attrs.field(
+        default=None, converter=optional_array, eq=False, kw_only=True, repr=False
+    )
+    """The diagonal of Ψ, after such a fit."""
 
     _common: ClassVar[tuple[str, ...]] = ("structure",)
     _vectors: ClassVar[tuple[str, ...]] = ("location",)
@@ -70,6 +64,8 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         require_finite(scale, self._matrix)
         vars(self)[self._matrix] = self._stored(scale, diagonal)
         require_positive_definite(self._scale, self._matrix)
+        if self.factor_loadings is not None or self.unique_variances is not None:
+            require_decomposition(self.factor_loadings, self.unique_variances, self._scale, self.structure)
 
     @staticmethod
     def _stored(scale: Array, diagonal: bool) -> Array:
@@ -109,8 +105,18 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         return self._location.shape[-1]
 
     @property
+    def _n_factors(self) -> int:
+        return 0 if self.factor_loadings is None else self.factor_loadings.shape[-1]
+
+    @property
+    def joint_key(self) -> Hashable:
+        return super().joint_key, self._n_factors
+
+    @property
     def n_parameters(self) -> int:
         p = self.n_features
+        if self._n_factors:
+            return len(self._vectors) * p + factor_analysis.count_parameters(p, self._n_factors)
         return len(self._vectors) * p + structures.count_parameters(self.structure, p, "EV")
 
     @property
@@ -134,7 +140,25 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
     def adapt(self, data: DataSummary, *, structure: str = "VVV", **options: Any) -> Self:
         keeps_form = self._by_column({"structure": structure})
         options[self._matrix] = self._scale if keeps_form else getattr(self, self._matrix)
-        return evolve(self, structure=structure, floor=data.floor, **options)
+        # A user's family may have a field of this name, with a meaning of its own.
+        factors = None if "factors" in attrs.fields_dict(type(self)) else options.pop("factors", None)
+        new = evolve(self, structure=structure, floor=data.floor, **dict.fromkeys(FIELDS), **options)
+        return new._with_factors(factors, self.unique_variances if factors == self._n_factors else None)
+
+    def _with_factors(self, factors: int | None, unique: Array | None = None) -> Self:
+        """Return the component with a Σ of that many factors near its own, searched for from this Ψ."""
+        if factors is None:
+            return self
+        q = checked_count(factors, self.structure, self.n_features)
+        fields = {"unique_variances": self._diagonal / 2 if unique is None else unique}
+        for _ in range(_FIRST_ROUNDS):
+            fields = self._factored(self._scale[None], fields["unique_variances"][None], q)
+            fields = {name: value[0] for name, value in fields.items()}
+        return replace(self, **fields)
+
+    def _readied(self, data: DataSummary) -> Self:
+        new = super()._readied(data)
+        return new if new._n_factors else new._with_factors(self._n_factors or None, self.unique_variances)
 
     # Stacks
 
@@ -150,7 +174,8 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
                 ]
                 for row, scales in zip(mixtures, stored, strict=True)
             ]
-        return super()._widen(mixtures)
+        wide = super()._widen(mixtures)
+        return wide if mixtures[0][0]._n_factors else replace(wide, **dict.fromkeys(FIELDS))
 
     @cached_property
     def _ellipsoids(self) -> Ellipsoids:
@@ -175,38 +200,39 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
         return log_density, summarize
 
-    @abstractmethod
-    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
-        """Return the new values of the other fields, and the unconstrained scale matrix."""
-
-    def _update(self, stats: ScatterStats, steps: Array) -> Self:
-        changes, scatter = self._regress(stats, steps)
-        changes[self._matrix] = self._constrained(scatter, stats.weight, valid=True)
-        return replace(self, **changes)
-
-    def _constrained(self, scatter: Array, weights: Array, *, valid: bool) -> Array:
+    def _constrained(self, scatter: Array, weights: Array, *, valid: bool) -> dict[str, Array]:
+        """Return the fields that hold the most likely scale matrices with the structure and above the floor."""
+        if self.unique_variances is not None:
+            return self._factored(symmetric(scatter), self.unique_variances, self._n_factors)
         current = self._scale
         if not self._is_compact:
             scatter = symmetric(scatter)
             if structures.is_diagonal(self.structure):
                 scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False
         shares = weights / np.add.reduce(weights, -1, keepdims=True)
-        return constrain(self.structure, scatter, shares, current, self._floor.variances, valid)
+        return {self._matrix: constrain(self.structure, scatter, shares, current, self._floor.variances, valid)}
+
+    def _factored(self, scatter: Array, unique: Array, q: int) -> dict[str, Array]:
+        parts = factor_analysis.improve(scatter, unique, q, self._floor.variances)
+        return {self._matrix: factor_analysis.compose(*parts), **dict(zip(FIELDS, parts, strict=True))}
+
+    def _held_by_floor(self) -> np.ndarray:
+        bounded = self._scale if self.unique_variances is None else self.unique_variances
+        return on_floor(self.structure, bounded, self._floor.variances)
 
     def _tie(self, weights: Array) -> Self:
-        return replace(self, **{self._matrix: self._constrained(self._scale, weights, valid=False)})
+        return replace(self, **self._constrained(self._scale, weights, valid=False))
 
     def _leap(self, earlier: Self, lengths: Array) -> Self:
-        # Stop short of losing more than half of the scale in any direction.
-        loss, whitener = earlier._scale - self._scale, self._ellipsoids.whitener
-        if self._is_compact:
-            shrinkage = (loss / self._scale).max(axis=-1)
-        else:
-            shrinkage = np.linalg.eigvalsh(whitener @ loss @ whitener.mT)[..., -1]
-        reach = np.minimum(lengths[:, None], 0.5 / np.maximum(shrinkage, 1e-300))[..., None]
+        return replace(self, **self._ahead(earlier, lengths[:, None]))._tie(np.ones(self._location.shape[:2]))
+
+    def _ahead(self, earlier: Self, reach: Array) -> dict[str, Array]:
+        """Return the fields that a leap changes. `reach` has shape (M, 1)."""
+        reach = reach[..., None]
         changes = {n: getattr(self, n) + reach * (getattr(self, n) - getattr(earlier, n)) for n in self._vectors}
-        changes[self._matrix] = self._scale - (reach if self._is_compact else reach[..., None]) * loss
-        return replace(self, **changes)._tie(np.ones(shrinkage.shape))
+        if self.unique_variances is not None and earlier.unique_variances is not None:
+            changes["unique_variances"] = positive_ahead(self.unique_variances, earlier.unique_variances, reach)
+        return changes | {self._matrix: scale_ahead(self._scale, earlier._scale, reach)}
 
     # One component
 
@@ -219,17 +245,19 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
     @property
     def _ample_rows(self) -> int:
+        if self._n_factors:
+            return max(10, 2 * self._n_factors + 4)
         return 10 if structures.is_diagonal(self.structure) else super()._ample_rows
 
     def degeneracy(self, n_rows: float) -> str | None:
-        scarce = too_few_rows(n_rows, structures.rows_needed(self.structure, self.n_features))
-        return scarce or collapse(self, n_rows)
+        needed = self._n_factors + 2 if self._n_factors else structures.rows_needed(self.structure, self.n_features)
+        return too_few_rows(n_rows, needed) or collapse(self, n_rows)
 
     def marginal(self, columns: Sequence[int]) -> Self:
         keep = list(columns)
         fields = {name: getattr(self, name)[keep] for name in self._vectors}
         fields[self._matrix] = as_matrices(self._scale[keep]) if self._is_compact else self._scale[np.ix_(keep, keep)]
-        return replace(self, **fields, structure="VVV", floor=None)
+        return replace(self, **fields, **dict.fromkeys(FIELDS), structure="VVV", floor=None)
 
     def _mean_of_u(self) -> float:
         """Return E[u], or raise an error if x has no mean."""

@@ -38,11 +38,15 @@ class ScatterStats(Statistics):
         scatter /= divisor.reshape(*divisor.shape, *(1,) * (scatter.ndim - divisor.ndim))
         return shift, scatter
 
-    def regress(self) -> tuple[Array, Array, Array]:
-        """Return the shift of μ, the new α and the new Σ."""
+    @property
+    def variation(self) -> Array:
+        """The sum of τ(u − ū)²."""
+        return np.maximum(self.tuu - self.tu * self.tu / self.t, 1e-12 * self.tuu)
+
+    def regress(self, ridge: Any = 0.0) -> tuple[Array, Array, Array]:
+        """Return the shift of μ, the new α and the new Σ, under a penalty of ridge × α'Σ⁻¹α/2 for each row."""
         shift, scatter = self.center(self.weight)
-        mean_u = self.tu / self.t
-        variation = np.maximum(self.tuu - mean_u * self.tu, 1e-12 * self.tuu)
+        mean_u, variation = self.tu / self.t, self.variation + ridge * self.weight
         skewness = (self.tuy - mean_u[..., None] * self.ty) / variation[..., None]
         scatter -= self.square(skewness, variation / self.weight)
         return shift - mean_u[..., None] * skewness, skewness, scatter

@@ -1,6 +1,6 @@
 """The restricted multivariate skew-normal distribution."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -8,15 +8,13 @@ from scipy import special
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
-from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, replace, scale_matrix, vector
-from mixframe.components.scale import Expectations, ScaleComponent
+from mixframe.basics.fields import OPTION, replace
+from mixframe.components.scale import Expectations
 from mixframe.components.scatter import ScatterStats
+from mixframe.components.slanted import MAX_SLANT, Slanted
 from mixframe.components.stack import map_arrays
 from mixframe.data.floors import DataSummary
 from mixframe.numerics.geometry import Geometry, Latent
-from mixframe.numerics.matrices import symmetric
-
-MAX_SLANT = 300.0
 
 _FAINT_SLANT = 0.5
 _HALF_NORMAL_MEAN = float(np.sqrt(2 / np.pi))
@@ -29,15 +27,14 @@ def _max_slant(value: float) -> float:
 
 
 @attrs.frozen(slots=False)
-class HalfNormalSkewed(ScaleComponent):
+class HalfNormalSkewed(Slanted):
     """A family X = μ + (δ|U| + N)/√τ: what the skew-normal and the skew-t have in common."""
 
-    location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
-    scale: Array = attrs.field(converter=scale_matrix, eq=ARRAYS_EQUAL)
-    skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
     max_slant: float = attrs.field(default=MAX_SLANT, converter=_max_slant, kw_only=True, metadata=OPTION)
 
-    _vectors: ClassVar[tuple[str, ...]] = ("location", "skewness")
+    @property
+    def _slant_bound(self) -> Any:
+        return self.max_slant
 
     @staticmethod
     def _project(geometry: Geometry) -> tuple[Array, Array, Array]:
@@ -76,21 +73,11 @@ class HalfNormalSkewed(ScaleComponent):
             scale = data.floor.lift(covariance - _HALF_NORMAL_VARIANCE * np.outer(skewness, skewness))
         return mean - _HALF_NORMAL_MEAN * skewness, scale, skewness
 
-    def _within_bound(self) -> Self:
-        """Shorten δ to the bound on δ'Σ⁻¹δ. Its constrained update has a closed form only for a free Σ."""
-        if self.structure != "VVV":
-            return self
-        excess = self._ellipsoids.squared_slant / np.square(self.max_slant)[..., None]
-        return replace(self, skewness=self.skewness / np.sqrt(np.where(excess > 1 + 1e-9, excess, 1)))
-
     def adapt(self, data: DataSummary, *, max_slant: float = MAX_SLANT, **options: Any) -> Self:
-        new = super().adapt(data, max_slant=max_slant, **options)
-        if new.structure != "VVV" and max_slant != MAX_SLANT:
-            raise ValueError(f"max_slant applies to the structure VVV only, and not to {new.structure}.")
-        return new._within_bound()
+        return super().adapt(data, max_slant=max_slant, **options)._within_bound()
 
     def _leap(self, earlier: Self, lengths: Array) -> Self:
-        leap = super()._leap(earlier, lengths)._within_bound()
+        leap = super()._leap(earlier, lengths)
         # Near δ = 0 the likelihood is cubic in δ. EM stalls on that ledge, though the far side is higher.
         fading = self._ellipsoids.squared_slant < np.minimum(earlier._ellipsoids.squared_slant, _FAINT_SLANT**2)
         if not fading.any():
@@ -102,25 +89,19 @@ class HalfNormalSkewed(ScaleComponent):
 
         return map_arrays(where, flipped, leap)._tie(np.ones(fading.shape[:2]))
 
-    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
-        """Regress on U. Its variance is estimated too and folded into δ, which speeds EM up."""
-        shift, slope, scatter = stats.regress()
-        mean_u, mean_square = stats.tu / stats.t, stats.tuu / stats.weight
-        length = np.sqrt(mean_square)
-        if self.structure == "VVV":
-            scatter, bound = self._floor.lift(symmetric(scatter)), np.square(self.max_slant)
-            size = np.vecdot(slope, np.linalg.solve(scatter, slope[..., None])[..., 0])
-            if np.count_nonzero(bounded := size * mean_square > bound):
-                # On the bound, only the length of δ and the variance along it differ from the free solution.
-                size = np.where(bounded, size, 1)
-                variation = mean_square - mean_u * stats.tu / stats.weight
-                total = 1 + variation * size
-                shrink = np.where(bounded, np.sqrt(total / (variation + mean_square / bound) / size), 1)
-                variance = total - variation * size * shrink
-                shift += (mean_u * (1 - shrink))[..., None] * slope
-                scatter = scatter + stats.square(slope, bounded * (variance - 1) / size)
-                length = np.where(bounded, np.sqrt(bound * variance / size), length)
-        return {"location": self.location + shift, "skewness": slope * length[..., None]}, scatter
+    def _update(self, stats: ScatterStats, steps: Array) -> Self:
+        return self._bounded_update(stats, {})
+
+    def _penalized(self, stats: ScatterStats, ridge: Any, changes: dict[str, Any]) -> Self:
+        """The variance of U is estimated too and folded into δ, which speeds EM up."""
+        new = super()._penalized(stats, ridge, changes)
+        variance = stats.tuu / stats.weight
+        if np.ndim(ridge):
+            variance /= 1 + ridge * new._squared_slant
+        return replace(new, skewness=new.skewness * np.sqrt(variance)[..., None])
+
+    def _free_rate(self, stats: ScatterStats) -> Array:
+        return 2 * np.square(self.max_slant) * stats.weight / stats.tuu
 
     def _mean_of_u(self) -> float:
         return _HALF_NORMAL_MEAN
@@ -146,9 +127,9 @@ class SkewNormal(HalfNormalSkewed):
     structure : str, default "VVV"
         The constraint on Σ when it is fitted.
     max_slant : float, default 300
-        The bound on √(δ'Σ⁻¹δ) in a fit with the structure VVV. Without one, the likelihood of a
-        small sample often rises for ever towards a density with a hard edge. A bound near 20
-        keeps the edge soft and converges sooner, at a cost in likelihood.
+        The bound on √(δ'Σ⁻¹δ) in a fit. Without one, the likelihood of a small sample often rises
+        for ever towards a density with a hard edge. A bound near 20 keeps the edge soft and
+        converges sooner, at a cost in likelihood.
     """
 
     def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
@@ -166,7 +147,14 @@ class SkewNormal(HalfNormalSkewed):
 
     @classmethod
     def initialize(
-        cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", max_slant: float = MAX_SLANT
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        structure: str = "VVV",
+        factors: int | None = None,
+        max_slant: float = MAX_SLANT,
     ) -> Self:
         start = cls(*cls._match_moments(X, weights, data, structure), structure=structure)
-        return start.adapt(data, structure=structure, max_slant=max_slant)
+        return start.adapt(data, structure=structure, max_slant=max_slant)._with_factors(factors)

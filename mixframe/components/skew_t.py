@@ -1,6 +1,6 @@
 """The restricted multivariate skew-t distribution."""
 
-from typing import Any, Self
+from typing import Self
 
 import attrs
 import numpy as np
@@ -10,7 +10,8 @@ from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION
 from mixframe.components.scale import Expectations
 from mixframe.components.scatter import ScatterStats
-from mixframe.components.skew_normal import MAX_SLANT, HalfNormalSkewed
+from mixframe.components.skew_normal import HalfNormalSkewed
+from mixframe.components.slanted import MAX_SLANT
 from mixframe.components.tails import START_DF, HeavyTailed, positive_df
 from mixframe.data.floors import DataSummary
 from mixframe.numerics.geometry import Geometry, Latent
@@ -81,15 +82,15 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
         data: DataSummary,
         *,
         structure: str = "VVV",
+        factors: int | None = None,
         df: float | None = None,
         max_slant: float = MAX_SLANT,
     ) -> Self:
         start = cls(*cls._match_moments(X, weights, data, structure), START_DF, structure=structure)
-        return start.adapt(data, structure=structure, df=df, max_slant=max_slant)
+        return start.adapt(data, structure=structure, df=df, max_slant=max_slant)._with_factors(factors)
 
-    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
-        fields, scatter = super()._regress(stats, steps)
-        return {**fields, "df": self._next_df(stats, steps)}, scatter
+    def _update(self, stats: ScatterStats, steps: Array) -> Self:
+        return self._bounded_update(stats, {"df": self._next_df(stats, steps)})
 
     def _mean_of_u(self) -> float:
         self._require_moment("mean", 1)

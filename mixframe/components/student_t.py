@@ -1,12 +1,12 @@
 """The multivariate t distribution."""
 
-from typing import Any, Self
+from typing import Self
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, scale_matrix, vector
+from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, replace, scale_matrix, vector
 from mixframe.components.scale import Expectations
 from mixframe.components.scatter import ScatterStats
 from mixframe.components.tails import START_DF, HeavyTailed, positive_df
@@ -51,12 +51,28 @@ class StudentT(HeavyTailed):
 
     @classmethod
     def initialize(
-        cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", df: float | None = None
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        structure: str = "VVV",
+        factors: int | None = None,
+        df: float | None = None,
     ) -> Self:
         start = cls(*cls._first_moments(X, weights, data, structure), START_DF, structure=structure)
-        return start.adapt(data, structure=structure, df=df)
+        return start.adapt(data, structure=structure, df=df)._with_factors(factors)
 
-    def _regress(self, stats: ScatterStats, steps: Array) -> tuple[dict[str, Any], Array]:
-        # Parameter expansion: a free volume absorbs the mean of τ, which speeds EM up.
-        shift, scatter = stats.center(stats.t if self.structure[0] == "V" else stats.weight)
-        return {"location": self.location + shift, "df": self._next_df(stats, steps)}, scatter
+    def _update(self, stats: ScatterStats, steps: Array) -> Self:
+        df = self._next_df(stats, steps)
+        if self.structure[0] != "V":
+            return self._recentred(stats, stats.weight, df)
+        # Parameter expansion: a free volume absorbs the mean of τ, which speeds EM up. On the floor it is not free.
+        new = self._recentred(stats, stats.t, df)
+        held = new._held_by_floor() | (steps == 0)[:, None]
+        return self._recentred(stats, np.where(held, stats.weight, stats.t), df) if np.count_nonzero(held) else new
+
+    def _recentred(self, stats: ScatterStats, divisor: Array, df: Array) -> Self:
+        shift, scatter = stats.center(divisor)
+        scale = self._constrained(scatter, stats.weight, valid=True)
+        return replace(self, location=self.location + shift, df=df, **scale)

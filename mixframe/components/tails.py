@@ -11,6 +11,7 @@ from mixframe.basics.arguments import number
 from mixframe.components.scale import ScaleComponent
 from mixframe.components.scatter import ScatterStats
 from mixframe.data.floors import DataSummary
+from mixframe.numerics.extrapolation import positive_ahead
 from mixframe.numerics.geometry import Geometry
 
 DF_RANGE = (0.5, 200.0)
@@ -66,6 +67,10 @@ class HeavyTailed(ScaleComponent):
         change = np.minimum(np.maximum(stats.extra / (stats.weight * information * df), -1.0), 1.0)
         moved = np.minimum(np.maximum(df * np.exp(steps[:, None] * change), DF_RANGE[0]), DF_RANGE[1])
         return np.where(self.fixed_df, df, moved)
+
+    def _ahead(self, earlier: Self, reach: Array) -> dict[str, Array]:
+        df = np.clip(positive_ahead(np.asarray(self.df), np.asarray(earlier.df), reach), *DF_RANGE)
+        return super()._ahead(earlier, reach) | {"df": np.where(self.fixed_df, self.df, df)}
 
     def _require_moment(self, name: str, order: int) -> None:
         if self.df <= order:

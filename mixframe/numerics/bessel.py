@@ -35,7 +35,7 @@ def log_bessel_k(index: float, x: Any) -> Array:
 def log_k_and_ratio(order: float, x: Array) -> tuple[Array, Array]:
     """Return log K_order(x) and K_(order−1)(x) / K_order(x), for order ≥ 0 and an array x > 0."""
     if math.prod(x.shape[-2:]) < _TABLE_FROM or order % 0.5 or order == 0.5:
-        return _by_recurrence(order, x)
+        return by_recurrence(order, x)
     position = np.log(x)
     beyond = ~(np.abs(position) < _TABLE_REACH)
     position[beyond] = 0
@@ -52,7 +52,7 @@ def log_k_and_ratio(order: float, x: Array) -> tuple[Array, Array]:
     log_k -= x
     np.exp(ratio, out=ratio)
     if beyond.any():
-        log_k[beyond], ratio[beyond] = _by_recurrence(order, x[beyond])
+        log_k[beyond], ratio[beyond] = by_recurrence(order, x[beyond])
     return log_k, ratio
 
 
@@ -61,24 +61,26 @@ def _table(order: float) -> Array:
     """Cubic splines in log x of log(K e^x) and of the log of the ratio, good to 1e-12 · (1 + order)."""
     knots = np.arange(2 * _TABLE_REACH * _TABLE_DENSITY + 2)
     x = np.exp(knots / _TABLE_DENSITY - _TABLE_REACH)
-    log_k, ratio = _by_recurrence(order, x)
+    log_k, ratio = by_recurrence(order, x)
     spline = interpolate.CubicSpline(knots, np.column_stack([log_k + x, np.log(ratio)]))
     return np.ascontiguousarray(spline.c.transpose(0, 2, 1))
 
 
-def _by_recurrence(order: float, x: Array) -> tuple[Array, Array]:
+def by_recurrence(order: float, x: Array, *, scaled: bool = False) -> tuple[Array, Array]:
+    """Do `log_k_and_ratio` without a table. With `scaled`, the first result is log(K e^x)."""
     steps, base = divmod(order, 1)
     if base == 0:
-        scaled = special.k0e(x)
+        first = special.k0e(x)
         ratio = special.k1e(x)
-        ratio /= scaled
+        ratio /= first
     elif base == 0.5:
-        scaled, ratio = np.sqrt(np.pi / 2 / x), np.ones_like(x)
+        first, ratio = np.sqrt(np.pi / 2 / x), np.ones_like(x)
     else:
-        scaled = _scaled_k(base, x)
-        ratio = _scaled_k(1 - base, x) / scaled
-    log_k = np.log(scaled, out=scaled)
-    log_k -= x
+        first = _scaled_k(base, x)
+        ratio = _scaled_k(1 - base, x) / first
+    log_k = np.log(first, out=first)
+    if not scaled:
+        log_k -= x
     # K itself overflows at large orders, so climb K_(v+1) = K_(v−1) + (2v/x) K_v on ratios.
     for step in range(int(steps)):
         ratio += 2 * (base + step) / x

@@ -3,13 +3,14 @@
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.numerics.matrices import as_matrices, diagonal_of, lifted, not_positive_definite
+from mixframe.numerics.matrices import as_matrices, conditioned, diagonal_of, lifted, not_positive_definite
 from mixframe.numerics.structures import impose, is_diagonal
 
 _CLOSED_FORM = ("EII", "VII", "EEI", "VVI", "EEE", "VVV")
 _ROUNDS = 3
 _FAINT = 1e-4
 _SLACK = 1 - 1e-9
+_TOUCHING = 1.01
 
 
 def constrain(structure: str, scatters: Array, shares: Array, current: Array, least: Array, valid: bool) -> Array:
@@ -25,12 +26,21 @@ def constrain(structure: str, scatters: Array, shares: Array, current: Array, le
     if not np.count_nonzero(low):
         return free
     scatters, shares, current, result = scatters[low], shares[low], current[low], np.array(free)
-    best = _on_floor(structure, scatters, shares, free[low], least)
+    best = _floored(structure, scatters, shares, free[low], least)
     if valid:
         worse = _cost(best, scatters, shares) > _cost(current, scatters, shares)
         best[worse] = current[worse]
     result[low] = best
     return result
+
+
+def on_floor(structure: str, matrices: Array, least: Array) -> np.ndarray:
+    """Mark the components that `constrain` has left on the floor: shape (M, G)."""
+    least = (least.max() if structure[1] == "I" else least) * _TOUCHING
+    if matrices.ndim == 3:
+        return np.logical_or.reduce(matrices < least, -1)
+    low = not_positive_definite(matrices - as_matrices(conditioned(least, _TOUCHING * diagonal_of(matrices))))
+    return np.zeros(matrices.shape[:2], dtype=bool) if low is None else low
 
 
 def _lift(matrices: Array, least: Array) -> Array:
@@ -45,7 +55,7 @@ def _below(matrices: Array, least: Array) -> np.ndarray:
     return np.zeros(len(matrices), dtype=bool) if low is None else np.logical_or.reduce(low, 1)
 
 
-def _on_floor(structure: str, scatters: Array, shares: Array, solution: Array, least: Array) -> Array:
+def _floored(structure: str, scatters: Array, shares: Array, solution: Array, least: Array) -> Array:
     """The solution is the free one for the scatters plus a Lagrange multiplier, which is found by dual ascent."""
     multiplier = _lift(scatters, least) - scatters
     for _ in range(_ROUNDS):

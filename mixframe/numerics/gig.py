@@ -1,5 +1,6 @@
 """The generalised inverse Gaussian law, which a normal likelihood leaves in its own family."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,10 @@ from scipy import special
 
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import generator
+from mixframe.numerics.any_order import log_k_of_any_order
 from mixframe.numerics.bessel import log_k_and_ratio
+
+_GRID = np.linspace(0, 1, 192)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -56,7 +60,7 @@ class GIG:
     def mean_log(self) -> Any:
         """E[log W], to about nine digits."""
         chi = np.asarray(self.chi, dtype=float)
-        return mean_log(self.index, chi.ravel(), self.psi).reshape(chi.shape)[()]
+        return integrals_with_log(self.index, chi.ravel(), self.psi)[3]().reshape(chi.shape)[()]
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """Draw n values. `chi` must be a single number."""
@@ -76,52 +80,78 @@ def integrals(index: Any, chi: Array, psi: Any) -> tuple[Array, Array, Array]:
 
     `index` and `psi` broadcast to the shape of `chi`.
     """
-    indices = np.unique(index) if np.size(index) > 1 else np.ravel(index)
-    if len(indices) > 1 or (np.any(psi) and not np.all(psi)):
-        index, psi, results = (
-            np.broadcast_to(index, chi.shape),
-            np.broadcast_to(psi, chi.shape),
-            np.empty((3, *chi.shape)),
-        )
-        for value in indices:
-            for alike in ((index == value) & (psi > 0), (index == value) & ~(psi > 0)):
-                if alike.any():
-                    results[:, alike] = integrals(value, chi[alike], psi[alike])
-        return results[0], results[1], results[2]
-    index = float(indices[0])
-    if not np.any(psi):
-        log_normalizer, mean_inverse, mean = _gamma_integrals(-index, chi / 2)
-        return log_normalizer, mean, mean_inverse
-    if not chi.all():
-        inside = integrals(index, np.where(chi == 0, 1.0, chi), psi)
-        edge = _gamma_integrals(index, np.asarray(psi) / 2)
-        log_normalizer, mean, mean_inverse = (np.where(chi == 0, *pair) for pair in zip(edge, inside, strict=True))
-        return log_normalizer, mean, mean_inverse
+    first = float(np.ravel(index)[0])
+    if first % 0.5 or np.any(index != first) or not (np.all(psi) and chi.all()):
+        return integrals_with_log(index, chi, psi)[:3]
     root = np.sqrt(chi / psi)
     x = root * psi
-    log_k, down = log_k_and_ratio(abs(index), x)
+    log_k, down = log_k_and_ratio(abs(first), x)
     up = down
-    if index:
-        log_k += index * np.log(root)
-        up = down + 2 * abs(index) / x
+    if first:
+        log_k += first * np.log(root)
+        up = down + 2 * abs(first) / x
     log_k += np.log(2)
-    return (log_k, up * root, down / root) if index >= 0 else (log_k, down * root, up / root)
+    return (log_k, up * root, down / root) if first >= 0 else (log_k, down * root, up / root)
 
 
-def _gamma_integrals(shape: float, rate: Array) -> tuple[Array, Array, Array]:
-    infinite = np.full(rate.shape, np.inf)
-    if shape <= 0:
-        return infinite, np.zeros(rate.shape), infinite
-    mean_inverse = rate / (shape - 1) if shape > 1 else infinite
-    return special.gammaln(shape) - shape * np.log(rate), shape / rate, mean_inverse
+def integrals_with_log(index: Any, chi: Array, psi: Any) -> tuple[Array, Array, Array, Callable[[], Array]]:
+    """Do `integrals` for any real indices, and add a function that gives E[log W]."""
+    index = np.atleast_1d(np.asarray(index, dtype=float))
+    if not (np.all(psi) and chi.all()):
+        return _with_edges(index, chi, np.asarray(psi, dtype=float))
+    root = np.sqrt(chi / psi)
+    x, order, log_root = root * psi, np.abs(index), np.log(root)
+    log_k, down, slope = log_k_of_any_order(order, x)
+    log_k += index * log_root
+    log_k += np.log(2)
+    step = np.divide(2, x)
+    mean, mean_inverse = step * np.maximum(index, 0), step * np.maximum(-index, 0)
+    mean += down
+    mean *= root
+    mean_inverse += down
+    mean_inverse /= root
+    return log_k, mean, mean_inverse, lambda: log_root + np.sign(index) * slope()
 
 
-def mean_log(index: Any, chi: Array, psi: Any) -> Array:
-    """Return E[log W]: the derivative of the log normaliser in the index."""
-    inner_chi, inner_psi, h = np.where(chi == 0, 1.0, chi), np.where(psi == 0, 1.0, psi), 1e-3
-    near, far = (
-        integrals(index + d, inner_chi, inner_psi)[0] - integrals(index - d, inner_chi, inner_psi)[0]
-        for d in (h, 2 * h)
-    )
-    inside = np.where(chi == 0, special.digamma(index) - np.log(inner_psi / 2), (8 * near - far) / (12 * h))
-    return np.where(psi == 0, np.log(inner_chi / 2) - special.digamma(-index), inside)
+def _with_edges(index: Array, chi: Array, psi: Array) -> tuple[Array, Array, Array, Callable[[], Array]]:
+    """Allow for the gamma law, where chi = 0, and for the inverse gamma, where psi = 0."""
+    inner_chi, inner_psi = np.where(chi == 0, 1.0, chi), np.where(psi == 0, 1.0, psi)
+    *inside, mean_log = integrals_with_log(index, inner_chi, inner_psi)
+    gamma, inverse = _gamma_integrals(index, inner_psi / 2), _gamma_integrals(-index, inner_chi / 2)
+
+    def select(of_gamma: Array, of_inverse: Array, otherwise: Array) -> Array:
+        return np.where(psi == 0, of_inverse, np.where(chi == 0, of_gamma, otherwise))
+
+    log_normalizer, mean, mean_inverse = map(select, gamma, (inverse[0], inverse[2], inverse[1]), inside)
+    return log_normalizer, mean, mean_inverse, lambda: select(gamma[3], -inverse[3], mean_log())
+
+
+def _gamma_integrals(shape: Array, rate: Array) -> tuple[Array, Array, Array, Array]:
+    with np.errstate(all="ignore"):
+        log_normalizer = np.where(shape > 0, special.gammaln(shape) - shape * np.log(rate), np.inf)
+        mean_inverse = np.where(shape > 1, rate / (shape - 1), np.inf)
+        return log_normalizer, np.maximum(shape, 0) / rate, mean_inverse, special.digamma(shape) - np.log(rate)
+
+
+def sufficient_moments(index: Array, chi: Array, psi: Array) -> tuple[Array, Array]:
+    """Return the mean (..., 3) and covariance of (log W, −1/2W, −W/2), for laws whose log W peaks near 0.
+
+    These are the gradient and Hessian of the log normaliser in (index, chi, psi), by the trapezoid rule.
+    """
+    reach = [np.arcsinh(_tail_end(steep, gentle)) for steep, gentle in ((chi, psi), (psi, chi))]
+    nodes = (reach[0] + reach[1])[..., None] * _GRID - reach[0][..., None]
+    logs = np.sinh(nodes)
+    w = np.exp(logs)
+    values = np.stack([logs, -0.5 / w, -0.5 * w], axis=-2)
+    exponents = (np.stack([index, chi, psi], axis=-1)[..., None, :] @ values)[..., 0, :]
+    shares = np.exp(exponents + ((chi + psi) / 2)[..., None]) * np.cosh(nodes)
+    shares /= np.add.reduce(shares, -1, keepdims=True)
+    mean = np.vecdot(values, shares[..., None, :])
+    values -= mean[..., None]
+    return mean, (values * shares[..., None, :]) @ values.mT
+
+
+def _tail_end(steep: Array, gentle: Array) -> Array:
+    """Return a t beyond which steep (e^t − t − 1) + gentle (e^−t + t − 1) leaves nothing, even to W²."""
+    a, b = 80 / np.maximum(steep, 1e-40), 80 / np.maximum(gentle - 4, 1e-40)
+    return np.minimum(np.log1p(a + np.sqrt(2 * a)), b + np.sqrt(2 * b))
