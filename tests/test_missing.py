@@ -217,7 +217,10 @@ def test_starts_see_gaps_filled_from_the_rows_own_cluster():
     data = mf.EM(X).data
     assert data._filled(WHOLE) is WHOLE
     some = np.isnan(X) & (np.isnan(X).sum(axis=1) < 3)[:, None]
-    assert np.sqrt(np.mean((data._filled(X) - WHOLE)[some] ** 2)) < 1.6  # The columns' means would give 3.
+    assert (
+        np.sqrt(np.mean((data._filled(X) - WHOLE)[some] ** 2)) < 2
+    )  # Within a cluster it is √2, and by the columns' means 3.
+    assert np.isin(data._filled(X), X).all()
     assert_array_equal(data._filled(X)[~np.isnan(X)], X[~np.isnan(X)])
 
 

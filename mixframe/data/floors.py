@@ -185,7 +185,7 @@ class DataSummary:
 
     def _filled(self, X: Array) -> Array:
         """Return X itself if it has no gaps, and else a completion that is good enough to start from."""
-        return np.clip(filled(X, self.center, self.spread), self.lower, self.upper) if has_gaps(X) else X
+        return filled(X, self.center, self.spread) if has_gaps(X) else X
 
     def _column_moments(self, X: Array, weights: Array) -> tuple[Array, Array]:
         """Return the mean and the variances alone, in O(np)."""

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import stats
 
 import mixframe as mf
-from mixframe.components.multiple_scaled_t import MultipleScaledT
 
 SCALE_FAMILIES = ["gaussian", "t", "sal", "skew-normal", "skew-t"]
 
@@ -15,7 +14,7 @@ def component(name, p=3, diagonal=False, seed=0):
     scale = factor @ factor.T / p + 0.3 * np.eye(p)
     if name in ("mssal", "multiple-scaled-t"):
         rotation = np.eye(p) if diagonal else stats.ortho_group.rvs(p, random_state=rng)
-        kind, last = (mf.MSSAL, skewness / 2) if name == "mssal" else (MultipleScaledT, 3 + 2 * np.arange(p))
+        kind, last = (mf.MSSAL, skewness / 2) if name == "mssal" else (mf.MultipleScaledT, 3 + 2 * np.arange(p))
         return kind(location, rotation, scale.diagonal(), last, axes="columns" if diagonal else "free")
     rest = {"gaussian": (), "t": (5,), "skew-t": (skewness, 6)}.get(name, (skewness,))
     kind = mf.Family(name).component

@@ -1,6 +1,6 @@
 """Gaps under a family of which only the required members are known."""
 
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import attrs
@@ -44,19 +44,10 @@ class Explored(Quadrature):
 
     @cached_property
     def _guide(self) -> tuple[Chart, Ellipsoids]:
-        supports = supports_of(self._component, self.p)
-        if (known := _whereabouts(self._component, self.p)) is not None:
-            chart = Chart.around(supports, known[0][None])
-            return chart, chart.guide_from_density(self._log_density, *known)
-        draws = self._component.sample(max(_GUIDE_DRAWS, 20 * self.p), np.random.default_rng(0))
-        chart = Chart.around(supports, draws)
-        return chart, chart.guide_from_draws(draws)
+        return _guide_of(_Same(self._component), self.p)
 
     def _log_density(self, columns: Array) -> Array:
-        with np.errstate(all="ignore"):
-            values = self.stack.evaluate(columns.T)[0][0, 0]
-        # Nodes can fall outside a support that the family has not declared.
-        return np.where(np.isnan(values), -np.inf, values)
+        return _log_density(self._component, columns)
 
     def n_nodes(self, k: int) -> int:
         return _MOST_TERMS if self._discrete.any() else 2 * lattice_size(k)
@@ -149,6 +140,38 @@ class Explored(Quadrature):
                 mine = np.equal(group.gaps.T, j)
                 means[mine] = mean_angle(support, values[mine], shares[mine.any(axis=1)])
         return means
+
+
+class _Same:
+    """A key that knows a component by its identity: its arrays cannot be hashed."""
+
+    def __init__(self, component: Component[Any]) -> None:
+        self.component = component
+
+    def __hash__(self) -> int:
+        return id(self.component)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.component is self.component
+
+
+@lru_cache(maxsize=16)
+def _guide_of(key: _Same, p: int) -> tuple[Chart, Ellipsoids]:
+    """Find a component's mass once, for all the blocks of a pass, and for all passes if the component is known."""
+    component, supports = key.component, supports_of(key.component, p)
+    if (known := _whereabouts(component, p)) is not None:
+        chart = Chart.around(supports, known[0][None])
+        return chart, chart.guide_from_density(partial(_log_density, component), *known)
+    draws = component.sample(max(_GUIDE_DRAWS, 20 * p), np.random.default_rng(0))
+    chart = Chart.around(supports, draws)
+    return chart, chart.guide_from_draws(draws)
+
+
+def _log_density(component: Component[Any], columns: Array) -> Array:
+    with np.errstate(all="ignore"):
+        values = checked_log_density(component, component.evaluate(columns.T)[0], columns.shape[1])
+    # Nodes can fall outside a support that the family has not declared.
+    return np.where(np.isnan(values), -np.inf, values)
 
 
 def _whereabouts(component: Component[Any], p: int) -> tuple[Array, Array] | None:
