@@ -104,6 +104,7 @@ def test_gaps_that_depend_on_another_column_leave_no_bias(family):
         mf.Family("mssal", solver="latent"),
         *(mf.Family("mssal", axes=axes) for axes in ("shared", "columns")),
         *(mf.Family("sal", structure=structure) for structure in STRUCTURES),
+        mf.Family("t", factors=1),
         ["t", Spherical],
     ],
     ids=str,

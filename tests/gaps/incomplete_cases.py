@@ -5,7 +5,7 @@ from scipy import stats
 
 import mixframe as mf
 
-SCALE_FAMILIES = ["gaussian", "t", "sal", "skew-normal", "skew-t"]
+SCALE_FAMILIES = ["gaussian", "t", "sal", "skew-normal", "skew-t", "nig", "variance-gamma", "gh"]
 
 
 def component(name, p=3, diagonal=False, seed=0):

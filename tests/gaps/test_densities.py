@@ -17,6 +17,7 @@ from examples.spherical_gaussian import Spherical
 from examples.stacked_spherical import StackedSpherical
 from examples.von_mises import VonMises
 from mixframe import kit
+from mixframe.basics.fields import replace
 from mixframe.components.gaps import observed
 from mixframe.components.stack import map_arrays, pick
 from mixframe.data.rows import Block
@@ -47,6 +48,8 @@ def test_gaussian_and_t_are_scipys_marginals(p, share, diagonal, seed):
 def test_density_and_statistics_are_those_of_a_grid_of_whole_rows(name, k, diagonal, monkeypatch):
     law, rows, weights = component(name, diagonal=diagonal), ROWS[2 * k - 2 : 2 * k], np.array([0.25, 0.75])
     density_error, sums_error = 1e-5, 2e-3
+    if name == "mssal" and not diagonal:
+        law = replace(law, _softens=False)  # Only the exact sums are meant to be exact.
     if k == 2 and name == "mssal":
         # The grid itself is no better across the kinks of the density, and the steps of the signs that it sums.
         density_error, sums_error = 2e-3 if diagonal else 0.02, 0.06

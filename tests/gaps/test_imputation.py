@@ -46,7 +46,7 @@ def test_a_family_of_ones_own():
 
 @pytest.mark.parametrize("name", [*SCALE_FAMILIES, "mssal"])
 def test_an_empty_row_gets_the_mean_and_draws_from_the_whole_law(name):
-    mixture = two_of(name)
+    mixture = mf.Mixture([0.6, 0.4], [component(name, 2, seed=seed) for seed in (0, 1)])
     assert_allclose(mixture.impute([[NAN, NAN]])[0], mixture.mean, atol=0.03 if name == "mssal" else 2e-3)
     (draws,) = mixture.impute(np.full((1500, 2), NAN), n_draws=1, random_state=0)
     assert stats.ks_2samp(draws[:, 0], mixture.sample(5000, 0)[:, 0]).pvalue > 1e-4

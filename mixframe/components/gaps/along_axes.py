@@ -134,7 +134,12 @@ def _by_axis(values: Array) -> Array:
 
 def _corrected(sums: Array, by_axis: Array) -> Array:
     """Add the sums of single axes to those of their components. One that has no entry for each axis needs nothing."""
-    return sums if sums.ndim == 2 or not sums.size else sums + by_axis.reshape(sums.shape)
+    places = [k for k in range(2, sums.ndim) if sums.shape[k] != by_axis.shape[k]]
+    if not places:
+        return sums
+    (place,) = places
+    own = by_axis.squeeze(place)
+    return sums + np.moveaxis(own.reshape(*sums.shape[:2], -1, *own.shape[2:]), 2, place)
 
 
 def _half_lines(spacing: float) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ def line_rule(wide: MSSAL, group: Group) -> tuple[Array, Array]:
     """Return nodes (M, G, n, 1, N) and their log masses (M, G, n, N), two for each piece between knots.
 
     The two have the piece's mass, mean and variance. The signs of y are constant on a piece, so sums
-    of y, y², sign(y) and their products are exact too.
+    of y, y², sign(y) and their products are exact too. Softened signs, which only steer the solver, are not.
     """
     column, gamma = group.gaps[0], wide._gamma[..., None, :]
     lean, rate = (wide.skewness / wide.scales)[..., None, :], gamma / wide.scales[..., None, :]
