@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import iterations, scaling, whole_fits
+from benchmarks import iterations, missing, scaling, whole_fits
 
 
 def main() -> None:
@@ -16,7 +16,11 @@ def main() -> None:
         "shapes": iterations.other_shapes,
         "cost": lambda repeats: iterations.paper_cost(repeats, arguments.csv),
         "fit": whole_fits.default_fit,
+        "fits": whole_fits.smaller_fits,
+        "mclust": whole_fits.standard_call,
         "compare": whole_fits.parallel_comparison,
+        "gaps": missing.gaps,
+        "wide": scaling.wide,
         "scaling": scaling.scaling,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

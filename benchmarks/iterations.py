@@ -43,7 +43,7 @@ def _times(
 
 
 def large(repeats: int, families: Sequence[str] = FAMILIES) -> None:
-    times = [_times(shape, families, 20, repeats) for shape in LARGE_SHAPES]
+    times = [_times(shape, families, 10, repeats) for shape in LARGE_SHAPES]
     rows = []
     for name in times[0]:
         ratios = [t["scikit-learn"] / t[name] for t in times]

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from sklearn.mixture import GaussianMixture
+from threadpoolctl import threadpool_limits
 
 import mixframe as mf
 from benchmarks.measure import (
@@ -32,6 +34,18 @@ def _extra_megabytes(call: Callable[[], np.ndarray | None]) -> float:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return (peak - getattr(results[0], "nbytes", 0)) / 1e6
+
+
+def wide(repeats: int) -> None:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((400, 20_000)) + 0.3 * rng.standard_normal((4, 20_000))[np.arange(400) % 4]
+    peer = GaussianMixture(4, covariance_type="diag", n_init=10, random_state=0)
+    ours = mf.MixtureModel(mf.Family("gaussian", structure="diag"), 4, random_state=0)
+    fits = {"scikit-learn": partial(peer.fit, X), "mixframe": partial(ours.fit, X)}
+    with threadpool_limits(1):
+        times = alternate({name: partial(seconds, fit) for name, fit in fits.items()}, repeats)
+    rows = [[name, f"{times[name]:.1f} s", f"{_extra_megabytes(fit):.0f} MB"] for name, fit in fits.items()]
+    print_table("A diagonal fit of 400 × 20,000 (64 MB) with G = 4, on one core", ["", "Time", "Memory"], rows)
 
 
 def scaling(repeats: int) -> None:

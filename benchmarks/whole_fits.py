@@ -1,10 +1,14 @@
 """The time of whole fits and comparisons."""
 
+import shutil
+import subprocess
 from functools import partial
 
+import numpy as np
 from joblib.externals.loky import get_reusable_executor
 from sklearn.mixture import GaussianMixture
 from sklearn.preprocessing import scale
+from threadpoolctl import threadpool_limits
 
 import mixframe as mf
 from benchmarks.measure import CORES, alternate, clusters, print_table, seconds
@@ -25,6 +29,66 @@ def default_fit(repeats: int) -> None:
         rows.append([name, f"{times['peer']:.1f} s", *cells, f"{gain:+.3f}"])
     header = ["Clusters", "scikit-learn", "mixframe", f"with `n_jobs={CORES}`", "Gain in log L"]
     print_table("A Gaussian fit with 10 starts at (500000, 10, 5)", header, rows)
+
+
+def _blobs(n: int, p: int, size: int, spread: float) -> np.ndarray:
+    """Draw round clusters of unit variance, with centres uniform within ±spread."""
+    rng = np.random.default_rng(0)
+    return rng.uniform(-spread, spread, (size, p))[rng.integers(size, size=n)] + rng.standard_normal((n, p))
+
+
+def smaller_fits(repeats: int) -> None:
+    cases = [
+        (scale(mf.datasets.load_banknotes().data), 3, "full"),
+        (_blobs(7500, 2, 50, 35), 50, "full"),
+        (_blobs(4000, 8, 50, 10), 50, "diag"),
+        (_blobs(800, 256, 8, 1), 8, "diag"),
+    ]
+    rows = []
+    for X, size, structure in cases:
+        peer = GaussianMixture(size, covariance_type=structure, n_init=10, random_state=0)
+        ours = mf.MixtureModel(mf.Family("gaussian", structure=structure), size, random_state=0)
+        with threadpool_limits(1):
+            times = alternate({k: partial(seconds, partial(m.fit, X)) for k, m in enumerate((peer, ours))}, 2 * repeats)
+        gain = ours.log_likelihood_ - peer.score(X) * len(X)
+        cells = [f"{times[0]:.2f} s", f"{times[1]:.2f} s", f"{times[1] / times[0]:.1f}", f"{gain:+.2f}"]
+        rows.append([str((*X.shape, size)), structure, *cells])
+    header = ["(n, p, G)", "Structure", "scikit-learn", "mixframe", "Ratio of times", "Gain in log L"]
+    print_table("A default Gaussian fit on one core, beside scikit-learn's with 10 starts", header, rows)
+
+
+_MCLUST = """
+suppressMessages(library(mclust))
+X <- as.matrix(read.table(file("stdin")))
+invisible(Mclust(X, G = 2, verbose = FALSE))
+cat(system.time(fit <- Mclust(X, verbose = FALSE))[["elapsed"]], -fit$bic)
+"""
+
+
+def _mclust(X: np.ndarray) -> tuple[float, float]:
+    """Return the time and the best BIC of mclust's standard call."""
+    table = "".join(" ".join(map(repr, row)) + "\n" for row in X.tolist())
+    done = subprocess.run(["Rscript", "-e", _MCLUST], input=table, capture_output=True, text=True, check=True)
+    time, bic = map(float, done.stdout.split())
+    return time, bic
+
+
+def standard_call(repeats: int) -> None:
+    if not shutil.which("Rscript"):
+        print("\nThe comparison with mclust needs R and its package mclust.")
+        return
+    rows, results = [], []
+
+    def ours(X: np.ndarray) -> None:
+        results.append(mf.compare(X, "gaussian", range(1, 10), structures="all", random_state=0, progress=False))
+
+    for name, load in (("banknotes", mf.datasets.load_banknotes), ("Old Faithful", mf.datasets.load_faithful)):
+        X = scale(load().data)
+        times = alternate({"peer": lambda X=X: _mclust(X)[0], "ours": partial(seconds, partial(ours, X))}, repeats)
+        cells = [f"{times['peer']:.2f} s", f"{times['ours']:.2f} s", f"{times['ours'] / times['peer']:.1f}"]
+        rows.append([name, *cells, f"{_mclust(X)[1]:.2f}", f"{results[-1].candidates[0].score:.2f}"])
+    header = ["Standardised data", "mclust", "mixframe", "Ratio of times", "mclust's best BIC", "Ours"]
+    print_table("14 structures and G = 1…9, on one core", header, rows)
 
 
 def parallel_comparison(repeats: int) -> None:

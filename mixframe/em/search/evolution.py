@@ -14,17 +14,16 @@ from mixframe.em.run import Run
 from mixframe.em.search.moves import Parent, move
 from mixframe.em.search.outcome import Tries, rank
 from mixframe.em.search.plan import Plan
-from mixframe.em.search.race import Field, race_and_weigh
+from mixframe.em.search.race import Field, is_costly, is_hopeless, race_and_weigh
 from mixframe.em.search.starts import Sample, first_mixture, starts_of
 from mixframe.em.search.workers import Progress, Workers
 from mixframe.mixture import Mixture
 
 _POOL = 6
-_STINTS = (6, 20, 80)
+_STINTS = (5, 20, 80)
 """Starts in separate jobs pause after these numbers of iterations, to learn of each other's results."""
 _BROOD = (4, 24)
 _BROOD_VALUES = 800
-_AGREEMENT = 0.5
 _PATIENCE = 3
 _MOST_ROUNDS = 10
 _FRESH = 0.03
@@ -82,7 +81,9 @@ class Search:
             cut_short = self.plan.convergence and best.n_iter >= self.plan.max_iter and not best.settled
             return not (solved_at_once or cut_short)
         agreeing = sum(score > best.score - self.data._likelihood_unit for score in self.tries.starts)
-        patience = 1 if agreeing >= max(3, _AGREEMENT * len(self.runs)) else _PATIENCE
+        costly = is_costly(self.plan, self.data)
+        agreed = agreeing >= (3 if costly else max(3, len(self.runs) / 2))
+        patience = 1 if agreed else _PATIENCE - costly
         return self.n_idle < patience * effort and self.n_rounds < _MOST_ROUNDS * effort
 
     @property
@@ -100,6 +101,15 @@ class Search:
         scatter = starts[0] - starts[min(len(starts) - 1, 2)] if len(starts) > 1 else 0.05 * abs(now)
         return now, now - 4 * scatter - _NEAR_LEAD * self.data._likelihood_unit
 
+    def drop_the_hopeless(self) -> None:
+        """Between stints, judge the starts against those that ran in other jobs."""
+        racing = [run for run in self.runs if run.is_racing(self.plan.max_iter) and run.trace]
+        rivals = [run for run in racing if run.is_sound]
+        for run in racing:
+            if is_hopeless(run, self.field, rivals, self.plan, self.data):
+                run.settled = run.dropped = True
+                self.admit([run])
+
     def give_up(self) -> None:
         """End the race of the starts where it stands."""
         racing = [run for run in self.runs if run.is_racing(self.plan.max_iter)]
@@ -115,6 +125,7 @@ def race_starts(
     for limit in _STINTS:
         jobs, owners = [], []
         for search in searches:
+            search.drop_the_hopeless()
             batches = workers.batches([run for run in search.runs if run.is_racing(search.plan.max_iter)], search.plan)
             stint = limit if crowded or len(batches) > 1 else _STINTS[-1]
             jobs += [partial(_race, batch, search.plan.for_jobs(), search.field, stint) for batch in batches]
@@ -174,7 +185,7 @@ def _brood(pool: list[Run], numbers: range, plan: Plan, field: Field, seed: int,
     least_sizes = [_least_sizes(run, sample.data) for run in pool]
     for number in numbers:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, number)))
-        k = min(rng.geometric(0.45), len(pool)) - 1
+        k = min(rng.geometric(0.9 if is_costly(plan, sample.data) else 0.45), len(pool)) - 1
         try:
             with blamed_on_start:
                 mixture = _offspring(parents, k, number, rng)

@@ -14,6 +14,7 @@ from mixframe.em.e_pass import posterior
 from mixframe.em.initializers import first_component
 from mixframe.em.m_step import tied
 from mixframe.em.search.plan import Plan
+from mixframe.em.search.race import is_costly
 from mixframe.em.search.starts import Sample, with_proportions
 from mixframe.mixture import Mixture
 
@@ -21,7 +22,7 @@ _MANY = 7
 """From this many components, a move picked blindly seldom helps, so most are aimed."""
 _SHARES = (0.27, 0.28, 0.33, 0.12)
 """How often each move is made: split, neighbours, restart, borrow."""
-_SHARES_AMONG_MANY = (0.7, 0.1, 0.1, 0.1)
+_SHARES_AMONG_MANY = (0.76, 0.08, 0.08, 0.08)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -59,8 +60,9 @@ class Parent:
 
     @cached_property
     def misfit(self) -> Array:
-        """The mean negative log-density of each component's rows, but for its weight."""
-        return -(self.groups @ self._posterior[0]) / (self.sizes + 1e-300) + np.log(self.mixture.weights + 1e-300)
+        """How far the log-likelihood of each component's rows falls short of that of a typical component's."""
+        means = (self.groups @ self._posterior[0]) / (self.sizes + 1e-300) - np.log(self.mixture.weights + 1e-300)
+        return (np.median(means) - means) * self.sizes
 
     def classmates(self, g: int) -> list[int]:
         """Return the other free components that could take over the rows of this one."""
@@ -68,10 +70,10 @@ class Parent:
         return [k for k in self.free if k != g and (owners is None or owners[k] == owners[g])]
 
     def pick(self, among: list[int], costs: Array | None, rng: np.random.Generator) -> int:
-        """Pick a component: among many, mostly one of low cost."""
-        if costs is None or len(among) < _MANY or rng.random() < 0.2:
+        """Pick a component: among many, one of the lowest costs."""
+        if costs is None or len(among) < _MANY - 1:
             return among[rng.integers(len(among))]
-        return among[np.argsort(costs[among], kind="stable")[min(rng.geometric(0.45), len(among)) - 1]]
+        return among[np.argsort(costs[among], kind="stable")[min(rng.geometric(0.55), len(among)) - 1]]
 
     def regrouped(self, groups: dict[int, Array]) -> Mixture:
         """Return the mixture with some components started afresh, each on its group of rows."""
@@ -94,11 +96,11 @@ class Parent:
 
 def move(parent: Parent, others: Sequence[Parent], rng: np.random.Generator) -> Mixture:
     """Make one of the four moves, as far as the parent allows them."""
-    many = len(parent.free) >= _MANY
+    many = len(parent.free) >= _MANY and (is_costly(parent.plan, parent.sample.data) or rng.random() < 0.5)
     kind = rng.choice(4, p=_SHARES_AMONG_MANY if many else _SHARES)
     target = parent.pick(parent.free, parent.worth if many and kind < 2 else None, rng)
     if kind == 0 and parent.classmates(target):
-        return (_split_the_worst if many and rng.random() < 0.8 else _split_another)(parent, target, rng)
+        return (_split_the_worst if many and rng.random() < 0.85 else _split_another)(parent, target, rng)
     if kind == 1 and parent.classmates(target):
         return _move_to_neighbours(parent, target, rng)
     if kind == 3 and others and len(parent.free) > 1:

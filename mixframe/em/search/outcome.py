@@ -17,6 +17,8 @@ from mixframe.em.run import Run
 from mixframe.em.search.plan import Plan
 from mixframe.mixture import Mixture, assemble
 
+_MOST_REASONS = 3
+
 
 @attrs.define
 class Tries:
@@ -93,7 +95,8 @@ def assess(run: Run, data: DataSummary) -> Run:
                     reasons.append(f"component {g} {reason}")
     except StartError as error:
         run.failure = str(error)
-    run.degeneracy = "; ".join(reasons) or None
+    more = [f"and {len(reasons) - _MOST_REASONS} more"] if len(reasons) > _MOST_REASONS else []
+    run.degeneracy = "; ".join(reasons[:_MOST_REASONS] + more) or None
     return run
 
 

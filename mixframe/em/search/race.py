@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 
+from mixframe.data.floors import DataSummary
 from mixframe.em.driver import converge
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run
@@ -18,12 +19,13 @@ _HOPE = 8
 """A run is dropped when this many times that gain would not reach the bar."""
 _LONGEST = 80
 _PLACES = 3
+_COSTLY = 100
 _FIRST_LEAP = 12
 
 
 @attrs.frozen
 class Field:
-    """The scores of the best distinct solutions, highest first. The third sets the bar."""
+    """The scores of the best distinct solutions, highest first."""
 
     scores: tuple[float, ...] = ()
 
@@ -37,6 +39,11 @@ class Field:
         return Field(tuple(sorted([*others, max([score, *near])], reverse=True)[:_PLACES]))
 
 
+def is_costly(plan: Plan, data: DataSummary) -> bool:
+    """Say whether there are so many components or columns that only the leader is worth pursuing."""
+    return len(plan.families) * len(data.center) >= _COSTLY
+
+
 def race(runs: Sequence[Run], plan: Plan, problem: Problem, field: Field, limit: int = _LONGEST) -> None:
     """Run until each has settled, has been dropped or has had `limit` iterations."""
     unit = problem.data._likelihood_unit
@@ -47,23 +54,27 @@ def race(runs: Sequence[Run], plan: Plan, problem: Problem, field: Field, limit:
             run.history.append(run.mixture)
         if run.n_iter <= _WINDOW and not run.ended:
             continue
-        gain = run.trace[-1] - run.trace[max(run.n_iter - _WINDOW, 0)]
         starved = run.least_sizes is not None and (run.sizes < run.least_sizes / 2).any()
-        if run.ended or gain < _SETTLED * unit or run.n_iter >= _LONGEST:
+        if run.ended or _recent_gain(run) < _SETTLED * unit or run.n_iter >= _LONGEST:
             run.paused = run.settled = True
             if assess(run, problem.data).is_sound:
                 field = field.joined_by(run.score, unit)
-        elif starved or _is_hopeless(run.trace[-1] + _HOPE * gain, field, runs):
+        elif starved or is_hopeless(run, field, runs, plan, problem.data):
             run.paused = run.settled = run.dropped = True
     for run in runs:
         if run.dropped or not run.settled:
             assess(run, problem.data)
 
 
-def _is_hopeless(hope: float, field: Field, rivals: Sequence[Run]) -> bool:
-    """Runs that are still climbing count towards the bar too, since they will end no lower than they are."""
-    ahead = sum(score > hope for score in field.scores)
-    return ahead + sum(not run.settled and not run.failure and run.trace[-1] > hope for run in rivals) >= _PLACES
+def _recent_gain(run: Run) -> float:
+    return run.trace[-1] - run.trace[max(run.n_iter - _WINDOW, 0)]
+
+
+def is_hopeless(run: Run, field: Field, rivals: Sequence[Run], plan: Plan, data: DataSummary) -> bool:
+    """Say whether a run is out of the places. Rivals that are still climbing will end no lower than they are."""
+    hope = run.trace[-1] + _HOPE * _recent_gain(run)
+    climbing = [rival.trace[-1] for rival in rivals if not (rival.settled or rival.failure)]
+    return sum(score > hope for score in (*field.scores, *climbing)) >= (1 if is_costly(plan, data) else _PLACES)
 
 
 def race_and_weigh(runs: list[Run], plan: Plan, problem: Problem, field: Field, limit: int = _LONGEST) -> list[Run]:
