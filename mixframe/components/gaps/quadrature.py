@@ -8,10 +8,12 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.components.gaps.method import Evaluation, Method, Uniforms, choose_node
-from mixframe.numerics.lattice import lattice_size, shares_of, stretched, unit_lattice
+from mixframe.numerics.lattice import lattice_rule, lattice_size, shares_of, stretched, unit_lattice
 from mixframe.numerics.patterns import Group
 
 _LEAST_FOR_DRAWS = 149
+_FOR_MEANS = 2003
+"""A mean is wanted once, and not in every pass, so it can afford more nodes."""
 
 
 class Nodes(NamedTuple):
@@ -39,7 +41,8 @@ class Quadrature(Method):
         return log_density, lambda weights: summarize((shares * weights[..., None]).reshape(*weights.shape[:2], -1))
 
     def means(self, group: Group) -> Array:
-        values, log_masses, _ = self.nodes(group)
+        k = group.n_gaps
+        values, log_masses, _ = self.nodes(group, lattice_rule(k, _FOR_MEANS) if k > 1 else None)
         return self._average(group, values[0, 0], _some_shares(log_masses))
 
     def _average(self, group: Group, values: Array, shares: Array) -> Array:
