@@ -12,6 +12,7 @@ from mixframe.basics.arguments import generator, seed_entropy, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.components.base import Component
 from mixframe.components.gaps.imputation import conditional_draws, conditional_means
+from mixframe.components.gaps.observed import method_of
 from mixframe.components.margins import Cdf, column_cdf, joint_support, least_reaching
 from mixframe.components.stack import checked_log_density, stack_of
 from mixframe.data.impossible import Verdicts
@@ -205,6 +206,10 @@ class Mixture:
             self._last_cdfs[column] = cdfs
         weights = self.weights[self._present].tolist()
         return sum(weight * cdf(x) for weight, cdf in zip(weights, cdfs, strict=True)) / np.cumsum(weights)[-1]
+
+    def _n_nodes(self, n_gaps: int) -> int:
+        """Return at how many points, at most, a component evaluates a row with this many gaps."""
+        return max(method_of(component, self.n_features).n_nodes(n_gaps) for component in self.components)
 
     def _open(self, X: Any) -> Rows:
         rows = open_rows(X)

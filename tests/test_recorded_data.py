@@ -9,6 +9,7 @@ from scipy import stats
 
 import mixframe as mf
 from examples.poisson import Poisson
+from examples.spherical_gaussian import Spherical
 from mixframe.data.rows import LocalRows
 from mixframe.em.cells import overcount
 from mixframe.em.e_pass import Problem
@@ -87,6 +88,25 @@ def test_a_cusp_on_a_lattice_point_does_not_win_in_silence(criterion):
     assert gaussian.family == "gaussian"
     assert sal.score < gaussian.score and gaussian.cell_score < sal.cell_score
     assert all(f"{figure:.2f}" in str(result) for figure in (sal.score, sal.cell_score))
+
+
+@pytest.mark.parametrize("search", [None, mf.Evolution(0.1)])
+def test_a_spike_of_a_family_that_ignores_the_floor_loses_to_an_honest_start(search):
+    class Unfloored(Spherical):
+        @classmethod
+        def initialize(cls, X, weights, data):
+            start = super().initialize(X, weights, data)
+            return cls(start.mean, np.average(X[:, 0] ** 2, weights=weights) - start.mean[0] ** 2 + 1e-6, 1e-6)
+
+        def degeneracy(self, n_rows):
+            return None
+
+    rng = np.random.default_rng(0)
+    X = np.r_[rng.normal(0, 1, 300), rng.normal(6, 1, 100)].round()[:, None]
+    starts = [lambda X, *_: X[:, 0] == 0, lambda X, *_: X[:, 0] > 3]
+    with pytest.warns(mf.FitWarning, match="set aside: it owes its likelihood to spikes"):
+        model = mf.MixtureModel(Unfloored, 2, init=starts, n_init=2, search=search, random_state=0).fit(X)
+    assert [c.mean[0] for c in model.components_] == pytest.approx([0, 6], abs=0.3)
 
 
 def test_a_likelier_degenerate_start_is_not_set_aside_in_silence():

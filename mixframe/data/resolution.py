@@ -49,7 +49,15 @@ def find_resolution(rows: Rows, n_rows: int, row_weight: float, given: Array | N
 
 def _steps(row_weight: float, block: Block) -> Array:
     counts = block.dense_weights / row_weight
-    return np.array([column_step(column, counts) for column in block.X.T])
+    steps, plain = np.zeros(block.X.shape[1]), np.zeros(block.X.shape[1], dtype=bool)
+    if len(counts) > 1 and counts.max() < 2 - 1e-9:
+        # Columns without any tie are the many of a wide table, and need no loop.
+        values = np.sort(block.X.T)
+        steps = np.diff(values).min(axis=1)
+        plain = steps > 2e-11 * np.maximum(-values[:, 0], values[:, -1])
+    for j in np.flatnonzero(~plain).tolist():
+        steps[j] = column_step(block.X[:, j], counts)
+    return steps
 
 
 def column_step(values: Array, counts: Array) -> float:

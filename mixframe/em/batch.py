@@ -7,12 +7,9 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.stack import Looped, Stack, stack_of
+from mixframe.components.stack import Stack, stack_of
 from mixframe.data.rows import Block
 from mixframe.mixture import Mixture, assemble, joint_groups
-
-_BATCH_VALUES = 400_000
-_LARGEST_BATCH = 32
 
 
 @attrs.frozen(eq=False)
@@ -78,11 +75,3 @@ class Batch:
             return [f(weights if len(groups) == 1 else weights[:, groups[k]]) for k, f in enumerate(summarizers)]
 
         return joint, summarize_all
-
-
-def batch_size(mixture: Mixture, n_rows: int) -> int:
-    """Return how many such mixtures are worth stacking. It must not depend on the number of cores."""
-    if any(isinstance(stack, Looped) for stack in Batch.of([mixture]).stacks):
-        return 1
-    values = n_rows * len(mixture.components) * max(mixture.n_features, 4)
-    return min(max(_BATCH_VALUES // values, 1), _LARGEST_BATCH)

@@ -25,7 +25,8 @@ class Restart:
     failure : str or None
         The error that ended the start, if one did.
     screened : bool
-        Whether it ran on a subsample only. Its trace then estimates that of all rows.
+        Whether it ran only on a subsample, or on rows with their gaps filled in.
+        Its trace then estimates that of all rows.
     best : bool
         Whether it is the start that the model reports.
     dropped : bool

@@ -98,6 +98,21 @@ def test_a_step_that_leaves_the_support_is_shortened(seed):
     assert mf.MixtureModel(Weibull, 2, n_init=4, random_state=0).fit(X).log_likelihood_ > truth
 
 
+def test_two_losses_of_minus_infinity_do_not_end_the_backtracking():
+    steps = []
+
+    class Reckless(Spherical):
+        def log_density(self, X):
+            return np.where(np.abs(self.mean).max() < 5, super().log_density(X), -np.inf)
+
+        def damped_m_step(self, stats, step):
+            steps.append(step)
+            return attrs.evolve(self, mean=self.mean + 64 * step * stats.offset / stats.weight)
+
+    brief(Reckless, 1, init=mf.Mixture([1], [Reckless(np.ones(2), 1.0)]), max_iter=1).fit(blobs(gap=0)[0])
+    assert steps == [1, 1 / 4, 1 / 16, 1 / 64]
+
+
 def test_a_run_held_up_by_the_edge_of_its_support_is_not_converged():
     @attrs.frozen
     class Exponential(mf.kit.DensityComponent):

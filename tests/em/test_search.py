@@ -162,3 +162,14 @@ def test_a_bad_search_is_named(search):
         brief(search=search).fit(WINE)
     with pytest.raises(ValueError, match="effort must be"):
         mf.Evolution(0)
+
+
+def test_dear_gaps_are_filled_for_the_search_and_integrated_out_for_the_result():
+    X, labels = blobs(p=3)
+    X[np.random.default_rng(0).random(X.shape) < 0.15] = np.nan
+    seen = ~np.isnan(X).all(axis=1)
+    exact, dear = (mf.MixtureModel(family, 2, random_state=0).fit(X) for family in ("gaussian", "mssal"))
+    assert not any(r.screened for r in exact.restarts_)
+    assert [r.screened for r in dear.restarts_] == [not r.best for r in dear.restarts_]
+    assert dear.log_likelihood_ == pytest.approx(dear.score_samples(X).sum())
+    assert ari(labels[seen], dear.labels_[seen]) == 1

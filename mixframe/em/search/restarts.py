@@ -42,7 +42,10 @@ def fit_plans(
     searches = [Search(plan, own, data, tries=Tries(count=len(own))) for plan, own in zip(plans, runs, strict=True)]
     if workers:
         run_plainly([search for search in searches if not search.plan.search], workers, progress)
-        evolve([search for search in searches if search.plan.search], penalty, workers, seed, progress)
+        evolving = [search for search in searches if search.plan.search]
+        on_filled = [search for search in evolving if workers.gaps_are_dear(search.runs)]
+        evolve([search for search in evolving if search not in on_filled], penalty, workers, seed, progress)
+        evolve(on_filled, penalty, attrs.evolve(workers, fills=True), seed, progress)
     return [finish(search, Problem(rows, data, search.plan.owners), progress) for search in searches]
 
 
@@ -117,16 +120,15 @@ def _to_the_end(runs: list[Run], plan: Plan, sample: Sample) -> list[Run]:
 
 
 def evolve(searches: Sequence[Search], penalty: float | None, workers: Workers, seed: int, progress: Progress) -> None:
-    """Race the starts, make moves, and on small data take only the winner to its end."""
-    large = workers.sampler is not None
+    """Race the starts, make moves, and take only the winner to its end, unless that must wait for `finish`."""
     for search in searches:
         for run in search.runs:
-            run.history = [] if search.plan.callback and not large else None
+            run.history = [] if search.plan.callback and not workers.screens else None
     race_starts(searches, penalty, workers, progress, 0.25 * len(searches))
     for search in searches:
         _report(search.plan, search.runs)
     make_moves(searches, penalty, workers, seed, progress, 0.35 * len(searches))
-    if not large:
+    if not workers.screens:
         _converge_winners(searches, workers, progress)
         return
     for search in searches:
@@ -185,6 +187,7 @@ def finish(search: Search, problem: Problem, progress: Progress) -> Outcome:
         tries.starts = [run.score for run in screened if run.is_sound]
     for waiting in _finalists(screened, problem) if screened else [run for run in runs if not run.trace]:
         runs[waiting.start] = run = waiting.afresh()
+        run.leaps.first = waiting.leaps.first
         for _ in converge([run], problem, plan.convergence, plan.max_iter):
             progress(0.05 * left)
             left *= 0.95
