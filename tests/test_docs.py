@@ -16,6 +16,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SNIPPET = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 DECIMAL = re.compile(r"(\d+\.\d+)")
+FOUND = re.compile(r" +\d+/\d+$", re.MULTILINE)
+"""How often a search finds its maximum depends on the processor's rounding."""
 
 
 def snippets(page):
@@ -25,6 +27,7 @@ def snippets(page):
 
 def shows(printed, shown):
     """Look for the shown text. Rounding differs between processors, so a decimal may be off by 2 in its last digit."""
+    printed, shown = (FOUND.sub(" k/n", text) for text in (printed, shown))
     found = re.search(DECIMAL.pattern.join(map(re.escape, DECIMAL.split(shown)[::2])), printed)
     return found and all(
         float(ours) == pytest.approx(float(theirs), abs=2.01 * 10.0 ** -len(theirs.partition(".")[2]))
