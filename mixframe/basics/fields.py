@@ -91,24 +91,40 @@ def require_orthogonal(matrix: Array, name: str) -> None:
 
 
 @cache
-def _field_names(cls: type) -> tuple[str, ...]:
-    return tuple(field.name for field in attrs.fields(cls))
+def _field_names(cls: type) -> tuple[tuple[str, ...], bool]:
+    """Return the names of the fields, and whether all of them are kept in the instance's dictionary."""
+    names = tuple(field.name for field in attrs.fields(cls))
+    return names, bool(names) and not any(inspect.ismemberdescriptor(getattr(cls, name, None)) for name in names)
 
 
 def field_values(instance: Any) -> dict[str, Any]:
     """Return the fields of an attrs instance as they are stored: a diagonal matrix stays a vector."""
-    stored = getattr(instance, "__dict__", ())
     cls: type = type(instance)
-    return {name: stored[name] if name in stored else getattr(instance, name) for name in _field_names(cls)}  # type: ignore[call-overload]
+    names, in_dictionary = _field_names(cls)
+    stored = getattr(instance, "__dict__", {})
+    if in_dictionary and tuple(stored)[: len(names)] == names:
+        values = stored.copy()
+        while len(values) > len(names):
+            values.popitem()  # Cached properties come after the fields.
+        return values
+    return {name: stored[name] if name in stored else getattr(instance, name) for name in names}
 
 
 def replace(instance: T, **changes: Any) -> T:
     """Like `attrs.evolve`, without the checks: for values that an M-step has just computed."""
-    new: T = object.__new__(type(instance))
-    for name, value in field_values(instance).items():
-        if name in changes and type(value := changes[name]) is np.ndarray:
-            value.setflags(False)  # type: ignore[call-arg]  # By keyword, this call takes twice as long.
-        _set(new, name, value)
+    cls: type = type(instance)
+    new: T = object.__new__(cls)
+    values = field_values(instance)
+    for name, value in changes.items():
+        if name in values:
+            values[name] = value
+            if type(value) is np.ndarray:
+                value.setflags(False)  # type: ignore[call-arg]  # By keyword, this call takes twice as long.
+    if _field_names(cls)[1]:
+        _set(new, "__dict__", values)
+    else:
+        for name, value in values.items():
+            _set(new, name, value)
     return new
 
 
