@@ -31,6 +31,11 @@ def _max_ratio(value: float) -> float:
     return number(value, "max_ratio", 1)
 
 
+def _gamma(scales: Array, skewness: Array) -> Array:
+    """Return γ, the sum of the right and left scales s₊ and s₋ of each axis; α = s₊ − s₋ and a = 2s₊s₋."""
+    return np.sqrt(skewness * skewness + 2.0 * scales)
+
+
 @attrs.frozen(slots=False)
 class MSSAL(Rotated):
     """The MSSAL distribution: independent asymmetric Laplace variables along rotated axes.
@@ -80,8 +85,7 @@ class MSSAL(Rotated):
 
     @property
     def _gamma(self) -> Array:
-        """γ, the sum of the right and left scales s₊ and s₋ of each axis; α = s₊ − s₋ and a = 2s₊s₋."""
-        return np.sqrt(self.skewness * self.skewness + 2 * self.scales)
+        return _gamma(self.scales, self.skewness)
 
     @property
     def _widths(self) -> Array:
@@ -92,9 +96,9 @@ class MSSAL(Rotated):
         return mssal_scoring.window(scales) if self.solver == "scoring" else np.ones_like(scales)
 
     def _evaluate_axes(self, z: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
-        gamma, scales, turns = self._gamma[part], self.scales[part], self.axes != "columns"
-        rates = units / scales
-        log_density = ((self.skewness[part] * rates)[..., None, :] @ z)[..., 0, :]
+        scales, skewness, turns = self.scales[part], self.skewness[part], self.axes != "columns"
+        gamma, rates = _gamma(scales, skewness), units / scales
+        log_density = ((skewness * rates)[..., None, :] @ z)[..., 0, :]
         log_density -= ((gamma * rates)[..., None, :] @ np.abs(z))[..., 0, :]
         log_density -= np.add.reduce(np.log(gamma), -1, keepdims=True)
         if self.solver == "latent":
@@ -136,7 +140,8 @@ class MSSAL(Rotated):
     def adapt(
         self, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO, axes: str = "free", **_: Any
     ) -> Self:
-        new = self._adapted(data, axes, solver=solver, max_ratio=max_ratio)
+        same = (solver, max_ratio, axes) == (self.solver, self.max_ratio, self.axes)
+        new = super()._readied(data) if same else self._adapted(data, axes, solver=solver, max_ratio=max_ratio)
         if new.solver == "latent" and new.axes != "columns":
             require_memory(6 * self.n_features**3, f"The latent solver on {self.n_features:,} columns")
         return replace(new, _softens=mssal_scoring.needs_softening(data))
@@ -145,12 +150,12 @@ class MSSAL(Rotated):
         return replace(super()._readied(data), _softens=mssal_scoring.needs_softening(data))
 
     def _admissible(self) -> Self:
-        new = self
+        scales, skewness = self.scales, self.skewness
         if self.solver == "scoring":
-            limit = (self.max_ratio - 1) * np.sqrt(self.scales / (2 * self.max_ratio)) * (1 + 1e-12)
-            new = replace(self, skewness=np.clip(self.skewness, -limit, limit))
-        stretch = np.maximum(least_gamma(self._frame, self._floor_variances) / new._gamma, 1)
-        return replace(new, scales=new.scales * stretch**2, skewness=new.skewness * stretch)
+            limit = (self.max_ratio - 1) * np.sqrt(scales / (2 * self.max_ratio)) * (1 + 1e-12)
+            skewness = np.minimum(np.maximum(skewness, -limit), limit)
+        stretch = np.maximum(least_gamma(self._frame, self._floor_variances) / _gamma(scales, skewness), 1.0)
+        return replace(self, scales=scales * stretch**2, skewness=skewness * stretch)
 
     def _update(self, stats: Any, steps: Array) -> Self:
         axes, shared = Axes(self.location, self._frame, self.scales, self.skewness), self.axes == "shared"

@@ -25,6 +25,8 @@ _SHORT = 1 / 8
 """Once the driver asks for so short a step, the softened slope has done what it can, and the exact one takes over."""
 _BOOST = 3
 """The exact slope's steps are this much longer than asked, so that it starts with a useful length."""
+_OVERSHOOT = 1.4
+"""A location moves this much further than Newton's step, because rows follow it and the responsibilities lag."""
 _MANY = 20
 _HEAP = 2
 """The kinks of `_MANY` rows in a window blur each other, and need no softening, unless they are `_HEAP` times as
@@ -43,14 +45,15 @@ _TINY = 1e-300
 class SignStats(Statistics):
     """Weighted sums for each axis, with u = y/ε and the softened sign s = clip(u, −1, 1).
 
-    `powers` holds the sums of u and u². `signs` holds a matrix for the indicator of u > 0 and, if kinks are
-    softened, for s and for |s|. Entry [k, j] sums u_k times that function of u_j, and a last row sums the
-    function alone. If the axes are the columns, one row stands for the diagonal.
+    `powers` holds the sums of u and u². `signs` holds those of the indicator of u > 0 and, if kinks are softened,
+    of s and |s|. For each of these `products` has a matrix, whose entry [k, j] sums u_k times that function of u_j.
+    If the axes are the columns, one row stands for its diagonal.
     """
 
     weight: Array
     powers: Array
     signs: Array
+    products: Array
 
 
 def window(scales: Array) -> Array:
@@ -73,93 +76,105 @@ def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats
 
 
 def _summarize_tile(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats:
-    m, g, p, n = u.shape
-    factors, powers = np.empty((m, g, p + 1, n)), np.empty((m, g, 2, p))
-    factors[:, :, p] = weights
-    weighted, rows = factors[:, :, :p], weights[..., None, :]
-    np.multiply(u, rows, out=weighted)
+    m, g, p, _ = u.shape
+    rows, powers = weights[..., None, :], np.empty((m, g, 2, p))
+    weighted = u * rows
     np.vecdot(u, rows, out=powers[:, :, 0])
     np.vecdot(u, weighted, out=powers[:, :, 1])
 
-    def sums(values: Array) -> Array:
-        return factors @ values.mT if turns else np.stack([np.vecdot(weighted, values), np.vecdot(rows, values)], -2)
+    count = 3 if softens else 1
+    signs, products = np.empty((m, g, count, p)), np.empty((m, g, count, p if turns else 1, p))
 
-    signs, work = np.empty((m, g, 3 if softens else 1, p + 1 if turns else 2, p)), (u > 0).astype(float)
-    signs[:, :, 0] = sums(work)
+    def add_up(k: int, values: Array) -> None:
+        np.vecdot(values, rows, out=signs[:, :, k])
+        if turns:
+            np.matmul(weighted, values.mT, out=products[:, :, k])
+        else:
+            np.vecdot(weighted, values, out=products[:, :, k, 0])
+
+    add_up(0, work := (u > 0.0).astype(float))
     if softens:
-        signs[:, :, 1] = sums(u.clip(-1.0, 1.0, out=work))
-        signs[:, :, 2] = sums(np.abs(work, out=work))
-    return SignStats(np.add.reduce(weights, -1), powers, signs)
+        add_up(1, u.clip(-1.0, 1.0, out=work))
+        add_up(2, np.abs(work, out=work))
+    return SignStats(np.add.reduce(weights, -1), powers, signs, products)
 
 
 def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: float, shared: bool) -> Axes:
     frame, unit, sizes = axes.frame, window(axes.scales), np.maximum(stats.weight, _TINY)[..., None]
-    mean_u, square_u = (stats.powers / sizes[..., None]).transpose(2, 0, 1, 3)
-    positive, *softened = (stats.signs / sizes[..., None, None]).transpose(2, 0, 1, 3, 4)
-    mean = mean_u * unit
-    mean_size = 2 * unit * (positive[..., 0, :] if frame is None else diagonal_of(positive)) - mean
-    least = least_gamma(frame, floor)
-    natural, lean = _fit_tails(mean_size, mean, max_ratio)
-    gamma, floored = np.maximum(natural, least), natural < least
+    # With the kind of sum as the first axis each one is contiguous, which halves the cost of a call on it.
+    powers = np.divide(stats.powers.transpose(2, 0, 1, 3), sizes, order="C")
+    signs = np.divide(stats.signs.transpose(2, 0, 1, 3), sizes, order="C")
+    products = np.divide(stats.products.transpose(2, 0, 1, 3, 4), sizes[..., None], order="C")
+    mean_u = powers[0]
+    mean, above = mean_u * unit, unit * (products[0, :, :, 0] if frame is None else diagonal_of(products[0]))
+    natural, lean = _fit_tails(above, mean, max_ratio)
+    least = _floor_in_reach(natural, frame, floor)
+    gamma, floored = (natural, None) if least is None else (np.maximum(natural, least), natural < least)
 
     # An axis's loss has the slope (γ/a)ψ, with ψ = sign(y) − α/γ. Its curvature comes from the density of rows at
-    # the kink, which is taken to be no less than the model's own, 1/γ.
-    density = peak = 1 / gamma
-    if not softened:
-        pulls = _exact_pulls(positive, mean_u, lean)
-        pull = pulls[..., -1, :] * ~floored  # On the floor, rows lie on the kink, and their signs are only rounding.
+    # the kink, which is taken to be no less than the model's own, 1/γ. `pull` is the mean of ψ, and `pulls` that
+    # of u_k φ_j, where φ is ψ plus a constant and has the mean `level`.
+    density = peak = np.reciprocal(gamma)
+    if len(signs) == 1:
+        level, pulls = 2.0 * signs[0], 2.0 * products[0]
+        pull = level - 1.0 - lean
+        if floored is not None:
+            pull *= ~floored  # On the floor, rows lie on the kink, and their signs are only rounding.
     else:
-        soft, outside = softened
-        pulls, inside = soft - outside * lean[..., None, :], 1 - outside[..., -1, :]
+        inside = 1.0 - signs[2]
         density = np.maximum(inside / unit, peak)
+        level, pulls = signs[1] - signs[2] * lean, products[1] - products[2] * lean[..., None, :]
         bias = lean * unit * natural * peak * peak  # What softening adds to the mean of ψ, under the model.
         short, crowded = steps <= _SHORT, inside * sizes > _MANY
         if np.count_nonzero(short) or np.count_nonzero(crowded):
-            exact = (short[:, None, None] | (crowded & (density < _HEAP * peak))) & ~floored
-            pulls = np.where(exact[..., None, :], _exact_pulls(positive, mean_u, lean), pulls)
-            bias, steps = bias * ~exact, np.where(short, steps * _BOOST, steps)
-        pull = pulls[..., -1, :] - bias
+            exact = short[:, None, None] | (crowded & (density < _HEAP * peak))
+            if floored is not None:
+                exact &= ~floored
+            np.copyto(level, 2.0 * signs[0], where=exact)
+            np.copyto(pulls, 2.0 * products[0], where=exact[..., None, :])
+            np.copyto(bias, 1.0 + lean, where=exact)
+            steps = np.where(short, steps * _BOOST, steps)
+        pull = level - bias
 
     # Move by at most half the scale of the tail ahead.
-    shift, quarter = pull * steps[:, None, None] / (2 * density - peak), gamma / 4
-    shift = np.minimum(np.maximum(shift, (lean - 1) * quarter), (lean + 1) * quarter)
+    right, left, twice = 1.0 + lean, lean - 1.0, density + density
+    shift, quarter = pull * (_OVERSHOOT * steps[:, None, None]) / (twice - peak), 0.25 * gamma
+    shift = np.minimum(np.maximum(shift, left * quarter), right * quarter)
     mean_after = mean - shift
 
-    new_frame, any_floored = frame, np.count_nonzero(floored)
+    new_frame = frame
     if frame is not None:
-        rates = 2 * peak / (1 - lean * lean)
-        slopes = (pulls[..., :-1, :] - outer(mean_u, pulls[..., -1, :])) * outer(unit, rates)
-        if any_floored:
+        rates = -2.0 * peak / (left * right)
+        slopes = (pulls - outer(mean_u, level)) * outer(unit, rates)
+        if floored is not None and np.count_nonzero(floored):
             slopes += floor_slopes(frame, floor) * (floored * (1 - natural * peak))[..., None, :]
-        curvatures = outer(square_u * unit * unit - mean * mean, 2 * density * rates) - 1
+        curvatures = outer(powers[1] * unit * unit - mean * mean, twice * rates) - 1.0
         new_frame = turned(frame, slopes, curvatures, stats.weight, steps, shared)
-        least = least_gamma(new_frame, floor)
     # The axes turn about the weighted mean.
     location = axes.location + (to_columns(frame, mean) - to_columns(new_frame, mean_after))
 
-    # Predict how the shift changes the mean of |y|, and solve for the scales again.
-    natural, lean = _fit_tails(mean_size + shift * (shift * density - pull - lean), mean_after, max_ratio)
-    if any_floored:
-        former = axes.skewness / np.sqrt(axes.skewness**2 + 2 * axes.scales)
-        lean = np.where(floored & (natural < _TIED * least), former, lean)
-    gamma = np.maximum(natural, least)
+    # Predict how the shift changes the mean of max(y, 0), and solve for the scales again.
+    gamma, lean = _fit_tails(above + 0.5 * shift * (shift * density - pull - right), mean_after, max_ratio)
+    if (least := _floor_in_reach(gamma, new_frame, floor)) is not None:
+        if floored is not None and np.count_nonzero(tied := floored & (gamma < _TIED * least)):
+            lean = np.where(tied, axes.skewness / np.sqrt(axes.skewness**2 + 2 * axes.scales), lean)
+        gamma = np.maximum(gamma, least)
     skewness = lean * gamma
-    return Axes(location, new_frame, (gamma - skewness) * (gamma + skewness) / 2, skewness)
+    return Axes(location, new_frame, 0.5 * (gamma - skewness) * (gamma + skewness), skewness)
 
 
-def _exact_pulls(positive: Array, mean_u: Array, lean: Array) -> Array:
-    """Return the means of uψ' and, in a last row, of ψ, from those for the indicator of u > 0."""
-    means: Array = np.ones(positive.shape[:-1])
-    means[..., :-1] = mean_u[..., : means.shape[-1] - 1]
-    return 2 * positive - outer(means, 1 + lean)
+def _floor_in_reach(gamma: Array, frame: Array | None, floor: Array) -> Array | None:
+    """Return the least γ of each axis, or None if every γ is clear of it."""
+    least = least_gamma(frame, floor)
+    return least if np.count_nonzero(gamma < least) else None
 
 
-def _fit_tails(mean_size: Array, mean: Array, max_ratio: float) -> tuple[Array, Array]:
-    """Return the most likely γ, without a floor, and α/γ, given the means of |y| and y.
+def _fit_tails(above: Array, mean: Array, max_ratio: float) -> tuple[Array, Array]:
+    """Return the most likely γ, without a floor, and α/γ, given the means of max(y, 0) and y.
 
     With P and N the means of max(y, 0) and max(−y, 0), the tails' scales are as √P to √N, whatever γ.
     """
-    above, below = np.maximum(mean_size + mean, _TINY), np.maximum(mean_size - mean, _TINY)
-    right, left, most = np.sqrt(above), np.sqrt(below), (max_ratio - 1) / (max_ratio + 1)
-    lean = np.minimum(np.maximum((right - left) / (right + left), -most), most)
-    return above / (1 + lean) + below / (1 - lean), lean
+    above, below = np.maximum(above, _TINY), np.maximum(above - mean, _TINY)
+    ratio = np.minimum(np.maximum(np.sqrt(above) / np.sqrt(below), 1 / max_ratio), max_ratio)
+    both = ratio + 1.0
+    return both * (above / ratio + below), (ratio - 1.0) / both

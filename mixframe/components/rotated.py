@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -248,6 +247,10 @@ class Rotated(VectorizedComponent[Any]):
         }
         return replace(self, rotation=frame, **own)
 
+    @classmethod
+    def tie(cls, components: Sequence[Self], weights: Array) -> list[Self]:
+        return super().tie(components, weights) if components[0].axes == "shared" else list(components)
+
     def _tie(self, weights: Array) -> Self:
         if self.axes != "shared":
             return self
@@ -265,9 +268,10 @@ class Rotated(VectorizedComponent[Any]):
         changes["location"] = self.location + lengths[:, None, None] * (self.location - earlier.location)
         if (frame := self._frame) is not None:
             changes["rotation"] = orthogonalized(frame + lengths[:, None, None, None] * (frame - earlier.rotation))
-        return choose(lengths != 0, replace(self, **changes)._admissible(), self)
+        leap = replace(self, **changes)._admissible()
+        return leap if lengths.all() else choose(lengths != 0, leap, self)
 
-    @cached_property
+    @property
     def _floor_variances(self) -> Array:
         """The least variance in each column. Without data, it is a share of the component's own."""
         return VARIANCE_FLOOR * self._by_columns(self._widths**2) if self.floor is None else self.floor.variances
