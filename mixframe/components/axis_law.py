@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from functools import cache, partial
-from numbers import Real
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -157,10 +156,8 @@ class MultipleScaled(Rotated):
         return cls(*cls._principal_axes(X, weights, data, axes), **starts, axes=axes).adapt(data, axes=axes, **fixed)
 
     def adapt(self, data: DataSummary, *, axes: str = "free", **options: Any) -> Self:
-        fixed = {name: options[name] for name in self._parameters if options.get(name) is not None}
-        for name, value in fixed.items():
-            if not isinstance(value, Real) or isinstance(value, bool):
-                raise ValueError(f"The option {name} must be one number, for every axis; got {value!r}.")
+        given = {name: allowed for name, allowed in _ranges(type(self)).items() if options.get(name) is not None}
+        fixed = {name: allowed.checked(options[name], name) for name, allowed in given.items()}
         return self._adapted(data, axes, fixed=tuple(fixed), **fixed)
 
     def _admissible(self) -> Self:

@@ -4,7 +4,9 @@ An axis has the coordinates (δ, log σ, θ...): a shift in units of σ = √a, 
 parameters. With z = y/σ, a row's loss is log σ − log f(z).
 """
 
+import math
 from collections.abc import Callable, Mapping
+from numbers import Real
 
 import attrs
 import numpy as np
@@ -25,6 +27,14 @@ class Range:
     start: float
     lower: float
     upper: float
+
+    def checked(self, value: object, name: str) -> float:
+        """Check a value at which a user fixes the parameter. It may lie beyond the bounds of a fit."""
+        if not isinstance(value, Real) or isinstance(value, bool) or not math.isfinite(value):
+            raise ValueError(f"The option {name} must be one number, finite and for every axis; got {value!r}.")
+        if self.lower > 0 >= float(value):
+            raise ValueError(f"{name} must be positive; got {value!r}.")
+        return float(value)
 
     def moved(self, value: Array, change: Array | float) -> Array:
         return value * np.exp(change) if self.lower > 0 else value + change

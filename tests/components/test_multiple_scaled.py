@@ -1,6 +1,9 @@
 """The families with rotated axes: their laws, stacks, floors and constraints."""
 
+import re
+
 import attrs
+import dask.array as da
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -316,6 +319,7 @@ def test_alignment_keeps_the_distribution(kind):
         (lambda: mf.Family(MultipleScaledT, structure="VVI"), "options are: df, axes"),
         (lambda: fit(mf.Family(MultipleScaledT, df=-1), banknotes()[0]), "df must be positive"),
         (lambda: fit(mf.Family(MultipleScaledT, df="4"), banknotes()[0]), "df must be one number"),
+        (lambda: fit(mf.Family(MultipleScaledT, df=np.inf), banknotes()[0]), "df must be one number, finite"),
         (lambda: fit(mf.Family(SkewLogistic, lean=1), banknotes()[0]), "no parameter 'lean'.*tilt"),
     ],
 )
@@ -330,3 +334,39 @@ def test_a_fit_by_columns_is_saved_whole(family, tmp_path):
     model = fit(mf.Family(family, axes="columns"), X, init=labels, max_iter=3, convergence=None)
     mf.save(model, tmp_path / "model.json")
     assert mf.load(tmp_path / "model.json", families=[MultipleScaledT]).mixture_ == model.mixture_
+
+
+@pytest.mark.filterwarnings("ignore:A likelier fit.*spikes")  # A kink on a rounded value gains a little.
+@each_law
+@each_form
+def test_each_form_serves_from_comparison_to_saved_file(kind, axes, tmp_path):
+    angles = {"free": (25, 65), "shared": (30, 30), "columns": (0, 0)}[axes]
+    own = ([1, -0.4], [-0.8, 0.3]) if kind is mf.MSSAL else ([2.5, 30], [20, 3])
+    parts = zip(([0, 0], [7, -6]), map(turned, angles), ([2, 0.2], [0.2, 1.5]), own, strict=True)
+    truth = mf.Mixture([0.5, 0.5], [kind(*part) for part in parts])
+    X, family = truth.sample(400, 0), mf.Family(kind, axes=axes)
+    rivals = [mf.Family(other, axes=form) for other in (mf.MSSAL, MultipleScaledT) for form in FORMS]
+    result = mf.compare(X, rivals, [2], search=None, n_init=2, random_state=0)
+    assert result.candidates[0].family == str(family)
+
+    recorded = X.round(1)
+    recorded[::9, 0] = np.nan
+    model = mf.MixtureModel(family, 2, random_state=0).fit(recorded)
+    assert model.converged_
+    assert not model.degenerate_
+    assert model.log_likelihood_ > truth.log_density(recorded).sum()
+    continued = mf.MixtureModel(family, init=model.mixture_).fit(da.from_array(recorded, chunks=(200, 2)))
+    assert continued.log_likelihood_ == pytest.approx(model.log_likelihood_, abs=0.1)
+    assert re.search(r"scales +axis 0", str(model.summary()))
+    assert re.search(r"scales +1 +axis 1", str(mf.bootstrap(model, recorded, 3, random_state=0)))
+    assert len(mf.plotting.contours(model, recorded).collections) > 2
+    mf.save(model, tmp_path / "model.json")
+    assert mf.load(tmp_path / "model.json").mixture_ == model.mixture_
+
+
+def test_structures_leave_rotated_families_alone():
+    families = ["multiple-scaled-t", mf.Family("mssal", axes="shared")]
+    X = known(MultipleScaledT).sample(100, 0)
+    result = mf.compare(X, ["gaussian", *families], [1], structures="all", search=None, random_state=0)
+    others = [c.family for c in result.candidates if not c.family.startswith("gaussian")]
+    assert sorted(others) == ["mssal(axes=shared)", "multiple-scaled-t"]
