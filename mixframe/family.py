@@ -127,6 +127,8 @@ def _checked(component: type[Component[Any]], name: str, value: Any) -> Any:
     default = inspect.signature(component.initialize).parameters.get(name)
     if field is not None and "constraint" in field.metadata and default is None:
         return fixed_value(field.metadata["constraint"], value, name)
+    if field is not None and "range" in field.metadata and value is not None:
+        field.metadata["range"].checked(value, name)
     if field is None or "option" not in field.metadata or (value is None and default and default.default is None):
         return value
     return field.converter(value)

@@ -35,7 +35,9 @@ def likelier_start(restarts: Sequence[Restart]) -> tuple[float, str] | None:
     """Return the highest log-likelihood of a start that lost to a less likely one, and why it lost."""
     best = next(restart for restart in restarts if restart.best)
     likeliest = max((r for r in restarts if r.n_iter and not r.screened), key=lambda r: r.trace[-1])
-    if likeliest.trace[-1] <= best.trace[-1] + 1e-3 * (1 + 1e-3 * abs(best.trace[-1])):
+    # Sound fits within 1 of each other count as the same maximum.
+    margin = 1e-3 if likeliest.degenerate else 1.0
+    if likeliest.trace[-1] <= best.trace[-1] + margin + 1e-6 * abs(best.trace[-1]):
         return None
     return float(likeliest.trace[-1]), likeliest.degeneracy or "it owes its likelihood to spikes on recorded values"
 

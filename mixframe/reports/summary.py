@@ -14,6 +14,7 @@ from mixframe.basics.fields import constructor_arguments
 from mixframe.components.base import Component
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.margins import GUIDE_DRAWS, draws_of
+from mixframe.components.rotated import Rotated
 from mixframe.components.scale import ScaleComponent
 from mixframe.components.support import supports_of
 from mixframe.data.floors import Floor
@@ -159,6 +160,8 @@ def _parameters(component: Component[Any], names: tuple[str, ...]) -> Cells:
     """Return the scalars, the vectors, and the root of the diagonal of each scale matrix."""
     cells: Cells = {}
     for name, value in constructor_arguments(component, positional_only=True).items():
+        if name == "rotation" and isinstance(component, Rotated):
+            continue  # Upright axes store it as a vector of ones.
         labels = vector_titles(component, name, len(names), names)
         is_variances = isinstance(component, ScaleComponent) and name == component._matrix
         if is_variances or (name in ("covariance", "scale") and np.ndim(value) == 2):

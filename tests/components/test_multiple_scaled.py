@@ -317,9 +317,9 @@ def test_alignment_keeps_the_distribution(kind):
         (lambda: known(mf.MSSAL, rotation=np.ones(3)), "must be a matrix"),
         (lambda: mf.Family("mssal", axes="diagonal"), "Unknown axes"),
         (lambda: mf.Family(MultipleScaledT, structure="VVI"), "options are: df, axes"),
-        (lambda: fit(mf.Family(MultipleScaledT, df=-1), banknotes()[0]), "df must be positive"),
-        (lambda: fit(mf.Family(MultipleScaledT, df="4"), banknotes()[0]), "df must be one number"),
-        (lambda: fit(mf.Family(MultipleScaledT, df=np.inf), banknotes()[0]), "df must be one number, finite"),
+        (lambda: mf.Family(MultipleScaledT, df=-1), "df must be positive"),
+        (lambda: mf.Family(MultipleScaledT, df="4"), "df must be one number"),
+        (lambda: mf.Family(MultipleScaledT, df=np.inf), "df must be one number, finite"),
         (lambda: fit(mf.Family(SkewLogistic, lean=1), banknotes()[0]), "no parameter 'lean'.*tilt"),
     ],
 )
