@@ -12,11 +12,9 @@ from mixframe.basics.fields import OPTION, replace
 from mixframe.components.scale import Expectations
 from mixframe.components.scatter import ScatterStats
 from mixframe.components.slanted import MAX_SLANT, Slanted
-from mixframe.components.stack import map_arrays
 from mixframe.data.floors import DataSummary
 from mixframe.numerics.geometry import Geometry, Latent
 
-_FAINT_SLANT = 0.5
 _HALF_NORMAL_MEAN = float(np.sqrt(2 / np.pi))
 _HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
 _HALF_NORMAL_THIRD_MOMENT = _HALF_NORMAL_MEAN * (4 / np.pi - 1)
@@ -75,19 +73,6 @@ class HalfNormalSkewed(Slanted):
 
     def adapt(self, data: DataSummary, *, max_slant: float = MAX_SLANT, **options: Any) -> Self:
         return super().adapt(data, max_slant=max_slant, **options)._within_bound()
-
-    def _leap(self, earlier: Self, lengths: Array) -> Self:
-        leap = super()._leap(earlier, lengths)
-        # Near δ = 0 the likelihood is cubic in δ. EM stalls on that ledge, though the far side is higher.
-        fading = self._ellipsoids.squared_slant < np.minimum(earlier._ellipsoids.squared_slant, _FAINT_SLANT**2)
-        if not fading.any():
-            return leap
-        flipped = replace(self, location=self.location + 2 * _HALF_NORMAL_MEAN * self.skewness, skewness=-self.skewness)
-
-        def where(a: Array, b: Array) -> Array:
-            return np.where(fading.reshape(*fading.shape[:2], *(1,) * (a.ndim - 2)), a, b)
-
-        return map_arrays(where, flipped, leap)._tie(np.ones(fading.shape[:2]))
 
     def _update(self, stats: ScatterStats, steps: Array) -> Self:
         return self._bounded_update(stats, {})

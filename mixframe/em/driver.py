@@ -96,17 +96,17 @@ def _without_finished(runs: list[Run], batch: Batch, totals: Totals) -> tuple[li
 
 
 def _propose(runs: list[Run], batch: Batch, totals: Totals, row_weight: float) -> Batch:
-    """Return each run's next candidate: a leap if one is due, and else an M-step of its own length."""
-    due, leaps = [m for m, run in enumerate(runs) if run.leaps.due], None
-    if due:
-        leaps = leap(batch if len(due) == len(runs) else pick(batch, due), [runs[m].leaps for m in due])
-        if leaps is None:
-            for m in due:
-                runs[m].leaps.learn(gained=False)
-        elif len(due) == len(runs):
-            return leaps
+    """Return each run's next candidate: an M-step of its own length, and a leap beyond it if one is due."""
     updates = m_step(batch, totals, np.array([run.step for run in runs]), row_weight)
-    return updates if leaps is None else place(updates, due, leaps)
+    due = [m for m, run in enumerate(runs) if run.leaps.due]
+    if not due:
+        return updates
+    leaps = leap(updates if len(due) == len(runs) else pick(updates, due), [runs[m].leaps for m in due])
+    if leaps is None:
+        for m in due:
+            runs[m].leaps.learn(gained=False)
+        return updates
+    return leaps if len(due) == len(runs) else place(updates, due, leaps)
 
 
 def converge(runs: Sequence[Run], problem: Problem, rule: Convergence | None, max_iter: int) -> Iterator[Run]:

@@ -1,6 +1,7 @@
-"""Leap along EM's path once it has slowed to a crawl."""
+"""Give EM momentum once it has slowed to a crawl."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,46 +11,69 @@ from mixframe.em.batch import Batch
 from mixframe.em.failures import blamed_on_start
 
 FIRST_LEAP = 50
-_PERIOD = 8
-_SETTLE = 4
-"""The iterations after a leap that only correct its error, and so do not show the path."""
-_LONGEST = 2.0**14
+_REST = 4
+"""The plain iterations after a failed leap. They correct its forerunners' errors, and show EM's own rate."""
+
+Place = tuple[Batch, int]
+"""A batch, and the position of one mixture in it."""
 
 
 @attrs.define(eq=False)
 class Leaps:
-    """One run's leaps: every few iterations it tries a mixture further along the line of the last few.
+    """One run's leaps: each goes as far beyond EM's update as that lies beyond the update before.
 
-    The length doubles after a success and is quartered after a failure.
+    The steps so add up, and k of them cover about k²/2 of EM's own. A leap that does not gain is
+    discarded, and the run starts again from rest.
     """
 
     first: int = FIRST_LEAP
-    length: float = 4.0
-    origin: Batch | None = None
+    origin: Place | None = None
     due: bool = False
+    _resting: int = 0
 
     def prepare(self, iteration: int, batch: Batch, m: int) -> None:
         """Look ahead to an iteration, which starts from mixture m of the batch."""
-        phase = (iteration - self.first) % _PERIOD
-        if iteration >= self.first - _PERIOD and phase == _SETTLE + 1:
-            self.origin = pick(batch, slice(m, m + 1))
-        self.due = phase == 0 and self.origin is not None
+        if self.origin is not None:
+            self.due = True
+        elif self._resting:
+            self._resting -= 1
+        elif iteration >= self.first:
+            self.origin, self.due = (batch, m), True
 
     def learn(self, gained: bool) -> None:
-        self.length = min(2 * self.length, _LONGEST) if gained else max(self.length / 4, 1.0)
-        self.due, self.origin = False, None
+        self.due = False
+        if not gained:
+            self.origin, self._resting = None, _REST
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The other mixtures of the batch stay behind.
+        origin = self.origin and (_gather([self.origin]), 0)
+        return Leaps, (self.first, origin, *attrs.astuple(self, recurse=False)[2:])
 
 
-def leap(batch: Batch, leaps: Sequence[Leaps]) -> Batch | None:
-    """Return a leap of each mixture, or None if their families do not leap."""
-    earlier = map_arrays(lambda *arrays: np.concatenate(arrays), *(own.origin for own in leaps))
-    lengths, stacks = np.array([own.length for own in leaps]), list(batch.stacks)
+def _gather(places: Sequence[Any]) -> Batch:
+    batch, positions = places[0][0], [m for _, m in places]
+    if all(other is batch for other, _ in places):
+        return batch if positions == list(range(len(batch.weights))) else pick(batch, positions)
+    groups: dict[Batch, list[int]] = {}
+    for k, (batch, _) in enumerate(places):
+        groups.setdefault(batch, []).append(k)
+    parts = [pick(batch, [positions[k] for k in group]) for batch, group in groups.items()]
+    order = np.argsort(np.concatenate(list(groups.values())))
+    return map_arrays(lambda *arrays: np.concatenate(arrays)[order], *parts)
+
+
+def leap(updates: Batch, leaps: Sequence[Leaps]) -> Batch | None:
+    """Return a leap beyond each of EM's updates, or None if their families do not leap."""
+    earlier, stacks = _gather([own.origin for own in leaps]), list(updates.stacks)
+    for m, own in enumerate(leaps):
+        own.origin = updates, m
     with blamed_on_start, np.errstate(all="ignore"):
-        for k in range(batch.layout.n_fitted):
-            stacks[k] = stacks[k].extrapolate(earlier.stacks[k], lengths)
-    if all(new is old for new, old in zip(stacks, batch.stacks, strict=True)):
+        for k in range(updates.layout.n_fitted):
+            stacks[k] = stacks[k].extrapolate(earlier.stacks[k], np.ones(len(leaps)))
+    if all(new is old for new, old in zip(stacks, updates.stacks, strict=True)):
         return None
-    if batch.layout.fixed_weights:
-        return Batch(batch.weights, stacks, batch.layout)
-    weights = np.maximum(batch.weights + lengths[:, None] * (batch.weights - earlier.weights), batch.weights / 2)
-    return Batch(weights / weights.sum(axis=1, keepdims=True), stacks, batch.layout)
+    if updates.layout.fixed_weights:
+        return Batch(updates.weights, stacks, updates.layout)
+    weights = np.maximum(2 * updates.weights - earlier.weights, updates.weights / 2)
+    return Batch(weights / weights.sum(axis=1, keepdims=True), stacks, updates.layout)

@@ -60,3 +60,13 @@ def test_a_t_on_the_floor_reaches_its_maximum():
 
     assert model.converged_
     assert model.log_likelihood_ == pytest.approx(-optimize.minimize(loss, [0, 0, 0]).fun, abs=1e-4)
+
+
+@pytest.mark.parametrize("family", ["skew-normal", "sal", "nig"])
+def test_a_fit_to_a_hard_edge_finishes(family):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.exponential(size=100), rng.standard_normal((100, 5))]) @ (np.eye(6) + 0.5)
+    model = mf.MixtureModel(family, n_init=1).fit(X)
+    further = brief(family, 1, init=model.mixture_, max_iter=300).fit(X)
+    assert model.converged_
+    assert further.log_likelihood_ - model.log_likelihood_ < 0.1
