@@ -336,7 +336,6 @@ def test_a_fit_by_columns_is_saved_whole(family, tmp_path):
     assert mf.load(tmp_path / "model.json", families=[MultipleScaledT]).mixture_ == model.mixture_
 
 
-@pytest.mark.filterwarnings("ignore:A likelier fit.*spikes")  # A kink on a rounded value gains a little.
 @each_law
 @each_form
 def test_each_form_serves_from_comparison_to_saved_file(kind, axes, tmp_path):
