@@ -23,3 +23,17 @@ def test_faithful():
     faithful = mf.datasets.load_faithful()
     assert_allclose(faithful.data.mean(axis=0), [3.487783, 70.897059], rtol=1e-6)
     assert (faithful.feature_names, faithful.target) == (["eruptions", "waiting"], None)
+
+
+def test_penguins():
+    # The figures are R's, from palmerpenguins' penguins-raw.csv.
+    penguins = mf.datasets.load_penguins()
+    assert_allclose(
+        np.nanmean(penguins.data, axis=0), [43.92193, 17.15117, 200.9152, 4201.754, 8.733382, -25.68629], rtol=1e-6
+    )
+    assert penguins.to_frame().isna().sum().tolist() == [2, 2, 2, 2, 14, 13]
+    assert penguins.target_names == ["Adelie", "Chinstrap", "Gentoo"]
+    assert np.bincount(penguins.target).tolist() == [152, 68, 124]
+    assert [(penguins.extra["sex"] == sex).sum() for sex in ("female", "male", "")] == [165, 168, 11]
+    assert set(penguins.extra["island"][penguins.target == 2]) == {"Biscoe"}
+    assert [(penguins.extra["year"] == year).sum() for year in (2007, 2008, 2009)] == [110, 114, 120]
