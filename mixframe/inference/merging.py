@@ -110,6 +110,8 @@ class MergedModel(Report):
             for k, level in self._levels.items()
         ]
         title = f"Components merged by entropy: {len(self._levels)} into {self.n_clusters}"
+        if self.n_clusters == len(self._levels):
+            title = f"No components merged by entropy: {self.n_clusters} cluster{'s' * (self.n_clusters > 1)}"
         return [title, Table(["clusters", "entropy", "overlap", "components", ""], rows, ">>><<")]
 
 

@@ -89,7 +89,7 @@ class Bootstrap(Report):
         return {name: (lower, upper) for name, (lower, upper) in ends.items()}
 
     def to_frame(self, level: float = 0.95) -> Any:
-        """Return a pandas frame with each number's estimate, error and interval. Needs pandas."""
+        """Return a pandas frame with each fitted number's estimate, error and interval. Needs pandas."""
         columns = "component", "parameter", "entry", "estimate", "error", "lower", "upper"
         return as_frame([dict(zip(columns, record, strict=True)) for record in self._records(level)])
 
@@ -97,7 +97,8 @@ class Bootstrap(Report):
         errors, intervals = self.errors, self.intervals(level)
         for name, values in self._values.items():
             for g, component in enumerate(self.mixture.components):
-                if np.isnan(values[0, g]).all():
+                was_given = g in self.mixture.known and name != "weights"
+                if was_given or np.isnan(values[0, g]).all():
                     continue
                 for index, title in entry_titles(component, name, values[:, g], self._names).items():
                     figures = values[0], errors[name], *intervals[name]

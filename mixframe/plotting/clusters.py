@@ -238,6 +238,9 @@ def _bins(values: np.ndarray, support: Support) -> Any:
         return np.arange(distinct[0] - 0.5, distinct[-1] + width, width)
     if len(distinct) < 2 or len(distinct) > 0.5 * len(values):
         return count
-    unit, span = np.diff(distinct).min(), np.ptp(distinct)
-    width = unit * max(1, round(span / count / unit))
-    return np.arange(distinct[0] - unit / 2, distinct[-1] + width, width)
+    gaps, wanted = np.diff(distinct), np.ptp(distinct) / count
+    # A few values recorded more finely than the rest must not hide the usual step.
+    usual = np.quantile(gaps, 0.5, method="lower")
+    unit = usual if usual < 2 * wanted else gaps.min()
+    width = unit * max(1, round(wanted / unit))
+    return np.arange(distinct[0] - gaps.min() / 2, distinct[-1] + width, width)

@@ -30,15 +30,18 @@ Cells: TypeAlias = dict[tuple[Any, ...], str]
 _MOST_COLUMNS = 30
 _MOST_CONTACTS = 6
 _ABSENT = "none"
+_LARGEST_PLAIN = 1e9
+"""Larger numbers are written with an exponent."""
 
 
 def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = None, n_gaps: int = 0) -> Summary:
     mixture = model.mixture_
     names = column_titles(model._names, mixture.n_features)
-    mixed = len({type(c) for c in mixture.components}) > 1
+    mixed = len({type(c) for c in mixture.components}) > 1 or bool(mixture.known)
     clusters, notes = [], []
     for g, (title, weight, component) in enumerate(zip(titles, mixture.weights, mixture.components, strict=True)):
-        cells: Cells = {("family", ""): family_name(type(component))} if mixed else {}
+        family = "known " * (g in mixture.known) + family_name(type(component))
+        cells: Cells = {("family", ""): family} if mixed else {}
         cells["weight", ""] = f"{weight:.3f}"
         if evidence:
             cells["size", ""] = f"{weight * evidence.total_weight:.1f}"
@@ -52,8 +55,8 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
     parts: list[str | Table] = [_heading(model, evidence, n_gaps), _table("component", titles, clusters)]
     # A Gaussian's parameters are its moments.
     parameters = [{} if type(c) is Gaussian else _parameters(c, names) for c in mixture.components]
-    if any(parameters):
-        parts.append(_table("parameter", titles, parameters))
+    if shown := [g for g, cells in enumerate(parameters) if cells]:
+        parts.append(_table("parameter", [titles[g] for g in shown], [parameters[g] for g in shown]))
     if len(names) > _MOST_COLUMNS:
         notes.append(f"Only the first {_MOST_COLUMNS} columns are shown.")
     return Summary._of([*parts, "\n".join(dict.fromkeys(notes))] if notes else parts)
@@ -144,16 +147,22 @@ def _moments(component: Component[Any], title: str, names: tuple[str, ...]) -> t
             mean[j], sd[j] = (f(draws[:, j], turn.upper, turn.lower) for f in (stats.circmean, stats.circstd))
         notes.append("The mean and standard deviation of an angle are circular.")
     shown = list(enumerate(names[:_MOST_COLUMNS]))
-    cells: Cells = {("mean", j, name): _mean_text(mean[j], sd[j]) for j, name in shown}
-    return cells | {("sd", j, name): _ABSENT if np.isnan(sd[j]) else f"{sd[j]:.4g}" for j, name in shown}, notes
+    means: Cells = {("mean", j, name): _moment_text(mean[j], sd[j]) for j, name in shown}
+    return means | {("sd", j, name): _moment_text(sd[j], sd[j]) for j, name in shown}, notes
 
 
-def _mean_text(mean: float, sd: float) -> str:
-    """Use enough digits to place a narrow cluster that is far from zero."""
-    if np.isnan(mean):
+def _moment_text(value: float, sd: float) -> str:
+    """Round to the third digit of the standard deviation, which places even a narrow cluster far from zero."""
+    if np.isnan(value):
         return _ABSENT
-    digits = 2 + math.ceil(math.log10(abs(mean) / sd)) if 0 < sd < abs(mean) < math.inf else 0
-    return f"{mean:.{min(max(digits, 5), 17)}g}"
+    if 1e-4 <= sd < _LARGEST_PLAIN:
+        return f"{value:z.{max(0, 2 - math.floor(math.log10(sd)))}f}"
+    extra = math.ceil(math.log10(abs(value) / sd)) if 0 < sd < abs(value) < math.inf else 0
+    return _number_text(value, min(max(3 + extra, 4), 17))
+
+
+def _number_text(value: float, digits: int) -> str:
+    return f"{value:.0f}" if 10.0 ** (digits - 1) <= abs(value) < _LARGEST_PLAIN else f"{value:.{digits}g}"
 
 
 def _parameters(component: Component[Any], names: tuple[str, ...]) -> Cells:
@@ -170,7 +179,7 @@ def _parameters(component: Component[Any], names: tuple[str, ...]) -> Cells:
                 np.sqrt(value if value.ndim == 1 else np.diag(value)),
             )
         if isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0):
-            cells[name, ""] = f"{float(value):.4g}"
+            cells[name, ""] = _number_text(float(value), 4)
         elif isinstance(value, np.ndarray) and value.shape == (len(names),):
-            cells |= {(name, j, labels[j]): f"{v:.5g}" for j, v in enumerate(value[:_MOST_COLUMNS])}
+            cells |= {(name, j, labels[j]): _number_text(v, 5) for j, v in enumerate(value[:_MOST_COLUMNS])}
     return cells
