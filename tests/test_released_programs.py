@@ -102,3 +102,15 @@ def test_records_built_by_position():
     assert result.best is model
     assert result.to_frame()["family"].tolist() == ["a", "b"]
     assert "failed: why" in str(result)
+
+
+def test_a_subclass_of_mssal_may_compute_axes_of_its_own():
+    class Own(mf.MSSAL):
+        @property
+        def axes(self):
+            return self.rotation * self.scales
+
+    model = fit(Own)
+    assert_allclose(model.score_samples(X), fit(mf.MSSAL).score_samples(X))
+    assert model.components_[0].axes.shape == (2, 2)
+    assert "Own mixture" in model.summary()

@@ -128,7 +128,7 @@ class MultipleScaled(Rotated):
         parameters = {name: value[part][..., None] for name, value in self._parameters.items()}
         values = self.axis_log_density(z, **parameters)
         log_density = values.sum(axis=-2) - np.log(units).sum(axis=-1, keepdims=True)
-        turns = self.axes != "columns"
+        turns = self._axes_option != "columns"
         return log_density, partial(summarize, self.axis_log_density, z, values, parameters, self._free, turns)
 
     def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:
@@ -182,7 +182,7 @@ class MultipleScaled(Rotated):
             # An axis on the floor stays on it as it turns, and the floor differs from one direction to the next.
             pressure = on_floor * np.maximum(stats.slopes[..., 1], 0) / np.maximum(stats.weight, 1e-100)[..., None]
             slopes += floor_slopes(frame, floor) * pressure[..., None, :]
-            new["rotation"] = turned(frame, slopes, curvatures, stats.weight, steps, self.axes == "shared")
+            new["rotation"] = turned(frame, slopes, curvatures, stats.weight, steps, self._axes_option == "shared")
             shift += ((frame.mT @ new["rotation"] - identity(self.n_features)) * pivots).sum(axis=-2)
             frame = new["rotation"]
             scales *= np.where(pressure > 0, variances_along(frame, floor) / least, 1)

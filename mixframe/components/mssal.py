@@ -96,7 +96,7 @@ class MSSAL(Rotated):
         return mssal_scoring.window(scales) if self.solver == "scoring" else np.ones_like(scales)
 
     def _evaluate_axes(self, z: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
-        scales, skewness, turns = self.scales[part], self.skewness[part], self.axes != "columns"
+        scales, skewness, turns = self.scales[part], self.skewness[part], self._axes_option != "columns"
         gamma, rates = _gamma(scales, skewness), units / scales
         log_density = ((skewness * rates)[..., None, :] @ z)[..., 0, :]
         log_density -= ((gamma * rates)[..., None, :] @ np.abs(z))[..., 0, :]
@@ -140,9 +140,9 @@ class MSSAL(Rotated):
     def adapt(
         self, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO, axes: str = "free", **_: Any
     ) -> Self:
-        same = (solver, max_ratio, axes) == (self.solver, self.max_ratio, self.axes)
+        same = (solver, max_ratio, axes) == (self.solver, self.max_ratio, self._axes_option)
         new = super()._readied(data) if same else self._adapted(data, axes, solver=solver, max_ratio=max_ratio)
-        if new.solver == "latent" and new.axes != "columns":
+        if new.solver == "latent" and new._axes_option != "columns":
             require_memory(6 * self.n_features**3, f"The latent solver on {self.n_features:,} columns")
         return replace(new, _softens=mssal_scoring.needs_softening(data))
 
@@ -158,7 +158,7 @@ class MSSAL(Rotated):
         return replace(self, scales=scales * stretch**2, skewness=skewness * stretch)
 
     def _update(self, stats: Any, steps: Array) -> Self:
-        axes, shared = Axes(self.location, self._frame, self.scales, self.skewness), self.axes == "shared"
+        axes, shared = Axes(self.location, self._frame, self.scales, self.skewness), self._axes_option == "shared"
         if self.solver == "scoring":
             return self._with(mssal_scoring.update(axes, stats, self._floor_variances, steps, self.max_ratio, shared))
         # The latent solver's floors can cost a little likelihood at the very end, and it has no shorter step.

@@ -72,7 +72,7 @@ class Rotated(VectorizedComponent[Any]):
         if given.shape not in ((p,), (p, p)):
             raise ValueError(f"rotation has shape {given.shape}, which does not match {p} columns.")
         require_finite(given, "rotation")
-        if self.axes == "columns":
+        if self._axes_option == "columns":
             if not np.array_equal(given, np.ones(p) if given.ndim == 1 else np.eye(p)):
                 raise ValueError('With axes="columns", rotation must be the identity, or its diagonal of ones.')
             vars(self)["rotation"] = vector(np.ones(p))
@@ -125,16 +125,21 @@ class Rotated(VectorizedComponent[Any]):
         return self.location.shape[-1]
 
     @property
+    def _axes_option(self) -> str:
+        """The option as it is stored: a user's subclass may have a property or method called `axes`."""
+        return vars(self)["axes"]
+
+    @property
     def _frame(self) -> Array | None:
-        return None if self.axes == "columns" else vars(self)["rotation"]
+        return None if self._axes_option == "columns" else vars(self)["rotation"]
 
     @property
     def _n_angles(self) -> int:
-        return 0 if self.axes == "columns" else self.n_features * (self.n_features - 1) // 2
+        return 0 if self._axes_option == "columns" else self.n_features * (self.n_features - 1) // 2
 
     @property
     def n_shared_parameters(self) -> int:
-        return self._n_angles if self.axes == "shared" else 0
+        return self._n_angles if self._axes_option == "shared" else 0
 
     def _per_axis(self) -> dict[str, Array]:
         arrays = ((name, value) for name, value in field_values(self).items() if isinstance(value, np.ndarray))
@@ -190,7 +195,7 @@ class Rotated(VectorizedComponent[Any]):
 
     def marginal(self, columns: Sequence[int]) -> Self | None:
         keep = list(columns)
-        if self.axes == "columns" and len(set(keep)) == len(keep):
+        if self._axes_option == "columns" and len(set(keep)) == len(keep):
             own = {name: value[keep] for name, value in self._per_axis().items()}
             return replace(self, location=self.location[keep], rotation=np.ones(len(keep)), floor=None, **own)
         if sorted(keep) != list(range(self.n_features)):
@@ -249,10 +254,10 @@ class Rotated(VectorizedComponent[Any]):
 
     @classmethod
     def tie(cls, components: Sequence[Self], weights: Array) -> list[Self]:
-        return super().tie(components, weights) if components[0].axes == "shared" else list(components)
+        return super().tie(components, weights) if components[0]._axes_option == "shared" else list(components)
 
     def _tie(self, weights: Array) -> Self:
-        if self.axes != "shared":
+        if self._axes_option != "shared":
             return self
         frames = np.array([common_frame(*own) for own in zip(self.rotation, self._widths**2, weights, strict=True)])
         frames = np.repeat(frames[:, None], weights.shape[1], axis=1)
@@ -286,16 +291,16 @@ class Rotated(VectorizedComponent[Any]):
     @property
     def _ample_rows(self) -> int:
         # Axes that cannot turn cannot seek out a direction in which a few rows happen to agree.
-        return 10 if self.axes == "columns" else super()._ample_rows
+        return 10 if self._axes_option == "columns" else super()._ample_rows
 
     def degeneracy(self, n_rows: float) -> str | None:
-        needed = self.n_features + 1 if self.axes == "free" else 2
+        needed = self.n_features + 1 if self._axes_option == "free" else 2
         return too_few_rows(n_rows, needed) or collapse(self, n_rows)
 
 
 def _full_rotation(component: Rotated) -> Array:
     stored = vars(component)["rotation"]
-    return frozen_array(as_matrices(stored)) if component.axes == "columns" else stored
+    return frozen_array(as_matrices(stored)) if component._axes_option == "columns" else stored
 
 
 def _store_rotation(component: Rotated, value: Array) -> None:

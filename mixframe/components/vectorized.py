@@ -106,7 +106,8 @@ class VectorizedComponent(Component[S]):
 
     @property
     def joint_key(self) -> Hashable:
-        return type(self), *(getattr(self, name) for name in self._common)
+        stored = field_values(self)
+        return type(self), *(stored[name] for name in self._common)
 
     @classmethod
     def tie(cls, components: Sequence[Self], weights: Array) -> list[Self]:

@@ -37,7 +37,7 @@ def _own_method(stack: Stack) -> Method | None:
     if isinstance(wide, ScaleComponent):
         return Scaled(wide)
     if isinstance(wide, Rotated):
-        return Upright(wide) if wide.axes == "columns" else Turned(wide)
+        return Upright(wide) if wide._axes_option == "columns" else Turned(wide)
     return Boxed(wide) if isinstance(wide, Noise) else None
 
 
