@@ -111,7 +111,7 @@ class SkewNormal(HalfNormalSkewed):
         δ.
     structure : str, default "VVV"
         The constraint on Σ when it is fitted.
-    max_slant : float, default 300
+    max_slant : float, default 100
         The bound on √(δ'Σ⁻¹δ) in a fit. Without one, the likelihood of a small sample often rises
         for ever towards a density with a hard edge. A bound near 20 keeps the edge soft and
         converges sooner, at a cost in likelihood.

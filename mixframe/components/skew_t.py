@@ -39,7 +39,7 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
         option `df` fixes them.
     structure : str, default "VVV"
         The constraint on Σ when it is fitted.
-    max_slant : float, default 300
+    max_slant : float, default 100
         As for `SkewNormal`.
     """
 

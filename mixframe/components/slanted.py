@@ -15,7 +15,7 @@ from mixframe.components.scale import ScaleComponent
 from mixframe.components.scatter import ScatterStats
 from mixframe.components.stack import choose
 
-MAX_SLANT = 300.0
+MAX_SLANT = 100.0
 
 _TOLERANCE = 1e-9
 _MOST_TRIALS = 12

@@ -46,7 +46,7 @@ def test_a_variance_mean_update_stays_within_its_bound(family):
     kind = mf.Family(family).component
     start = mf.Mixture([1], [kind(X.min() - 0.05, 1e-7, 1)])
     model = brief(family, 1, init=start, max_iter=60).fit(X)
-    assert slant(model.components_[0]) <= 300 + 1e-6
+    assert slant(model.components_[0]) <= 100 + 1e-6
     assert model.trace_[-1] > model.trace_[0]
 
 

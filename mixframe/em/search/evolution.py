@@ -29,7 +29,8 @@ _MOST_ROUNDS = 10
 _FRESH = 0.03
 _PROGRESS = 0.25
 """A round that raises the best score by less has found nothing new."""
-_NEAR_LEAD = 10.0
+_NEAR_LEAD = 30.0
+_NEAR_LEAD_IN_A_CROWD = 8.0
 _CROWD = 30
 """Among more fits than this, one that is far from the lead after a stint takes only its best start further."""
 
@@ -91,7 +92,7 @@ class Search:
         """The number of moves in a round: fewer where each costs more."""
         return min(max(_BROOD_VALUES // (len(self.plan.families) * len(self.data.center)), _BROOD[0]), _BROOD[1])
 
-    def prospect(self, penalty: float) -> tuple[float, float]:
+    def prospect(self, penalty: float, margin: float) -> tuple[float, float]:
         """Return the criterion now, and the lowest that more search might plausibly give."""
         sound = [run for run in self.ranked() if run.is_sound]
         if not sound:
@@ -99,7 +100,7 @@ class Search:
         now = -2 * sound[0].score + penalty * sound[0].mixture.n_parameters
         starts = sorted((run.score for run in self.runs if run.is_sound), reverse=True)
         scatter = starts[0] - starts[min(len(starts) - 1, 2)] if len(starts) > 1 else 0.05 * abs(now)
-        return now, now - 4 * scatter - _NEAR_LEAD * self.data._likelihood_unit
+        return now, now - 4 * scatter - margin * self.data._likelihood_unit
 
     def drop_the_hopeless(self) -> None:
         """Between stints, judge the starts against those that ran in other jobs."""
@@ -173,7 +174,8 @@ def _contenders(searches: Sequence[Search], penalty: float | None) -> Sequence[S
     if penalty is None or len(searches) < 2:
         return searches
     kinds = [frozenset(getattr(f, "component", None) for f in search.plan.families) for search in searches]
-    prospects, leads = [search.prospect(penalty) for search in searches], dict.fromkeys(kinds, math.inf)
+    margin = _NEAR_LEAD_IN_A_CROWD if len(searches) > _CROWD else _NEAR_LEAD
+    prospects, leads = [search.prospect(penalty, margin) for search in searches], dict.fromkeys(kinds, math.inf)
     for kind, (now, _) in zip(kinds, prospects, strict=True):
         leads[kind] = min(leads[kind], now)
     return [s for s, kind, (_, hope) in zip(searches, kinds, prospects, strict=True) if hope <= leads[kind]]

@@ -29,16 +29,13 @@ class Tries:
     count: int = 0
 
     def certainty(self, unit: float, most_scatter: float) -> dict[str, Any]:
-        """Count those that reached the best maximum. If no two starts did, the gap to the next is the scatter."""
+        """Count those that reached the best maximum. Unless it was easy to find, the gap to the next is the scatter."""
         best = max([*self.starts, *self.moves], default=0.0)
         lower = [score for score in (*self.starts, *self.moves) if score <= best - unit]
-        agreeing = sum(score > best - unit for score in self.starts)
-        scatter = best - max(lower) if lower and agreeing < 2 else 0.0
-        return {
-            "n_found": len(self.starts) + len(self.moves) - len(lower),
-            "n_tried": self.count,
-            "scatter": min(scatter, most_scatter),
-        }
+        n_found = len(self.starts) + len(self.moves) - len(lower)
+        easy = sum(score > best - unit for score in self.starts) >= 2 or n_found >= max(3, self.count / 5)
+        scatter = 0.0 if easy or not lower else min(best - max(lower), most_scatter)
+        return {"n_found": n_found, "n_tried": self.count, "scatter": scatter}
 
 
 @attrs.frozen(eq=False)
