@@ -19,6 +19,7 @@ from mixframe.components.full_matrix import FullMatrix
 from mixframe.components.scatter import ScatterStats
 from mixframe.components.vectorized import VectorizedComponent
 from mixframe.data.floors import Contact, DataSummary, Floor
+from mixframe.data.rows import Block
 from mixframe.numerics import factor_analysis, structures
 from mixframe.numerics.constrained import constrain, on_floor
 from mixframe.numerics.extrapolation import positive_ahead, scale_ahead
@@ -187,6 +188,9 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
         return self._evaluate_on(measure(self._ellipsoids, columns))
+
+    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], ScatterStats]]:
+        return self._evaluate_on(measure(self._ellipsoids, block.X.T, block.derived))
 
     def _evaluate_on(self, geometry: Geometry) -> tuple[Array, Callable[[Array], ScatterStats]]:
         log_density, expect = self._kernel(geometry)

@@ -9,6 +9,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import field_values, replace
+from mixframe.data.rows import Block
 from mixframe.numerics.patterns import Patterns
 
 if TYPE_CHECKING:
@@ -51,6 +52,9 @@ class Stack(ABC):
         from mixframe.components.gaps.observed import evaluate_observed  # It needs the families, which need this.
 
         return evaluate_observed(self, shape, patterns)
+
+    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], Any]]:
+        return self.evaluate(block.X)
 
 
 @attrs.frozen(eq=False)

@@ -18,6 +18,7 @@ from mixframe.basics.fields import field_values, replace
 from mixframe.components.base import Component, S
 from mixframe.components.stack import Stack, map_arrays, objects, pick
 from mixframe.data.floors import DataSummary
+from mixframe.data.rows import Block
 from mixframe.data.tables import finite_matrix
 from mixframe.numerics.patterns import Patterns
 
@@ -31,6 +32,10 @@ class VectorizedComponent(Component[S]):
     @abstractmethod
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], S]]:
         """Do `Stack.evaluate` on a wide instance, for the transposed block of shape (p, n)."""
+
+    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], S]]:
+        """Do `_evaluate` for a block, which can keep work from one pass to the next."""
+        return self._evaluate(block.X.T)
 
     @abstractmethod
     def _update(self, stats: S, steps: Array) -> Self:
@@ -158,6 +163,9 @@ class WideStack(Stack):
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], Any]]:
         return self.wide._evaluate(X.T)
+
+    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], Any]]:
+        return self.wide._evaluate_complete(block)
 
     def m_step(self, stats: Any, steps: Array) -> "WideStack":
         return WideStack(self.wide._update(stats, steps))

@@ -39,8 +39,13 @@ class Block:
         """The rows by their gaps, or None if they have none."""
         return Patterns.of(self.X)
 
+    @cached_property
+    def derived(self) -> dict[Any, Any]:
+        """What has been computed from X alone, kept for the next pass if this block is."""
+        return {}
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "patterns"}
+        return {name: value for name, value in vars(self).items() if name not in ("patterns", "derived")}
 
     @property
     def dense_weights(self) -> Array:
@@ -184,8 +189,7 @@ class LocalRows(Rows):
             with np.errstate(all="ignore"):
                 return function(item)
 
-        if len(items) > 1:
-            _retain_freed_blocks()
+        retain_freed_blocks()
         if self.n_jobs == 1 or len(items) < 2:
             yield from map(quietly, items)
         else:
@@ -197,6 +201,10 @@ class LocalRows(Rows):
             block = item if isinstance(item, Block) else self._read(item)
             return function(block) if len(block.X) else None
 
+        if len(self._spans) == 1 and self.X.size <= _KEPT_VALUES:
+            retain_freed_blocks()
+            with np.errstate(all="ignore"):
+                return visit(self._kept_blocks[0])
         return add_up(self._each(visit, self._kept_blocks if self.X.size <= _KEPT_VALUES else self._spans))
 
     def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
@@ -233,7 +241,7 @@ class LocalRows(Rows):
 
 
 @cache
-def _retain_freed_blocks() -> None:
+def retain_freed_blocks() -> None:
     """Free one large, untouched array, which teaches glibc to keep memory of a block's size for reuse.
 
     Otherwise it returns each block's temporaries to the system, and page faults triple the time of a pass.

@@ -56,16 +56,16 @@ class Batch:
 
     def evaluate(self, block: Block) -> tuple[Array, Callable[[Array], list[Any]]]:
         """Return log(π_g f_g), of shape (M, G, n), and a function from such weights to the fitted stacks' sums."""
-        groups, X, patterns = self.layout.groups, block.X, block.patterns
+        groups, patterns = self.layout.groups, block.patterns
         if patterns is None:
-            parts = [stack.evaluate(X) for stack in self.stacks]
+            parts = [stack._evaluate_complete(block) for stack in self.stacks]
         else:
             pairs = zip(self.stacks, groups, strict=True)
             parts = [stack._evaluate_observed((len(self.weights), len(group)), patterns) for stack, group in pairs]
         if len(parts) == 1:
             joint = parts[0][0]
         else:
-            joint = np.empty((*self.weights.shape, len(X)))
+            joint = np.empty((*self.weights.shape, len(block.X)))
             for group, (log_densities, _) in zip(groups, parts, strict=True):
                 joint[:, group] = log_densities
         joint += np.log(self.weights)[..., None]

@@ -9,7 +9,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block, add_up
+from mixframe.data.rows import Block, add_up, retain_freed_blocks
 from mixframe.em.batch import Batch
 from mixframe.em.failures import blamed_on_start
 from mixframe.numerics.softmax import normalize
@@ -26,6 +26,7 @@ class HeldRows:
     """Rows that are already in memory, cut into blocks that suit the cache."""
 
     def __init__(self, block: Block) -> None:
+        retain_freed_blocks()
         n, p = block.X.shape
         size = max(_HELD_VALUES // p, 512)
         self.blocks = (

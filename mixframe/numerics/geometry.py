@@ -12,13 +12,15 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.numerics.matrices import apply, diagonal_of, inverse_triangular, outer
+from mixframe.numerics.matrices import apply, diagonal_of, inverse_cholesky, outer
 
 LOG_2PI = float(np.log(2 * np.pi))
 
 _MOST_CANCELLATION = 1e4
 """Expanded squares may be this many times as large as the distance that they add up to."""
 _CACHED_VALUES = 40_000
+_MOST_KEPT = 7
+"""Expanded rows are kept between passes if they take at most this many times the room of the rows."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -36,7 +38,7 @@ class Ellipsoids:
     @cached_property
     def whitener(self) -> Array:
         """L⁻¹, where Σ = LL'."""
-        return 1 / np.sqrt(self.scale) if self.is_diagonal else inverse_triangular(np.linalg.cholesky(self.scale))
+        return 1 / np.sqrt(self.scale) if self.is_diagonal else inverse_cholesky(self.scale)
 
     @cached_property
     def precision(self) -> Array:
@@ -112,11 +114,14 @@ class Geometry(ABC):
         """Return the sums of τ, τy and τyy', and then that of τuy if there is a skewness."""
 
 
-def measure(ellipsoids: Ellipsoids, columns: Array) -> Geometry:
-    """Choose the quicker way for one mixture's components, whatever other mixtures are stacked with them."""
+def measure(ellipsoids: Ellipsoids, columns: Array, kept: dict[Any, Any] | None = None) -> Geometry:
+    """Choose the quicker way for one mixture's components, whatever other mixtures are stacked with them.
+
+    What depends on the rows alone is stored in `kept`, and taken from there the next time.
+    """
     size, p = ellipsoids.location.shape[-2:]
     expand = size > 1 and (ellipsoids.is_diagonal or p + 3 <= 6 * size)
-    return Expanded(ellipsoids, columns) if expand else Centred(ellipsoids, columns)
+    return Expanded(ellipsoids, columns, kept) if expand else Centred(ellipsoids, columns)
 
 
 class Centred(Geometry):
@@ -174,12 +179,14 @@ class Expanded(Geometry):
     such component is centred instead.
     """
 
-    def __init__(self, ellipsoids: Ellipsoids, columns: Array) -> None:
+    def __init__(self, ellipsoids: Ellipsoids, columns: Array, kept: dict[Any, Any] | None = None) -> None:
         self._describe(ellipsoids)
-        self._is_diagonal, (p, n) = ellipsoids.is_diagonal, columns.shape
-        some = columns[:, :: 1 + n // 64]
-        middle = np.add.reduce(some, 1) / some.shape[1]
-        self._features = _features(columns, middle, self._is_diagonal)
+        self._is_diagonal, p = ellipsoids.is_diagonal, len(columns)
+        kept, key = {} if kept is None else kept, (Expanded, self._is_diagonal)
+        middle, features = kept.get(key) or _features(columns, self._is_diagonal)
+        self._features: Array = features
+        if len(self._features) <= _MOST_KEPT * p + 1:
+            kept[key] = middle, self._features
         self._offset = offset = ellipsoids.location - middle
 
         precision = ellipsoids.precision
@@ -246,8 +253,11 @@ def _flat(matrices: Array) -> Array:
     return matrices.reshape(*matrices.shape[:-2], -1)
 
 
-def _features(columns: Array, middle: Array, diagonal: bool) -> Array:
+def _features(columns: Array, diagonal: bool) -> tuple[Array, Array]:
+    """Return about the middle of the rows, and the rows expanded about it."""
     p, n = columns.shape
+    some = columns[:, :: 1 + n // 64]
+    middle = np.add.reduce(some, 1) / some.shape[1]
     features = np.empty((1 + p + (p if diagonal else p * (p + 1) // 2), n))
     features[0] = 1
     x, products = np.subtract(columns, middle[:, None], out=features[1 : p + 1]), features[p + 1 :]
@@ -258,7 +268,7 @@ def _features(columns: Array, middle: Array, diagonal: bool) -> Array:
     else:
         for j, start in enumerate(_pairs(p).positions.diagonal().tolist()):
             np.multiply(x[j], x[j:], out=products[start : start + p - j])
-    return features
+    return middle, features
 
 
 def _product(a: Array, b: Array) -> Array:

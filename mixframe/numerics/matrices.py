@@ -1,5 +1,6 @@
 """Linear algebra on stacks of small matrices."""
 
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from mixframe.basics.aliases import Array
 
 _LEAST_CONDITION = 1e-12
+_FEW = 24
+"""For this many matrices, a loop over LAPACK costs less than one call of `numpy.linalg`."""
 
 
 @lru_cache(maxsize=8)
@@ -49,16 +52,26 @@ def inverse_triangular(factors: np.ndarray) -> Array:
     return inverses
 
 
+def inverse_cholesky(matrices: Array) -> Array:
+    """Return L⁻¹ for each Σ = LL'."""
+    p = matrices.shape[-1]
+    inverses = np.array(matrices, order="C")
+    for matrix in inverses.reshape(-1, p, p).mT:
+        if dpotrf(matrix, 0, 1, 1)[1]:
+            raise np.linalg.LinAlgError("a scale matrix is not positive definite")
+        dtrtri(matrix, 0, 0, 1)
+    return inverses
+
+
 def not_positive_definite(matrices: Array) -> np.ndarray | None:
     """Mark the matrices that are not positive definite, or return None if all are."""
-    if matrices.ndim == 2:
-        return None if dpotrf(matrices, 1)[1] == 0 else np.array(True)
-    try:
-        np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        flat = matrices.reshape(-1, *matrices.shape[-2:])
-        return np.array([dpotrf(matrix, 1)[1] != 0 for matrix in flat]).reshape(matrices.shape[:-2])
-    return None
+    flat = matrices.reshape(-1, *matrices.shape[-2:])
+    if len(flat) > _FEW:
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(flat)
+            return None
+    failures = [dpotrf(matrix, 0, 0, 1)[1] for matrix in np.array(flat, order="C").mT]
+    return np.array(failures, dtype=bool).reshape(matrices.shape[:-2]) if any(failures) else None
 
 
 def conditioned(least: Array, diagonal: Array) -> Array:

@@ -69,6 +69,8 @@ def failed_cells_note(cells: Sequence[tuple[str, int]], reason: str) -> str:
 
 
 def stop_note(best: Restart, max_iter: int, has_rule: bool) -> str | None:
+    if best.dropped and best.degenerate:
+        return None
     if not best.converged and best.n_iter < max_iter:
         return f"EM stopped at iteration {best.n_iter}. {STUCK}"
     if not best.converged and has_rule:

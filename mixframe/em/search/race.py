@@ -59,11 +59,17 @@ def race(runs: Sequence[Run], plan: Plan, problem: Problem, field: Field, limit:
             run.paused = run.settled = True
             if assess(run, problem.data).is_sound:
                 field = field.joined_by(run.score, unit)
-        elif starved or is_hopeless(run, field, runs, plan, problem.data):
+        elif starved or has_collapsed(run, plan, problem.data) or is_hopeless(run, field, runs, plan, problem.data):
             run.paused = run.settled = run.dropped = True
     for run in runs:
         if run.dropped or not run.settled:
             assess(run, problem.data)
+
+
+def has_collapsed(run: Run, plan: Plan, data: DataSummary) -> bool:
+    """Say whether a run has shrunk a component until it is degenerate. It would seldom recover."""
+    few = 3 if plan.by_column else len(data.center) + 2
+    return run.n_iter % 2 == 0 and run.sizes.min() < few * data.row_weight and not assess(run, data).is_sound
 
 
 def _recent_gain(run: Run) -> float:

@@ -23,6 +23,7 @@ from mixframe.em.run import Run
 from mixframe.em.search.evolution import Search, make_moves, race_starts
 from mixframe.em.search.outcome import Outcome, Tries, assess, discount_leaders, rank
 from mixframe.em.search.plan import Plan
+from mixframe.em.search.race import has_collapsed
 from mixframe.em.search.starts import Proposed, Sample, Start, continuation, continues, first_mixture, starts_of
 from mixframe.em.search.workers import Progress, Workers
 
@@ -113,9 +114,13 @@ def run_plainly(searches: Sequence[Search], workers: Workers, progress: Progress
 
 
 def _to_the_end(runs: list[Run], plan: Plan, sample: Sample) -> list[Run]:
+    # A search has others to turn to if a sound finalist collapses.
+    replaceable = {run for run in runs if plan.search and run.is_sound}
     for run in converge(runs, sample.problem(plan.owners), plan.convergence, plan.max_iter):
         if run.history is not None:
             run.history.append(run.mixture)
+        if run in replaceable and not run.ended and has_collapsed(run, plan, sample.data):
+            run.paused = run.dropped = True
     return [assess(run, sample.data) for run in runs]
 
 
