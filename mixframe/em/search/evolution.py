@@ -29,6 +29,7 @@ _MOST_ROUNDS = 10
 _FRESH = 0.03
 _PROGRESS = 0.25
 """A round that raises the best score by less has found nothing new."""
+_NEAR_MISS = 5.0
 _NEAR_LEAD = 30.0
 _NEAR_LEAD_IN_A_CROWD = 8.0
 _CROWD = 30
@@ -81,11 +82,19 @@ class Search:
             solved_at_once = best.converged and best.n_iter <= 2 and len(self.runs) <= 2 and len(self.pool) == 1
             cut_short = self.plan.convergence and best.n_iter >= self.plan.max_iter and not best.settled
             return not (solved_at_once or cut_short)
-        agreeing = sum(score > best.score - self.data._likelihood_unit for score in self.tries.starts)
-        costly = is_costly(self.plan, self.data)
-        agreed = agreeing >= (3 if costly else max(3, len(self.runs) / 2))
-        patience = 1 if agreed else _PATIENCE - costly
-        return self.n_idle < patience * effort and self.n_rounds < _MOST_ROUNDS * effort
+        return self.n_idle < self._patience(best.score) * effort and self.n_rounds < _MOST_ROUNDS * effort
+
+    def _patience(self, best: float) -> int:
+        """Return how many rounds in a row may find nothing: one, if the starts agree.
+
+        Starts from one partition agree however rugged the likelihood is. Moves that end just below them show it.
+        """
+        unit = self.data._likelihood_unit
+        agreeing = sum(score > best - unit for score in self.tries.starts)
+        if is_costly(self.plan, self.data):
+            return 1 if agreeing >= 3 else _PATIENCE - 1
+        rugged = any(unit < best - score < _NEAR_MISS * unit for score in self.tries.moves)
+        return 1 if agreeing >= max(3, len(self.runs) / 2) and not rugged else _PATIENCE
 
     @property
     def brood_size(self) -> int:
