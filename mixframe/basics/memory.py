@@ -8,13 +8,14 @@ _ASSUMED_BYTES = 64 * 10**9
 _ROOT = Path("/")
 _LIMIT_FILES = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
 _USUAL_MOUNTS = [("cgroup2", "/", "/sys/fs/cgroup"), ("cgroup", "/", "/sys/fs/cgroup/memory")]
+_FEWER_COLUMNS = 'Reduce the number of columns first, for example with PCA, or use a diagonal structure such as "VVI".'
 
 
 class TooLargeError(MemoryError, ValueError):
     """The request needs more memory than the machine has."""
 
 
-def require_memory(n_floats: int, purpose: str) -> None:
+def require_memory(n_floats: int, purpose: str, advice: str = _FEWER_COLUMNS) -> None:
     needed = 8 * n_floats
     if needed <= 10**8:
         return
@@ -23,8 +24,7 @@ def require_memory(n_floats: int, purpose: str) -> None:
     if needed > available:
         holder = "this machine has" if available == installed else "this process is limited to"
         raise TooLargeError(
-            f"{purpose} needs about {_gigabytes(needed)} of memory, and {holder} {_gigabytes(available)}. "
-            'Reduce the number of columns first, for example with PCA, or use a diagonal structure such as "VVI".'
+            f"{purpose} needs about {_gigabytes(needed)} of memory, and {holder} {_gigabytes(available)}. {advice}"
         )
 
 

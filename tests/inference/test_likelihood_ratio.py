@@ -84,6 +84,7 @@ def test_failed_samples_and_untestable_sizes_are_reported():
         ({"significance": 5}, "between 0 and 1"),
         ({"n_init": 0}, "n_init must be"),
         ({"starts": 3}, "starts"),
+        ({"sample_weight": np.full(len(X), 1e12)}, "of memory.*as many rows as the weights sum to"),
     ],
 )
 def test_errors(options, cause):
