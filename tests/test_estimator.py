@@ -109,7 +109,7 @@ def test_a_bad_argument_is_named_and_leaves_the_model_whole(options, cause):
         ("gaussian", {"structure": "XYZ"}, "Unknown structure 'XYZ'"),
         ("sal", {"smoothing": -1}, "smoothing must be"),
         ("t", {"df": 0}, "df must be"),
-        ("skew-t", {"structure": "EEE", "max_slant": 5}, "VVV only"),
+        ("skew-t", {"max_slant": -5}, "max_slant must be"),
     ],
 )
 def test_a_bad_family_option_is_named(family, options, cause):

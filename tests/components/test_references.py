@@ -155,8 +155,10 @@ def test_smoothing_keeps_the_sal_likelihood_honest():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(("family", "emmixskew"), [("t", -1234.12), ("skew-normal", -1192.46), ("skew-t", -1183.27)])
 def test_rival_families_reach_emmixskew_on_the_banknotes(family, emmixskew):
-    # The peer has no floor, and its maxima have edges sharper than the 0.1 mm to which the notes were measured.
-    model = mf.MixtureModel(family, 2, resolution=0, random_state=0).fit(banknotes()[0])
+    # The peer has no floor and no bound on the slant, and its maxima have edges sharper than the 0.1 mm to which the
+    # notes were measured.
+    options = {} if family == "t" else {"max_slant": 300}
+    model = mf.MixtureModel(mf.Family(family, **options), 2, resolution=0, random_state=0).fit(banknotes()[0])
     assert model.log_likelihood_ >= emmixskew - 0.5
     assert not model.degenerate_
 
