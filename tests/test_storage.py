@@ -209,3 +209,12 @@ def test_files_of_released_formats_open_whole(file):
         assert loaded.log_likelihood_ <= clone(loaded).set_params(init=loaded.mixture_).fit(FRAME).log_likelihood_
     if isinstance(loaded, mf.MixtureClassifier):
         assert loaded.predict(FRAME[:2]).tolist() == ["long", "short"]
+
+
+def test_a_released_file_with_factors_opens_whole():
+    """Factors need a third column, which was waiting/eruptions. Never write the fixture again."""
+    loaded = mf.load(FIXTURES / "format-2-factors.json")
+    rows = FRAME.assign(ratio=np.round(FRAME.waiting / FRAME.eruptions, 1))[:3]
+    assert_allclose(loaded.log_density(rows), [-6.957798913039206, -5.249906262194822, -9.09888747221434], rtol=1e-10)
+    for c in loaded.components:
+        assert_allclose(c.factor_loadings @ c.factor_loadings.T + np.diag(c.unique_variances), c.scale)
