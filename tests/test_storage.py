@@ -196,6 +196,7 @@ def test_a_generator_goes_on_where_it_stopped(bits, kind, path):
     assert (mf.load(path).random_state.standard_normal(5) == model.random_state.standard_normal(5)).all()
 
 
+@pytest.mark.filterwarnings("ignore:EM did not converge")
 @pytest.mark.parametrize("file", sorted(FIXTURES.glob("format-*/*.json")), ids=lambda f: f"{f.parent.name}-{f.stem}")
 def test_files_of_released_formats_open_whole(file):
     """The fixtures were fitted to Old Faithful by the release that wrote them. Never write them again."""

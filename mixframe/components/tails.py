@@ -11,7 +11,6 @@ from mixframe.basics.arguments import number
 from mixframe.components.scale import ScaleComponent
 from mixframe.components.scatter import ScatterStats
 from mixframe.data.floors import DataSummary
-from mixframe.numerics.extrapolation import positive_ahead
 from mixframe.numerics.geometry import Geometry
 
 DF_RANGE = (0.5, 200.0)
@@ -60,17 +59,16 @@ class HeavyTailed(ScaleComponent):
         return rng.gamma(self.df / 2, 2 / self.df, (n, 1))
 
     def _next_df(self, stats: ScatterStats, steps: Array) -> Array:
-        """Take a scoring step in log ν. EM's own update needs hundreds of iterations when ν is large."""
+        """Take a scoring step in log ν. EM's own update needs hundreds of iterations when ν is large.
+
+        The step is already a full one, so ν takes no part in leaps, which would set it swinging.
+        """
         df, p = self.df, self.n_features
         information = (special.zeta(2, df / 2) - special.zeta(2, (df + p) / 2)) / 4
         information -= p * (df + p + 4) / (2 * df * (df + p) * (df + p + 2))
         change = np.minimum(np.maximum(stats.extra / (stats.weight * information * df), -1.0), 1.0)
         moved = np.minimum(np.maximum(df * np.exp(steps[:, None] * change), DF_RANGE[0]), DF_RANGE[1])
         return np.where(self.fixed_df, df, moved)
-
-    def _ahead(self, earlier: Self, reach: Array) -> dict[str, Array]:
-        df = np.clip(positive_ahead(np.asarray(self.df), np.asarray(earlier.df), reach), *DF_RANGE)
-        return super()._ahead(earlier, reach) | {"df": np.where(self.fixed_df, self.df, df)}
 
     def _require_moment(self, name: str, order: int) -> None:
         if self.df <= order:

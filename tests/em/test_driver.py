@@ -56,6 +56,13 @@ def test_leaps_reach_the_same_maximum_sooner():
     assert fast.n_iter_ < slow.n_iter_ / 2
 
 
+@pytest.mark.parametrize("load", [mf.datasets.load_banknotes, mf.datasets.load_crabs])
+def test_the_degrees_of_freedom_do_not_swing_and_stall_a_skew_t_on_its_bound(load):
+    table = load()
+    X = table.data / table.data.std(axis=0)
+    assert mf.MixtureModel("skew-t", init=table.target, resolution=0).fit(X).converged_
+
+
 def test_mssal_converges_on_rounded_columns_of_unequal_spread():
     X = mf.datasets.load_faithful().data
     assert mf.MixtureModel("mssal", init=X[:, 0] > 3).fit(X).converged_
