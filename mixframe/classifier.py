@@ -145,20 +145,6 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
             raise ValueError("y has no labelled rows to score.")
         return float(np.average(np.asarray(self.predict(X))[known] == y[known], weights=weights[known]))
 
-    def impute(self, X: Any, *, n_draws: int | None = None, random_state: Seed = None) -> Any:
-        """Return X with each missing value set to its mean given the rest of its row, in X's kind of table.
-
-        With `n_draws`, return a list of so many tables, whose missing values are drawn from their
-        conditional law. Without a seed of its own it uses the model's.
-        """
-        rows = self._open(X)
-        return self.mixture_._impute(rows, X, n_draws, self.random_state if random_state is None else random_state)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""
         check_is_fitted(self)

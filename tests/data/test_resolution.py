@@ -108,3 +108,11 @@ def test_the_floored_update_is_near_the_constrained_maximum(structure):
     result = constrain(structure, given, shares, given + given.max(), least, False)[0]
     reached = cost(result if is_diagonal(structure) else result.diagonal(0, 1, 2))
     assert best - 1e-5 < reached < best + (1e-5 if structure in ("VVV", "EEE") else 0.01)
+
+
+def test_the_floor_says_whether_a_matrix_rests_on_it():
+    floor = mf.EM(np.column_stack([RATINGS, SMOOTH])).data.floor
+    lifted = floor.lift(np.diag([1e-6, 1.0]))
+    assert_allclose(lifted, np.diag([1 / (2 * np.pi), 1]))
+    assert floor.touches(lifted)
+    assert not floor.touches(np.eye(2))
