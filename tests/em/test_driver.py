@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
 from mixframe.data import rows
-from tests.cases import blobs, brief, each_family, two_of
+from tests.cases import blobs, brief, each_family, standardized, two_of
 
 
 @each_family
@@ -59,8 +59,7 @@ def test_leaps_reach_the_same_maximum_sooner():
 @pytest.mark.parametrize("load", [mf.datasets.load_banknotes, mf.datasets.load_crabs])
 def test_the_degrees_of_freedom_do_not_swing_and_stall_a_skew_t_on_its_bound(load):
     table = load()
-    X = table.data / table.data.std(axis=0)
-    assert mf.MixtureModel("skew-t", init=table.target, resolution=0).fit(X).converged_
+    assert mf.MixtureModel("skew-t", init=table.target, resolution=0).fit(standardized(table.data)).converged_
 
 
 def test_mssal_converges_on_rounded_columns_of_unequal_spread():
