@@ -21,9 +21,10 @@ from mixframe.components.vectorized import VectorizedComponent
 from mixframe.data.floors import Contact, DataSummary, Floor
 from mixframe.data.rows import Block
 from mixframe.numerics import factor_analysis, structures
+from mixframe.numerics.complete import measure
 from mixframe.numerics.constrained import constrain, on_floor
 from mixframe.numerics.extrapolation import positive_ahead, scale_ahead
-from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent, measure
+from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
 from mixframe.numerics.matrices import as_matrices, diagonal_of, symmetric
 
 Expectations = Callable[[Array], tuple[Latent, Any]]

@@ -15,7 +15,8 @@ from mixframe.data.rows import LocalRows
 from mixframe.em.driver import converge
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run
-from mixframe.numerics.geometry import Centred, Ellipsoids, Expanded, Latent
+from mixframe.numerics.complete import Centred, Expanded
+from mixframe.numerics.geometry import Ellipsoids, Latent
 from mixframe.numerics.structures import STRUCTURES
 from tests.cases import NAMES, ari, banknotes, blobs, brief
 
