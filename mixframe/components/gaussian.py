@@ -35,10 +35,7 @@ class Gaussian(ScaleComponent):
     _matrix: ClassVar[str] = "covariance"
 
     def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
-        log_density = geometry.distances
-        log_density *= -0.5
-        log_density += geometry.log_constant
-        return log_density, lambda weights: (Latent(weights), 0.0)
+        return geometry.log_normal(), lambda weights: (Latent(weights), 0.0)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.mean + self._normal(n, rng)

@@ -5,7 +5,6 @@ Each is a regression x = μ + α u + N(0, Σ/τ) on latent u and τ, so one set 
 
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -13,6 +12,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
+from mixframe.basics.lazy import lazy
 from mixframe.components.base import collapse, too_few_rows
 from mixframe.components.factors import FIELDS, checked_count, optional_array, require_decomposition
 from mixframe.components.full_matrix import FullMatrix
@@ -179,7 +179,7 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         wide = super()._widen(mixtures)
         return wide if mixtures[0][0]._n_factors else replace(wide, **dict.fromkeys(FIELDS))
 
-    @cached_property
+    @lazy
     def _ellipsoids(self) -> Ellipsoids:
         return Ellipsoids(self._location, self._scale, self._skewness)
 

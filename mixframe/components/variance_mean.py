@@ -1,7 +1,6 @@
 """The base of the normal variance-mean mixtures, X = μ + Wα + √W·N."""
 
 from abc import abstractmethod
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -10,6 +9,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
 from mixframe.basics.fields import replace
+from mixframe.basics.lazy import lazy
 from mixframe.components.scale import Expectations
 from mixframe.components.scatter import ScatterStats
 from mixframe.components.slanted import Slanted
@@ -77,7 +77,7 @@ class VarianceMeanMixture(Slanted):
     def n_parameters(self) -> int:
         return super().n_parameters + self.n_law_parameters
 
-    @cached_property
+    @lazy
     def _singles(self) -> list[Self]:
         """The components of a wide instance: an author's `mixing_law` and `update_law` see one at a time."""
         return [single for m in range(len(self.location)) for single in self._members(m)]
@@ -93,7 +93,7 @@ class VarianceMeanMixture(Slanted):
         values = np.array([(law.index, law.chi, law.psi) for law in laws], dtype=float)
         return values.T.reshape(3, *self.location.shape[:2])
 
-    @cached_property
+    @lazy
     def _laws(self) -> Array:
         """The index, chi, psi and log normaliser of each smoothed law of a wide instance: shape (4, M, G, 1)."""
         index, chi, psi = self._declared_laws()[..., None]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import attrs
@@ -11,6 +11,7 @@ import joblib
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Names
+from mixframe.basics.lazy import lazy
 from mixframe.data.impossible import Mapped, Verdicts, warn_of_impossible
 from mixframe.data.tables import Infinities
 from mixframe.data.threads import one_native_thread
@@ -21,6 +22,7 @@ T = TypeVar("T")
 
 _BLOCK_VALUES = 160_000
 _BLOCK_ROWS = (512, 32_768)
+_BUFFER = 1024
 _KEPT_VALUES = 500_000
 """Data with no more values than this keep their blocks between passes."""
 
@@ -34,12 +36,12 @@ class Block:
     weights: Array | None = None
     classes: Labels | None = None
 
-    @cached_property
+    @lazy
     def patterns(self) -> Patterns | None:
         """The rows by their gaps, or None if they have none."""
         return Patterns.of(self.X)
 
-    @cached_property
+    @lazy
     def derived(self) -> dict[Any, Any]:
         """What has been computed from X alone, kept for the next pass if this block is."""
         return {}
@@ -156,13 +158,13 @@ class LocalRows(Rows):
 
     first_row: int = 0
 
-    @cached_property
+    @lazy
     def _spans(self) -> list[slice]:
         n, p = self.X.shape
         size = min(max(_BLOCK_VALUES // p, _BLOCK_ROWS[0]), _BLOCK_ROWS[1])
         return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
-    @cached_property
+    @lazy
     def _kept_blocks(self) -> list[Block]:
         return [self._read(span) for span in self._spans]
 
@@ -184,12 +186,7 @@ class LocalRows(Rows):
         return block
 
     def _each(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-        def quietly(item: Any) -> T:
-            # Overflow and log(0) are dealt with where the results are used.
-            with np.errstate(all="ignore"):
-                return function(item)
-
-        retain_freed_blocks()
+        quietly = partial(on_blocks, function)
         if self.n_jobs == 1 or len(items) < 2:
             yield from map(quietly, items)
         else:
@@ -202,9 +199,7 @@ class LocalRows(Rows):
             return function(block) if len(block.X) else None
 
         if len(self._spans) == 1 and self.X.size <= _KEPT_VALUES:
-            retain_freed_blocks()
-            with np.errstate(all="ignore"):
-                return visit(self._kept_blocks[0])
+            return on_blocks(visit, self._kept_blocks[0])
         return add_up(self._each(visit, self._kept_blocks if self.X.size <= _KEPT_VALUES else self._spans))
 
     def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
@@ -240,8 +235,17 @@ class LocalRows(Rows):
         return pool(joblib.delayed(run_capped)(job, gathered) for job in jobs)
 
 
+def on_blocks(function: Callable[[Any], T], item: Any) -> T:
+    """Call a function with NumPy set up for a pass. Overflow and log(0) are dealt with where the results are used."""
+    _retain_freed_blocks()
+    with np.errstate(all="ignore"):
+        # NumPy copies broadcast rows that are much shorter than its buffer. `errstate` restores the size.
+        np.setbufsize(_BUFFER)
+        return function(item)
+
+
 @cache
-def retain_freed_blocks() -> None:
+def _retain_freed_blocks() -> None:
     """Free one large, untouched array, which teaches glibc to keep memory of a block's size for reuse.
 
     Otherwise it returns each block's temporaries to the system, and page faults triple the time of a pass.

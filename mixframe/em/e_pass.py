@@ -9,10 +9,10 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block, add_up, retain_freed_blocks
+from mixframe.data.rows import Block, add_up, on_blocks
 from mixframe.em.batch import Batch
 from mixframe.em.failures import blamed_on_start
-from mixframe.numerics.softmax import normalize
+from mixframe.numerics.softmax import normalize, normalize_and_sum
 
 _HELD_VALUES = 160_000
 
@@ -26,7 +26,6 @@ class HeldRows:
     """Rows that are already in memory, cut into blocks that suit the cache."""
 
     def __init__(self, block: Block) -> None:
-        retain_freed_blocks()
         n, p = block.X.shape
         size = max(_HELD_VALUES // p, 512)
         self.blocks = (
@@ -34,8 +33,9 @@ class HeldRows:
         )
 
     def reduce(self, function: Callable[[Block], Any]) -> Any:
-        with np.errstate(all="ignore"):
-            return add_up(map(function, self.blocks))
+        if len(self.blocks) == 1:
+            return on_blocks(function, self.blocks[0])
+        return on_blocks(add_up, map(function, self.blocks))
 
 
 @attrs.frozen(eq=False)
@@ -65,13 +65,19 @@ def e_pass(batch: Batch, problem: Problem) -> Totals:
     return problem.rows.reduce(partial(_block_totals, batch, problem.owners))
 
 
-def posterior(batch: Batch, owners: Labels | None, block: Block) -> tuple[Array, Array, Callable[[Array], list[Any]]]:
-    """Return the log-densities (M, n), the responsibilities (M, G, n), and the function from those to statistics."""
+def _joint(batch: Batch, owners: Labels | None, block: Block) -> tuple[Array, Callable[[Array], list[Any]]]:
+    """Do `Batch.evaluate`, and keep each labelled row from the components of other classes."""
     with blamed_on_start:
         joint, summarize = batch.evaluate(block)
     if owners is not None and block.classes is not None:
         np.copyto(joint, -np.inf, where=(block.classes >= 0) & (block.classes != owners[:, None]))
-    return normalize(joint, batch.weights), joint, summarize
+    return joint, summarize
+
+
+def posterior(batch: Batch, owners: Labels | None, block: Block) -> tuple[Array, Array]:
+    """Return the log-densities (M, n) and the responsibilities (M, G, n)."""
+    joint, _ = _joint(batch, owners, block)
+    return normalize(joint, batch.weights), joint
 
 
 def row_sums(block: Block, values: Array) -> Array:
@@ -79,12 +85,14 @@ def row_sums(block: Block, values: Array) -> Array:
 
 
 def _block_totals(batch: Batch, owners: Labels | None, block: Block) -> Totals:
-    log_densities, responsibilities, summarize = posterior(batch, owners, block)
-    if block.weights is not None:
-        responsibilities *= block.weights
-    sizes = np.add.reduce(responsibilities, -1)
+    shares, summarize = _joint(batch, owners, block)
+    if block.weights is None:
+        log_likelihoods = normalize_and_sum(shares, batch.weights)
+    else:
+        log_likelihoods = row_sums(block, normalize(shares, batch.weights))
+        shares *= block.weights
     with blamed_on_start:
-        return Totals(row_sums(block, log_densities), sizes, summarize(responsibilities))
+        return Totals(log_likelihoods, np.add.reduce(shares, -1), summarize(shares))
 
 
 def impossible_rows(batch: Batch, problem: Problem) -> list[int]:

@@ -6,24 +6,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.basics.lazy import lazy
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
-from mixframe.numerics.matrices import diagonal_of, outer
+from mixframe.numerics.matrices import diagonal_of, outer, product
 
 _MOST_CANCELLATION = 1e4
 """Expanded squares may be this many times as large as the distance that they add up to."""
-_CACHED_VALUES = 40_000
+_LARGE_BLOCK = 5_000
+"""With more values than this, arithmetic costs more than the calls that start it."""
+_FEW_PRODUCTS = 10_000
 _MOST_KEPT = 7
 """Expanded rows are kept between passes if they take at most this many times the room of the rows."""
 
 
 def measure(ellipsoids: Ellipsoids, columns: Array, kept: dict[Any, Any] | None = None) -> Geometry:
-    """Choose the quicker way for one mixture's components, whatever other mixtures are stacked with them.
+    """Choose the quickest way for one mixture's components.
 
     What depends on the rows alone is stored in `kept`, and taken from there the next time.
     """
     size, p = ellipsoids.location.shape[-2:]
-    expand = size > 1 and (ellipsoids.is_diagonal or p + 3 <= 6 * size)
-    return Expanded(ellipsoids, columns, kept) if expand else Centred(ellipsoids, columns)
+    is_large = columns.size > _LARGE_BLOCK
+    if size == 1:
+        return Centred(ellipsoids, columns)
+    if ellipsoids.is_diagonal or p <= (8 + 1.2 * size if is_large else 6 * size - 3):
+        return Expanded(ellipsoids, columns, kept)
+    if is_large and not np.count_nonzero(_far_from(_middle(columns), ellipsoids)):
+        return Banded(ellipsoids, columns)
+    return Centred(ellipsoids, columns)
 
 
 class Centred(Geometry):
@@ -34,7 +43,7 @@ class Centred(Geometry):
         self._ellipsoids, self._columns = ellipsoids, columns
         lead = ellipsoids.location.shape[:-1]
         # A large block is visited by one component at a time, so that its copies stay in the cache.
-        self._parts: list[Any] = list(np.ndindex(lead)) if columns.size > _CACHED_VALUES / 8 else [...]
+        self._parts: list[Any] = list(np.ndindex(lead)) if columns.size > _LARGE_BLOCK else [...]
         self.distances = np.empty((*lead, columns.shape[1]))
         if ellipsoids.skewness is not None:
             self.projections = np.empty_like(self.distances)
@@ -42,7 +51,7 @@ class Centred(Geometry):
             white = self._white(part)
             np.einsum("...ij,...ij->...j", white, white, out=self.distances[part])
             if ellipsoids.skewness is not None:
-                self.projections[part] = _product(ellipsoids.white_skewness[part][..., None, :], white)[..., 0, :]
+                self.projections[part] = product(ellipsoids.white_skewness[part][..., None, :], white)[..., 0, :]
 
     def _centred(self, part: Any) -> Array:
         return self._columns - self._ellipsoids.location[part][..., None]
@@ -51,7 +60,7 @@ class Centred(Geometry):
         whitener, centred = self._ellipsoids.whitener[part], self._centred(part)
         if self._ellipsoids.is_diagonal:
             return np.multiply(centred, whitener[..., None], out=centred)
-        return _product(whitener, centred)
+        return product(whitener, centred)
 
     def widened_distances(self) -> Array:
         if not (self.squared_slant > _MOST_CANCELLATION**1.5).any():
@@ -66,15 +75,70 @@ class Centred(Geometry):
         for part in self._parts:
             rows = self._centred(part)
             if latent.tu is not None:
-                skew[part] = _product(rows, latent.tu[part][..., None])[..., 0]
+                skew[part] = product(rows, latent.tu[part][..., None])[..., 0]
             rows *= roots[part][..., None, :]
-            first[part] = _product(rows, roots[part][..., None])[..., 0]
+            first[part] = product(rows, roots[part][..., None])[..., 0]
             # NumPy sees that this product is symmetric, and does half of the work.
-            second[part] = np.vecdot(rows, rows) if self._ellipsoids.is_diagonal else _product(rows, rows.mT)
+            second[part] = np.vecdot(rows, rows) if self._ellipsoids.is_diagonal else product(rows, rows.mT)
         return [np.add.reduce(latent.t, -1), first, second, *([] if latent.tu is None else [skew])]
 
 
-class Expanded(Geometry):
+class _AboutMiddle(Geometry):
+    """Subtracts the middle of the rows once, for all components, and corrects the results for their locations.
+
+    `features` begins with a row of ones and the rows so shifted.
+    """
+
+    def __init__(self, ellipsoids: Ellipsoids, middle: Array, features: Array) -> None:
+        self._describe(ellipsoids)
+        self._ellipsoids, self._features, self._offset = ellipsoids, features, ellipsoids.location - middle
+        if ellipsoids.skewness is not None:
+            slope = ellipsoids.times(ellipsoids.precision, ellipsoids.skewness)
+            linear = np.concatenate([-np.vecdot(slope, self._offset)[..., None], slope], axis=-1)
+            self.projections = product(linear, features[: self.dimension + 1])
+
+    def _recentred(self, raw: Array, second: Array, latent: Latent) -> list[Array]:
+        """Return `sums`, given the sums of τ times the features and times the shifted rows' products."""
+        offset, p = self._offset, self.dimension
+        total, first = raw[..., 0], raw[..., 1 : p + 1]
+        centred = first - raw[..., :1] * offset
+        if second.ndim == first.ndim:
+            sums = [total, centred, second - offset * (first + centred)]
+        else:
+            cross = outer(offset, (first + centred) * 0.5)
+            sums = [total, centred, second - (cross + cross.mT)]
+        if latent.tu is not None:
+            skew = product(latent.tu, self._features[: p + 1].T)
+            sums.append(skew[..., 1:] - skew[..., :1] * offset)
+        return sums
+
+
+class Banded(_AboutMiddle):
+    """Whitens the rows for all components at once, in bands that leave out most of the zeros of each L⁻¹."""
+
+    def __init__(self, ellipsoids: Ellipsoids, columns: Array) -> None:
+        (p, n), middle = columns.shape, _middle(columns)
+        super().__init__(ellipsoids, middle, _shifted(columns, middle, 1 + p))
+        whitener, lead = ellipsoids.whitener, ellipsoids.location.shape[:-1]
+        affine = np.concatenate([whitener @ -self._offset[..., None], whitener], axis=-1)
+        height = 8 * min(1 + p // 64, 4)
+        self.distances = np.zeros((*lead, n))
+        for top in range(0, p, height):
+            band = affine[..., top : top + height, : 1 + top + height]
+            white = product(band.reshape(*lead[:-1], -1, band.shape[-1]), self._features[: band.shape[-1]])
+            white = white.reshape(*lead, -1, n)
+            self.distances += np.einsum("...ij,...ij->...j", white, white)
+
+    def sums(self, weights: Array, latent: Latent) -> list[Array]:
+        rows, roots = self._features[1:], np.sqrt(latent.t)
+        weighted, second = np.empty_like(rows), np.empty(self._ellipsoids.scale.shape)
+        for part in np.ndindex(roots.shape[:-1]):
+            np.multiply(rows, roots[part], out=weighted)
+            second[part] = weighted.dot(weighted.T)
+        return self._recentred(product(latent.t, self._features.T), second, latent)
+
+
+class Expanded(_AboutMiddle):
     """Keeps 1, x and the products x_j x_k, so that all distances are one matrix product and all sums another.
 
     That cancels badly for a component that is narrow and far from the middle of the rows, so any
@@ -82,54 +146,74 @@ class Expanded(Geometry):
     """
 
     def __init__(self, ellipsoids: Ellipsoids, columns: Array, kept: dict[Any, Any] | None = None) -> None:
-        self._describe(ellipsoids)
-        self._is_diagonal, p = ellipsoids.is_diagonal, len(columns)
+        self._is_diagonal = ellipsoids.is_diagonal
         kept, key = {} if kept is None else kept, (Expanded, self._is_diagonal)
         middle, features = kept.get(key) or _features(columns, self._is_diagonal)
-        self._features: Array = features
-        if len(self._features) <= _MOST_KEPT * p + 1:
-            kept[key] = middle, self._features
-        self._offset = offset = ellipsoids.location - middle
-
-        precision = ellipsoids.precision
-        pull = ellipsoids.times(precision, offset)
-        squares = precision if self._is_diagonal else _flat(precision).take(_pairs(p).flat, -1) * _pairs(p).counts
-        coefficients = np.concatenate([np.vecdot(pull, offset)[..., None], -2 * pull, squares], axis=-1)
-        self.distances = _product(coefficients, self._features)
-        if ellipsoids.skewness is not None:
-            slope = ellipsoids.times(precision, ellipsoids.skewness)
-            linear = np.concatenate([-np.vecdot(slope, offset)[..., None], slope], axis=-1)
-            self.projections = _product(linear, self._features[: p + 1])
-
-        if self._is_diagonal:
-            cancellation = np.vecdot(pull, offset)
-        else:
-            cancellation = np.vecdot(diagonal_of(precision), offset * offset + diagonal_of(ellipsoids.scale))
-        self._far, self._exact = cancellation > _MOST_CANCELLATION * p, None
+        if len(features) <= _MOST_KEPT * len(columns) + 1:
+            kept[key] = middle, features
+        super().__init__(ellipsoids, middle, features)
+        self._far, self._exact = _far_from(middle, ellipsoids), None
         if np.count_nonzero(self._far):
             self._exact = Centred(ellipsoids.part(self._far), columns)
-            self.distances[self._far] = self._exact.distances
             if ellipsoids.skewness is not None:
                 self.projections[self._far] = self._exact.projections
 
+    def _coefficients(self, constant: Any) -> Array:
+        """Return those of the features in constant − y'Σ⁻¹y/2."""
+        precision, pairs = self._ellipsoids.precision, None if self._is_diagonal else _pairs(self.dimension)
+        pull = self._ellipsoids.times(precision, self._offset)
+        squares = precision * -0.5 if pairs is None else _flat(precision).take(pairs.flat, -1) * pairs.factors
+        return np.concatenate([constant - 0.5 * np.vecdot(pull, self._offset)[..., None], pull, squares], axis=-1)
+
+    @lazy
+    def distances(self) -> Array:  # type: ignore[override]
+        distances = product(-2.0 * self._coefficients(0.0), self._features)
+        if self._exact is not None:
+            distances[self._far] = self._exact.distances
+        return distances
+
+    def log_normal(self) -> Array:
+        log_density = product(self._coefficients(self.log_constant), self._features)
+        if self._exact is not None:
+            log_density[self._far] = self._exact.log_normal()
+        return log_density
+
     def sums(self, weights: Array, latent: Latent) -> list[Array]:
-        offset, p = self._offset, self.dimension
-        raw = _product(latent.t, self._features.T)
-        total, first, second = raw[..., 0], raw[..., 1 : p + 1], raw[..., p + 1 :]
-        centred = first - total[..., None] * offset
-        if self._is_diagonal:
-            sums = [total, centred, second - offset * (first + centred)]
-        else:
-            cross = outer(offset, (first + centred) * 0.5)
-            sums = [total, centred, second.take(_pairs(p).positions, -1) - (cross + cross.mT)]
-        if latent.tu is not None:
-            skew = _product(latent.tu, self._features[: p + 1].T)
-            sums.append(skew[..., 1:] - skew[..., :1] * offset)
+        raw, p = product(latent.t, self._features.T), self.dimension
+        sums = self._recentred(
+            raw, raw[..., p + 1 :] if self._is_diagonal else raw.take(_pairs(p).positions, -1), latent
+        )
         if self._exact is not None:
             own = Latent(latent.t[self._far], None if latent.tu is None else latent.tu[self._far])
             for values, exact in zip(sums, self._exact.sums(weights[self._far], own), strict=True):
                 values[self._far] = exact
         return sums
+
+
+def transformed(matrices: Array, locations: Array, columns: Array) -> Array:
+    """Return A(x − μ) for each of a stack of matrices and locations: shape (..., G, p, n).
+
+    A large block is shifted once for all of them, except those for which that would cancel badly.
+    """
+    (size, p), n = locations.shape[-2:], columns.shape[-1]
+    if size == 1 or columns.ndim > 2 or columns.size <= _LARGE_BLOCK:
+        return matrices @ np.subtract(columns, locations[..., None], order="C")
+    middle = _middle(columns)
+    offsets = (middle - locations)[..., None]
+    affine = np.concatenate([matrices @ offsets, matrices], axis=-1).reshape(-1, size * p, 1 + p)
+    result = (affine @ _shifted(columns, middle, 1 + p)).reshape(*locations.shape, n)
+    far = (np.abs(matrices) @ np.abs(offsets)).max(axis=(-2, -1)) > _MOST_CANCELLATION
+    for part in zip(*np.nonzero(far), strict=True):
+        np.matmul(matrices[part], columns - locations[part][:, None], out=result[part])
+    return result
+
+
+def _far_from(middle: Array, ellipsoids: Ellipsoids) -> np.ndarray:
+    """Mark the components whose distances or sums would cancel badly if they were taken about this point."""
+    squares, precision = np.square(ellipsoids.location - middle), ellipsoids.precision
+    if not ellipsoids.is_diagonal:
+        precision, squares = diagonal_of(precision), squares + diagonal_of(ellipsoids.scale)
+    return np.vecdot(precision, squares) > _MOST_CANCELLATION * len(middle)
 
 
 class _Pairs(NamedTuple):
@@ -138,43 +222,47 @@ class _Pairs(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     flat: np.ndarray
-    counts: Array
+    factors: Array
+    """What each entry of A is multiplied by in −x'Ax/2."""
     positions: np.ndarray
-    """For each entry of the whole matrix, its place in that order."""
+    """For each entry of the whole matrix, the place of its product among the features."""
 
 
 @lru_cache(maxsize=8)
 def _pairs(p: int) -> _Pairs:
     rows, columns = np.triu_indices(p)
     positions = np.empty((p, p), np.intp)
-    positions[rows, columns] = positions[columns, rows] = np.arange(len(rows))
-    return _Pairs(rows, columns, rows * p + columns, np.where(rows == columns, 1.0, 2.0), positions)
+    positions[rows, columns] = positions[columns, rows] = 1 + p + np.arange(len(rows))
+    return _Pairs(rows, columns, rows * p + columns, np.where(rows == columns, -0.5, -1.0), positions)
 
 
 def _flat(matrices: Array) -> Array:
     return matrices.reshape(*matrices.shape[:-2], -1)
 
 
+def _middle(columns: Array) -> Array:
+    some = columns[:, :: 1 + columns.shape[1] // 64]
+    return np.add.reduce(some, 1) / some.shape[1]
+
+
+def _shifted(columns: Array, middle: Array, n_features: int) -> Array:
+    """Return room for so many features, with the first filled in: 1 and x − middle."""
+    features = np.empty((n_features, columns.shape[1]))
+    features[0] = 1
+    np.subtract(columns, middle[:, None], out=features[1 : len(columns) + 1])
+    return features
+
+
 def _features(columns: Array, diagonal: bool) -> tuple[Array, Array]:
     """Return about the middle of the rows, and the rows expanded about it."""
-    p, n = columns.shape
-    some = columns[:, :: 1 + n // 64]
-    middle = np.add.reduce(some, 1) / some.shape[1]
-    features = np.empty((1 + p + (p if diagonal else p * (p + 1) // 2), n))
-    features[0] = 1
-    x, products = np.subtract(columns, middle[:, None], out=features[1 : p + 1]), features[p + 1 :]
+    p, middle = len(columns), _middle(columns)
+    features = _shifted(columns, middle, 1 + p + (p if diagonal else p * (p + 1) // 2))
+    x, products = features[1 : p + 1], features[p + 1 :]
     if diagonal:
         np.multiply(x, x, out=products)
-    elif products.size < _CACHED_VALUES / 4:
+    elif products.size < _FEW_PRODUCTS:
         np.multiply(x.take(_pairs(p).rows, 0), x.take(_pairs(p).columns, 0), out=products)
     else:
         for j, start in enumerate(_pairs(p).positions.diagonal().tolist()):
-            np.multiply(x[j], x[j:], out=products[start : start + p - j])
+            np.multiply(x[j], x[j:], out=features[start : start + p - j])
     return middle, features
-
-
-def _product(a: Array, b: Array) -> Array:
-    # Unlike `@`, `dot` lets other threads run while it computes a small result.
-    if b.ndim == 2 and a.size == a.shape[-2] * a.shape[-1]:
-        return a.reshape(a.shape[-2:]).dot(b).reshape(*a.shape[:-1], -1)
-    return a @ b

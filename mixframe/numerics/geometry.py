@@ -5,13 +5,13 @@ diagonal scale matrix is a vector of variances, and then nothing here costs more
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.basics.lazy import lazy
 from mixframe.numerics.matrices import apply, diagonal_of, inverse_cholesky
 
 LOG_2PI = float(np.log(2 * np.pi))
@@ -29,27 +29,27 @@ class Ellipsoids:
     def is_diagonal(self) -> bool:
         return self.scale.ndim == self.location.ndim
 
-    @cached_property
+    @lazy
     def whitener(self) -> Array:
         """L⁻¹, where Σ = LL'."""
         return 1 / np.sqrt(self.scale) if self.is_diagonal else inverse_cholesky(self.scale)
 
-    @cached_property
+    @lazy
     def precision(self) -> Array:
         return 1 / self.scale if self.is_diagonal else self.whitener.mT @ self.whitener
 
-    @cached_property
+    @lazy
     def log_constant(self) -> Array:
         """−½ log|2πΣ|, of shape (..., 1)."""
         roots = self.whitener if self.is_diagonal else diagonal_of(self.whitener)
         return np.add.reduce(np.log(roots), -1, keepdims=True) - roots.shape[-1] * LOG_2PI / 2
 
-    @cached_property
+    @lazy
     def white_skewness(self) -> Array:
         assert self.skewness is not None
         return self.times(self.whitener, self.skewness)
 
-    @cached_property
+    @lazy
     def squared_slant(self) -> Array:
         """α'Σ⁻¹α, of shape (..., 1)."""
         return np.vecdot(self.white_skewness, self.white_skewness)[..., None]
@@ -95,6 +95,13 @@ class Geometry(ABC):
         self.dimension, self.log_constant = ellipsoids.location.shape[-1], ellipsoids.log_constant
         if ellipsoids.skewness is not None:
             self.squared_slant = ellipsoids.squared_slant
+
+    def log_normal(self) -> Array:
+        """Return the Gaussian log-density, in a new array or in that of `distances`."""
+        log_density = self.distances
+        log_density *= -0.5
+        log_density += self.log_constant
+        return log_density
 
     def widened_distances(self) -> Array:
         """Return y'(Σ + αα')⁻¹y."""

@@ -9,7 +9,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from mixframe.basics.aliases import Array
 
 _LEAST_CONDITION = 1e-12
-_FEW = 24
+_LONG = 2000
+_FEW = 12
 """For this many matrices, a loop over LAPACK costs less than one call of `numpy.linalg`."""
 
 
@@ -41,6 +42,16 @@ def symmetric(matrices: Array) -> Array:
 
 def apply(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def product(a: Array, b: Array) -> Array:
+    """Return a @ b. Unlike that, it lets other threads run while it sums long rows into one small matrix."""
+    if b.ndim == 2 and a.size == a.shape[-2] * a.shape[-1]:
+        return a.reshape(a.shape[-2:]).dot(b).reshape(*a.shape[:-1], -1)
+    if a.shape[-1] < _LONG or a.shape[:-2] != b.shape[:-2]:
+        return a @ b
+    pairs = zip(a.reshape(-1, *a.shape[-2:]), b.reshape(-1, *b.shape[-2:]), strict=True)
+    return np.array([left.dot(right) for left, right in pairs]).reshape(*a.shape[:-1], -1)
 
 
 def inverse_triangular(factors: np.ndarray) -> Array:

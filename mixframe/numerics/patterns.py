@@ -1,12 +1,12 @@
 """Rows with missing values, sorted into groups that have the same number of them."""
 
 import math
-from functools import cached_property
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.basics.lazy import lazy
 
 _GROUP_VALUES = 40_000
 _LEAST_GROUP = 64
@@ -55,22 +55,22 @@ class Group:
     def n_rows(self) -> int:
         return len(self.pattern)
 
-    @cached_property
+    @lazy
     def gaps(self) -> np.ndarray:
         """The columns that each row lacks: shape (k, n)."""
         return self.missing.take(self.pattern, 1)
 
-    @cached_property
+    @lazy
     def cells(self) -> np.ndarray:
         """The positions of the gaps in the flattened `columns`: shape (k, n)."""
         return self.gaps * self.n_rows + np.arange(self.n_rows)
 
-    @cached_property
+    @lazy
     def pairs(self) -> np.ndarray:
         """The positions of each pattern's missing block in a flattened p × p matrix: shape (k, k, u)."""
         return self.missing[:, None] * len(self.columns) + self.missing
 
-    @cached_property
+    @lazy
     def observed(self) -> Array:
         """One for a value and zero for a gap: shape (p, n)."""
         mask = np.ones(self.columns.size)
@@ -86,7 +86,7 @@ class Group:
             self._splits[size] = [Group.of(columns[:, i : i + size].copy()) for i in range(0, self.n_rows, size)]
         return self._splits[size]
 
-    @cached_property
+    @lazy
     def _splits(self) -> dict[int, list["Group"]]:
         return {}
 
@@ -118,7 +118,7 @@ class Patterns:
             start += count
         return cls(order, [Group.of(columns.take(order[span], 1)) for span in spans], p)
 
-    @cached_property
+    @lazy
     def ranks(self) -> np.ndarray:
         """The place of each row in the sorted order."""
         ranks = np.empty_like(self.order)

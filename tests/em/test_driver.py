@@ -78,3 +78,11 @@ def test_the_callback_sees_every_iteration_of_every_start():
 def test_an_error_in_the_callback_is_not_a_failed_start():
     with pytest.raises(ZeroDivisionError):
         brief(callback=lambda _: 1 / 0).fit(blobs()[0])
+
+
+def test_a_fit_leaves_the_settings_of_numpy_alone():
+    before = np.geterr()
+    with np.errstate():
+        np.setbufsize(4096)
+        mf.MixtureModel("gaussian", 2, n_init=1, random_state=0).fit(np.random.default_rng(0).normal(size=(50, 2)))
+        assert (np.getbufsize(), np.geterr()) == (4096, before)

@@ -35,7 +35,7 @@ class Parent:
 
     @cached_property
     def _posterior(self) -> tuple[Array, Array]:
-        log_densities, responsibilities, _ = posterior(Batch.of([self.mixture]), self.plan.owners, self.sample.block)
+        log_densities, responsibilities = posterior(Batch.of([self.mixture]), self.plan.owners, self.sample.block)
         return log_densities[0], responsibilities[0]
 
     @cached_property
