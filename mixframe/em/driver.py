@@ -40,11 +40,15 @@ def _loop(runs: list[Run], problem: Problem) -> Iterator[Run]:
     if not runs:
         return
     batch, totals = _first_pass(runs, problem)
+    updated: tuple[Totals, list[float]] | None = None
     while True:
         runs, batch, totals = _without_finished(runs, batch, totals)
         if not runs:
             return
-        candidates = _propose(runs, batch, totals, problem.data.row_weight)
+        steps = [run.step for run in runs]
+        if updated != (totals, steps):  # A failed leap leaves its update still to be tried.
+            updates, updated = m_step(batch, totals, np.array(steps), problem.data.row_weight), (totals, steps)
+        candidates = _with_leaps(runs, updates)
         new = e_pass(candidates, problem)
 
         values = new.log_likelihoods.tolist()
@@ -95,9 +99,8 @@ def _without_finished(runs: list[Run], batch: Batch, totals: Totals) -> tuple[li
     return [runs[m] for m in going], batch, totals
 
 
-def _propose(runs: list[Run], batch: Batch, totals: Totals, row_weight: float) -> Batch:
-    """Return each run's next candidate: an M-step of its own length, and a leap beyond it if one is due."""
-    updates = m_step(batch, totals, np.array([run.step for run in runs]), row_weight)
+def _with_leaps(runs: list[Run], updates: Batch) -> Batch:
+    """Return each run's next candidate: its update, or a leap beyond that if one is due."""
     due = [m for m, run in enumerate(runs) if run.leaps.due]
     if not due:
         return updates
