@@ -121,8 +121,9 @@ class MultipleScaled(Rotated):
     def _widths(self) -> Array:
         return np.sqrt(self.scales)
 
-    def _units(self, part: Part) -> Array:
-        return np.sqrt(self.scales[part])
+    @property
+    def _units(self) -> Array:
+        return self._widths
 
     def _evaluate_axes(self, z: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], NewtonStats]]:
         parameters = {name: value[part][..., None] for name, value in self._parameters.items()}

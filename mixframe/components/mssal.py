@@ -91,9 +91,9 @@ class MSSAL(Rotated):
     def _widths(self) -> Array:
         return self._gamma / math.sqrt(2 * math.pi)
 
-    def _units(self, part: Part) -> Array:
-        scales = self.scales[part]
-        return mssal_scoring.window(scales) if self.solver == "scoring" else np.ones_like(scales)
+    @property
+    def _units(self) -> Array:
+        return mssal_scoring.window(self.scales) if self.solver == "scoring" else np.ones_like(self.scales)
 
     def _evaluate_axes(self, z: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
         scales, skewness, turns = self.scales[part], self.skewness[part], self._axes_option != "columns"

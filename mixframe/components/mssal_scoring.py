@@ -6,9 +6,6 @@ So the step rounds each kink off within a narrow window ε, and is shortened onl
 many rows in theirs. The exact slope then finishes the climb. The likelihood and the scales are always exact.
 """
 
-from functools import reduce
-from operator import add
-
 import attrs
 import numpy as np
 
@@ -17,7 +14,7 @@ from mixframe.components.base import Statistics
 from mixframe.components.laplace_axes import Axes, least_gamma
 from mixframe.components.turning import floor_slopes, to_columns, turned
 from mixframe.data.floors import DataSummary
-from mixframe.numerics.matrices import diagonal_of, outer
+from mixframe.numerics.matrices import outer, product
 
 _WINDOW = 0.1
 """A much narrower window holds so few rows that each iteration magnifies rounding errors."""
@@ -35,9 +32,6 @@ _SMOOTH_ROWS = 5000
 _COARSE = 0.01
 _TIED = 1e-8
 """Rows within this share of the floor are tied, and say nothing of the skewness."""
-_CACHED_VALUES = 40_000
-_LEAST_TILE = 500
-"""Rows are summed in tiles whose temporary arrays stay in the cache."""
 _TINY = 1e-300
 
 
@@ -45,15 +39,15 @@ _TINY = 1e-300
 class SignStats(Statistics):
     """Weighted sums for each axis, with u = y/ε and the softened sign s = clip(u, −1, 1).
 
-    `powers` holds the sums of u and u². `signs` holds those of the indicator of u > 0 and, if kinks are softened,
-    of s and |s|. For each of these `products` has a matrix, whose entry [k, j] sums u_k times that function of u_j.
-    If the axes are the columns, one row stands for its diagonal.
+    `first` and `second` hold the sums of u and u². The last two axes of `signs` are a function of u_j and j: the
+    indicator of u_j > 0 and, if kinks are softened, s_j and |s_j|. The axis before them is what multiplies that
+    function: 1 and then each u_k, or only u_j if the axes are the columns.
     """
 
     weight: Array
-    powers: Array
+    first: Array
+    second: Array
     signs: Array
-    products: Array
 
 
 def window(scales: Array) -> Array:
@@ -68,76 +62,56 @@ def needs_softening(data: DataSummary) -> bool:
 
 
 def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats:
-    tile = max(_CACHED_VALUES // u.shape[2], _LEAST_TILE)
-    if u.shape[3] <= tile:
-        return _summarize_tile(u, turns, softens, weights)
-    tiles = (slice(first, first + tile) for first in range(0, u.shape[3], tile))
-    return reduce(add, (_summarize_tile(u[..., rows], turns, softens, weights[..., rows]) for rows in tiles))
-
-
-def _summarize_tile(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats:
-    m, g, p, _ = u.shape
-    rows, powers = weights[..., None, :], np.empty((m, g, 2, p))
-    weighted = u * rows
-    np.vecdot(u, rows, out=powers[:, :, 0])
-    np.vecdot(u, weighted, out=powers[:, :, 1])
-
-    count = 3 if softens else 1
-    signs, products = np.empty((m, g, count, p)), np.empty((m, g, count, p if turns else 1, p))
-
-    def add_up(k: int, values: Array) -> None:
-        np.vecdot(values, rows, out=signs[:, :, k])
-        if turns:
-            np.matmul(weighted, values.mT, out=products[:, :, k])
-        else:
-            np.vecdot(weighted, values, out=products[:, :, k, 0])
-
-    add_up(0, work := (u > 0.0).astype(float))
+    (m, g, p, n), rows = u.shape, weights[:, :, None]
+    weighted, functions = u * rows, np.empty((m, g, 3 if softens else 1, p, n))
+    np.greater(u, 0.0, out=functions[:, :, 0])
     if softens:
-        add_up(1, u.clip(-1.0, 1.0, out=work))
-        add_up(2, np.abs(work, out=work))
-    return SignStats(np.add.reduce(weights, -1), powers, signs, products)
+        np.abs(u.clip(-1.0, 1.0, out=functions[:, :, 1]), out=functions[:, :, 2])
+    flat = functions.reshape(m, g, -1, n).mT
+    crossed = product(weighted, flat) if turns else np.vecdot(functions, weighted[:, :, None]).reshape(m, g, 1, -1)
+    signs = np.concatenate([product(rows, flat), crossed], axis=2).reshape(m, g, -1, *functions.shape[2:4])
+    return SignStats(np.add.reduce(weights, -1), product(rows, u.mT)[:, :, 0], np.vecdot(u, weighted), signs)
 
 
 def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: float, shared: bool) -> Axes:
     frame, unit, sizes = axes.frame, window(axes.scales), np.maximum(stats.weight, _TINY)[..., None]
-    # With the kind of sum as the first axis each one is contiguous, which halves the cost of a call on it.
-    powers = np.divide(stats.powers.transpose(2, 0, 1, 3), sizes, order="C")
-    signs = np.divide(stats.signs.transpose(2, 0, 1, 3), sizes, order="C")
-    products = np.divide(stats.products.transpose(2, 0, 1, 3, 4), sizes[..., None], order="C")
-    mean_u = powers[0]
-    mean, above = mean_u * unit, unit * (products[0, :, :, 0] if frame is None else diagonal_of(products[0]))
+    # With the function and its factor as the first axes each mean is contiguous, which halves the cost of a call on it.
+    signs, mean_u = np.divide(stats.signs.transpose(3, 2, 0, 1, 4), sizes, order="C"), stats.first / sizes
+    mean, above = mean_u * unit, unit * (signs[0, 1] if frame is None else signs[0, 1:].diagonal(0, 0, 3))
     natural, lean = _fit_tails(above, mean, max_ratio)
     least = _floor_in_reach(natural, frame, floor)
     gamma, floored = (natural, None) if least is None else (np.maximum(natural, least), natural < least)
 
     # An axis's loss has the slope (γ/a)ψ, with ψ = sign(y) − α/γ. Its curvature comes from the density of rows at
-    # the kink, which is taken to be no less than the model's own, 1/γ. `pull` is the mean of ψ, and `pulls` that
-    # of u_k φ_j, where φ is ψ plus a constant and has the mean `level`.
+    # the kink, which is taken to be no less than the model's own, 1/γ. `pull` is the mean of ψ, and `pulls` holds
+    # those of φ_j and of each u_k φ_j, where φ is ψ plus a constant.
     density = peak = np.reciprocal(gamma)
+    right, left = 1.0 + lean, lean - 1.0
     if len(signs) == 1:
-        level, pulls = 2.0 * signs[0], 2.0 * products[0]
-        pull = level - 1.0 - lean
+        pulls = 2.0 * signs[0]
+        pull = pulls[0] - right
         if floored is not None:
             pull *= ~floored  # On the floor, rows lie on the kink, and their signs are only rounding.
     else:
-        inside = 1.0 - signs[2]
+        inside, pulls = 1.0 - signs[2, 0], signs[1] - signs[2] * lean
         density = np.maximum(inside / unit, peak)
-        level, pulls = signs[1] - signs[2] * lean, products[1] - products[2] * lean[..., None, :]
         bias = lean * unit * natural * peak * peak  # What softening adds to the mean of ψ, under the model.
-        short, crowded = steps <= _SHORT, inside * sizes > _MANY
-        if np.count_nonzero(short) or np.count_nonzero(crowded):
-            exact = short[:, None, None] | (crowded & (density < _HEAP * peak))
+        exact = inside * sizes > _MANY
+        if np.count_nonzero(exact):
+            exact &= density < _HEAP * peak
+        if min(steps.tolist()) <= _SHORT:
+            short = steps <= _SHORT
+            exact |= short[:, None, None]
+            steps = np.where(short, steps * _BOOST, steps)
+        if np.count_nonzero(exact):
             if floored is not None:
                 exact &= ~floored
-            np.copyto(level, 2.0 * signs[0], where=exact)
-            np.copyto(pulls, 2.0 * products[0], where=exact[..., None, :])
-            np.copyto(bias, 1.0 + lean, where=exact)
-            steps = np.where(short, steps * _BOOST, steps)
-        pull = level - bias
+            np.add(signs[0], signs[0], out=pulls, where=exact)
+            np.copyto(bias, right, where=exact)
+        pull = pulls[0] - bias
 
     # Move by at most half the scale of the tail ahead.
-    right, left, twice = 1.0 + lean, lean - 1.0, density + density
+    twice = density + density
     shift, quarter = pull * (_OVERSHOOT * steps[:, None, None]) / (twice - peak), 0.25 * gamma
     shift = np.minimum(np.maximum(shift, left * quarter), right * quarter)
     mean_after = mean - shift
@@ -145,10 +119,10 @@ def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: 
     new_frame = frame
     if frame is not None:
         rates = -2.0 * peak / (left * right)
-        slopes = (pulls - outer(mean_u, level)) * outer(unit, rates)
+        slopes = (pulls[1:].transpose(1, 2, 0, 3) - outer(mean_u, pulls[0])) * outer(unit, rates)
         if floored is not None and np.count_nonzero(floored):
             slopes += floor_slopes(frame, floor) * (floored * (1 - natural * peak))[..., None, :]
-        curvatures = outer(powers[1] * unit * unit - mean * mean, twice * rates) - 1.0
+        curvatures = outer(stats.second / sizes * unit * unit - mean * mean, twice * rates) - 1.0
         new_frame = turned(frame, slopes, curvatures, stats.weight, steps, shared)
     # The axes turn about the weighted mean.
     location = axes.location + (to_columns(frame, mean) - to_columns(new_frame, mean_after))

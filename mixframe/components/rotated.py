@@ -26,16 +26,17 @@ from mixframe.basics.fields import (
 )
 from mixframe.components.base import collapse, too_few_rows
 from mixframe.components.stack import choose, map_arrays
-from mixframe.components.turning import common_frame, orthogonalized, to_columns, variances_along
+from mixframe.components.turning import common_frame, to_columns, turned_on, variances_along
 from mixframe.components.vectorized import VectorizedComponent
 from mixframe.data.floors import VARIANCE_FLOOR, Contact, DataSummary, Floor
+from mixframe.numerics.complete import transformed
 from mixframe.numerics.matrices import as_matrices
 
 Part = tuple[slice, slice]
 """Some mixtures and components of a stack."""
 
 _WHOLE: Part = (slice(None), slice(None))
-_CACHED_VALUES = 2**15
+_CACHED_VALUES = 2**17
 """A stack is evaluated in parts whose temporary arrays hold no more than this, or one component."""
 
 
@@ -83,8 +84,9 @@ class Rotated(VectorizedComponent[Any]):
 
     # What a subclass defines.
 
+    @property
     @abstractmethod
-    def _units(self, part: Part) -> Array:
+    def _units(self) -> Array:
         """Return the unit in which `_evaluate_axes` wants each axis. Rotating divides by it at no cost."""
 
     @abstractmethod
@@ -147,14 +149,13 @@ class Rotated(VectorizedComponent[Any]):
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
         shape, at_once = self.location.shape[:2], max(_CACHED_VALUES // max(columns.size, 1), 1)
-        # One allocation, which the allocator keeps for the next block; many small ones are paged in anew each time.
-        y = np.empty((*shape, *columns.shape))
+        z, units = self._along_axes(columns)
         if shape[0] * shape[1] <= at_once:
-            return self._evaluate_part(columns, _WHOLE, y)
+            return self._evaluate_axes(z, units, _WHOLE)
         parts, summarizers = _parts(shape[0], shape[1], at_once), []
         log_density = np.empty((*shape, columns.shape[1]))
         for part in parts:
-            log_density[part], summarize = self._evaluate_part(columns, part, y[part])
+            log_density[part], summarize = self._evaluate_axes(z[part], units[part], part)
             summarizers.append(summarize)
 
         def joined(*pieces: Array) -> Array:
@@ -168,13 +169,14 @@ class Rotated(VectorizedComponent[Any]):
 
         return log_density, summarize_all
 
-    def _evaluate_part(self, columns: Array, part: Part, y: Array) -> tuple[Array, Callable[[Array], Any]]:
-        location, units = self.location[part][..., None], self._units(part)
-        if (frame := self._frame) is None:
-            np.multiply(np.subtract(columns, location, out=y), 1 / units[..., None], out=y)
-        else:
-            np.matmul(frame[part].mT / units[..., None], np.subtract(columns, location, order="C"), out=y)
-        return self._evaluate_axes(y, units, part)
+    def _along_axes(self, columns: Array) -> tuple[Array, Array]:
+        """Return y/units and the units. Each component of a wide instance may have columns of its own."""
+        units = self._units
+        if (frame := self._frame) is not None:
+            return transformed(frame.mT / units[..., None], self.location, columns), units
+        z = np.subtract(columns, self.location[..., None], order="C")
+        z *= 1 / units[..., None]
+        return z, units
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         y = self._draw_axes(n, rng)
@@ -272,7 +274,7 @@ class Rotated(VectorizedComponent[Any]):
         changes = self._further(earlier, lengths)
         changes["location"] = self.location + lengths[:, None, None] * (self.location - earlier.location)
         if (frame := self._frame) is not None:
-            changes["rotation"] = orthogonalized(frame + lengths[:, None, None, None] * (frame - earlier.rotation))
+            changes["rotation"] = turned_on(frame, earlier.rotation, lengths)
         leap = replace(self, **changes)._admissible()
         return leap if lengths.all() else choose(lengths != 0, leap, self)
 

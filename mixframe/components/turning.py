@@ -40,6 +40,12 @@ def turned(frame: Array, slopes: Array, curvatures: Array, sizes: Array, steps: 
     return frame @ cayley(half_turn)
 
 
+def turned_on(frame: Array, earlier: Array, lengths: Array) -> Array:
+    """Continue the small turn from an earlier frame, by a multiple of it for each mixture."""
+    turn = earlier.mT @ frame
+    return frame @ cayley((turn - turn.mT) * (lengths[:, None, None, None] / 4))
+
+
 def orthogonalized(matrices: Array) -> Array:
     """Return the nearest orthogonal matrices. One that is not finite gives NaN, and spares the others."""
     finite = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)

@@ -369,3 +369,16 @@ def test_structures_leave_rotated_families_alone():
     result = mf.compare(X, ["gaussian", *families], [1], structures="all", search=None, random_state=0)
     others = [c.family for c in result.candidates if not c.family.startswith("gaussian")]
     assert sorted(others) == ["mssal(axes=shared)", "multiple-scaled-t"]
+
+
+@pytest.mark.parametrize("length", [0.5, 1, 3])
+def test_a_leap_continues_the_turn_of_the_axes(length):
+    tilt = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+
+    def at(angle):
+        turn = [[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]]
+        return mf.MSSAL(np.zeros(3), tilt @ turn, [1, 2, 3], np.zeros(3))
+
+    ahead = at(0.31).extrapolate(at(0.3), length)
+    assert_allclose(ahead.rotation, at(0.31 + 0.01 * length).rotation, atol=1e-5)
+    assert_allclose(ahead.rotation.T @ ahead.rotation, np.eye(3), atol=1e-14)

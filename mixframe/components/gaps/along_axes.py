@@ -26,7 +26,7 @@ _CACHED_VALUES = 80_000
 
 def _evaluate_own(wide: Rotated, columns: Array) -> Evaluation:
     """Evaluate each component on columns (M, G, p, n) of its own."""
-    return wide._evaluate_part(columns, (slice(None), slice(None)), np.empty_like(columns))
+    return wide._evaluate_axes(*wide._along_axes(columns), (slice(None), slice(None)))
 
 
 @attrs.frozen(eq=False, slots=False)
