@@ -1,7 +1,7 @@
 """Checks of scalar arguments, with errors that name the argument."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -25,8 +25,10 @@ def number(value: Any, name: str, least: float = 0.0, *, strict: bool = False) -
     return float(value)
 
 
-def choice(value: Any, name: str, choices: Iterable[str]) -> str:
+def choice(value: Any, name: str, choices: Collection[str]) -> str:
     """Return the member of `choices` that `value` spells, in any letter case."""
+    if type(value) is str and value in choices:
+        return value
     known = {option.lower(): option for option in choices}
     if not isinstance(value, str) or value.lower() not in known:
         raise ValueError(f"Unknown {name} {value!r}. Choose from: {', '.join(known.values())}.")

@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Protocol
 
 import attrs
@@ -196,12 +196,21 @@ def from_memberships(
     groups: Array,
     data: DataSummary,
     by_column: bool,
+    made: dict[Hashable, Any] | None = None,
 ) -> Mixture:
-    """Start one component on each group of rows. A component among the families is known, and stays as it is."""
+    """Start one component on each group of rows. A component among the families is known, and stays as it is.
+
+    If all families are one, `made` may keep the components for its other structures to start on the same groups.
+    """
     groups = groups * weights
     sizes = groups.sum(axis=1)
     if not sizes.all():
         raise ValueError(f"the starting partition leaves component {int(np.argmin(sizes))} without rows")
+    first = families[0]
+    if made is not None and isinstance(first, Family) and (kin := first._kin):
+        if kin not in made:
+            made[kin] = [first_component(first, X, weights, group, data, by_column) for group in groups]
+        return tied(sizes, [first._from_kin(component) for component in made[kin]])
     components = [first_component(f, X, weights, g, data, by_column) for f, g in zip(families, groups, strict=True)]
     return tied(sizes, components, tuple(g for g, family in enumerate(families) if family is components[g]))
 

@@ -98,3 +98,15 @@ def test_a_component_without_rows_stays_tied():
     with pytest.warns(mf.FitWarning, match="component 1 gets no rows"):
         model = brief(mf.Family("gaussian", structure="EEE"), init=start).fit(IRIS.data)
     assert_structure(model.components_, "EEE")
+
+
+@pytest.mark.parametrize("family", ["gaussian", "t", "sal", "skew-t", "gh"])
+def test_structures_that_share_their_starts_fit_as_they_do_alone(family):
+    X, options = banknotes()[0], {"n_init": 2, "max_iter": 2, "convergence": None, "random_state": 0}
+    result = mf.compare(X, family, 2, structures=["VVV", "VVI", "EEE", "EII", "VVE"], **options)
+    assert len(result.candidates) == 5
+    for candidate in result.candidates:
+        together = candidate.model
+        alone = mf.MixtureModel(together.family, 2, **options).fit(X)
+        assert_structure(together.components_, together.family.options["structure"])
+        assert_allclose(together.score_samples(X), alone.score_samples(X), rtol=1e-10)

@@ -85,10 +85,11 @@ def _begin(index: int, start: Start, plans: list[Plan], seed: int, sample: Sampl
     except StartError as error:
         return [new_run(None, failure=str(error)) for _ in plans]
     order, runs = rng.permutation(size), []
+    made: dict[Hashable, object] = {}
     for plan in plans:
         try:
             with blamed_on_start:
-                runs.append(new_run(first_mixture(plan, groups, order, sample)))
+                runs.append(new_run(first_mixture(plan, groups, order, sample, made)))
         except StartError as error:
             runs.append(new_run(None, failure=str(error)))
     return runs

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
@@ -201,11 +201,17 @@ def continuation(plan: Plan, data: DataSummary) -> Mixture:
     return with_proportions(plan, tied(plan.init.weights, components, tuple(known)))
 
 
-def first_mixture(plan: Plan, groups: Array, order: Labels, sample: Sample) -> Mixture:
-    """Start the plan's families on groups of rows. If it matters which gets which, `order` deals them out."""
+def first_mixture(
+    plan: Plan, groups: Array, order: Labels, sample: Sample, made: dict[Any, Any] | None = None
+) -> Mixture:
+    """Start the plan's families on groups of rows. If it matters which gets which, `order` deals them out.
+
+    Plans that start on the same groups share work through `made`.
+    """
     if plan.has_free_order and not plan.is_exchangeable:
         groups = _dealt(plan, groups[order], sample)
-    mixture = from_memberships(plan.families, sample.X, sample.weights, groups, sample.data, plan.by_column)
+    made = made if plan.is_exchangeable else None
+    mixture = from_memberships(plan.families, sample.X, sample.weights, groups, sample.data, plan.by_column, made)
     if plan.background is not None:
         weights = np.append(mixture.weights * (1 - _BACKGROUND_WEIGHT), _BACKGROUND_WEIGHT)
         background = plan.background.initialize(sample.X, sample.weights, sample.data)
