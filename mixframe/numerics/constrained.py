@@ -19,14 +19,14 @@ def constrain(structure: str, scatters: Array, shares: Array, current: Array, le
     If `current` is `valid`, that is obeys both, the result is no less likely than it.
     """
     if structure in _CLOSED_FORM:
-        return _lift(impose(structure, scatters, shares, current), least.max() if structure[1] == "I" else least)
+        return _lift(impose(structure, scatters, shares, current, False), least.max() if structure[1] == "I" else least)
     scatters = _lift(scatters, _FAINT * least)
-    free = impose(structure, scatters, shares, current)
+    free = impose(structure, scatters, shares, current, valid)
     low = _below(free, _SLACK * least)
     if not np.count_nonzero(low):
         return free
     scatters, shares, current, result = scatters[low], shares[low], current[low], np.array(free)
-    best = _floored(structure, scatters, shares, free[low], least)
+    best = _floored(structure, scatters, shares, free[low], least, valid)
     if valid:
         worse = _cost(best, scatters, shares) > _cost(current, scatters, shares)
         best[worse] = current[worse]
@@ -55,11 +55,11 @@ def _below(matrices: Array, least: Array) -> np.ndarray:
     return np.zeros(len(matrices), dtype=bool) if low is None else np.logical_or.reduce(low, 1)
 
 
-def _floored(structure: str, scatters: Array, shares: Array, solution: Array, least: Array) -> Array:
+def _floored(structure: str, scatters: Array, shares: Array, solution: Array, least: Array, turn: bool) -> Array:
     """The solution is the free one for the scatters plus a Lagrange multiplier, which is found by dual ascent."""
     multiplier = _lift(scatters, least) - scatters
     for _ in range(_ROUNDS):
-        solution = impose(structure, scatters + multiplier, shares, solution)
+        solution = impose(structure, scatters + multiplier, shares, solution, turn)
         without = solution - multiplier
         multiplier = _lift(without, least) - without
     if structure in ("VEI", "VEE"):

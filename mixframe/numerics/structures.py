@@ -21,9 +21,10 @@ STRUCTURES = (*("EII", "VII", "EEI", "VEI", "EVI", "VVI"), *("EEE", "VEE", "EVE"
 _ALIASES = {"full": "VVV", "tied": "EEE", "diag": "VVI", "spherical": "VII"}
 
 _MOST_ROUNDS = 100
-_VOLUME_TOLERANCE = 1e-6
+_VOLUME_TOLERANCE = 1e-4
 """The likelihood's error is about the square of this."""
-_TURNS, _MOST_TRIALS = 2, 8
+_MOST_TRIALS = 8
+_ROUNDING = 1e-13
 
 
 def structure_name(name: Any) -> str:
@@ -46,10 +47,11 @@ def rows_needed(structure: str, p: int) -> int:
     return p + 1 if structure[2] == "V" else 2 if "V" in structure else 1
 
 
-def impose(structure: str, scatters: Array, shares: Array, current: Array) -> Array:
+def impose(structure: str, scatters: Array, shares: Array, current: Array, turn: bool) -> Array:
     """Return the scale matrices of this structure that are most likely for positive definite scatters.
 
-    Iterative solutions start from `current`, so they never do worse.
+    Iterative solutions start from `current`, so they never do worse. Common axes take one step from
+    those of `current`, or none without `turn`.
     """
     volume, shape, orientation = tuple(structure)
     if orientation == "I":
@@ -65,7 +67,7 @@ def impose(structure: str, scatters: Array, shares: Array, current: Array) -> Ar
         values, axes = np.linalg.eigh(scatters)
         values = np.maximum(values, 1e-15 * values[..., -1:])
         return _compose(axes, _eigenvalues(volume, shape, values, shares, diagonal_of(current)))
-    return _common_axes(volume, scatters, shares, current)
+    return _common_axes(volume, scatters, shares, current, turn)
 
 
 def _blend(shares: Array, values: Array) -> Array:
@@ -123,7 +125,7 @@ def _proportional(volume: str, scatters: Array, shares: Array, current: Array) -
     return volumes[..., None, None] * symmetric(_blend(shares / volumes, scatters))
 
 
-def _common_axes(volume: str, scatters: Array, shares: Array, current: Array) -> Array:
+def _common_axes(volume: str, scatters: Array, shares: Array, current: Array, turn: bool) -> Array:
     """EVE and VVE: turn every pair of axes at once by its own best angle, and by less if that does not gain."""
     least = 1e-15 * np.add.reduce(diagonal_of(scatters), -1, keepdims=True)
 
@@ -136,20 +138,19 @@ def _common_axes(volume: str, scatters: Array, shares: Array, current: Array) ->
         return [axes, turned, values, cost]
 
     # Matrices with common axes commute, so any blend of them has those axes.
-    best = assess(np.linalg.eigh(_blend(shares, current))[1])
-    turns_left, lengths = np.full(len(shares), _TURNS), np.full(len(shares), 0.25)
+    axes, turned, values, cost = assess(np.linalg.eigh(_blend(shares, current))[1])
+    if not turn:
+        return _compose(axes, values)
+    precisions = shares[..., None] / values
+    sines = np.add.reduce(turned * precisions[..., None, :], 1)
+    crossed = diagonal_of(turned).mT @ precisions
+    cosines = crossed - diagonal_of(crossed)[:, None, :]
+    half_turn = np.arctan2(sines.mT - sines, (cosines + cosines.mT) * 0.5)[:, None] * 0.25
     for _ in range(_MOST_TRIALS):
-        axes, turned, values, cost = best
-        precisions, variances = shares[..., None] / values, diagonal_of(turned)
-        sines = np.add.reduce(turned * precisions[..., None, :], 1)
-        crossed = variances.mT @ precisions
-        cosines = crossed - diagonal_of(crossed)[:, None, :]
-        angles = np.arctan2(sines.mT - sines, (cosines + cosines.mT) / 2)
-        trial = assess(axes @ cayley(angles * lengths[:, None, None])[:, None])
-        better = (trial[3] < cost) & (turns_left > 0)
-        best = [np.where(better.reshape(-1, *(1,) * (a.ndim - 1)), a, b) for a, b in zip(trial, best, strict=True)]
-        turns_left = np.where(np.abs(trial[3] - cost) < 1e-9, 0, turns_left - better)
-        lengths = np.where(better, lengths, lengths / 3)
-        if not np.count_nonzero(turns_left):
+        trial = assess(axes @ cayley(half_turn))
+        if not np.count_nonzero(worse := trial[3] > cost + _ROUNDING):
             break
-    return _compose(best[0], best[2])
+        half_turn[worse] /= 3
+    else:
+        trial[0][worse], trial[2][worse] = axes[worse], values[worse]
+    return _compose(trial[0], trial[2])
