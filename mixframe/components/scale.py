@@ -210,12 +210,11 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         if self.unique_variances is not None:
             return self._factored(symmetric(scatter), self.unique_variances, self._n_factors)
         current = self._scale
-        if not self._is_compact:
+        if current.ndim > weights.ndim + 1:
             scatter = symmetric(scatter)
             if structures.is_diagonal(self.structure):
                 scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False
-        shares = weights / np.add.reduce(weights, -1, keepdims=True)
-        return {self._matrix: constrain(self.structure, scatter, shares, current, self._floor.variances, valid)}
+        return {self._matrix: constrain(self.structure, scatter, weights, current, self._floor.variances, valid)}
 
     def _factored(self, scatter: Array, unique: Array, q: int) -> dict[str, Array]:
         parts = factor_analysis.improve(scatter, unique, q, self._floor.variances)

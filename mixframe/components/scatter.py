@@ -34,9 +34,9 @@ class ScatterStats(Statistics):
     def center(self, divisor: Array) -> tuple[Array, Array]:
         """Return the shift of μ and the new Σ, with α = 0."""
         shift = self.ty / self.t[..., None]
-        scatter = self.tyy - self.square(shift, self.t)
-        scatter /= divisor.reshape(*divisor.shape, *(1,) * (scatter.ndim - divisor.ndim))
-        return shift, scatter
+        if self.tyy.ndim == shift.ndim:
+            return shift, (self.tyy - shift * self.ty) / divisor[..., None]
+        return shift, (self.tyy - outer(shift, self.ty)) / divisor[..., None, None]
 
     @property
     def variation(self) -> Array:

@@ -194,13 +194,15 @@ class LocalRows(Rows):
                 yield from pool.map(quietly, items)
 
     def reduce(self, function: Callable[[Block], Any]) -> Any:
+        is_kept = self.X.size <= _KEPT_VALUES
+        if is_kept and len(blocks := self._kept_blocks) == 1:
+            return on_blocks(function, blocks[0]) if len(blocks[0].X) else None
+
         def visit(item: Block | slice) -> Any:
             block = item if isinstance(item, Block) else self._read(item)
             return function(block) if len(block.X) else None
 
-        if len(self._spans) == 1 and self.X.size <= _KEPT_VALUES:
-            return on_blocks(visit, self._kept_blocks[0])
-        return add_up(self._each(visit, self._kept_blocks if self.X.size <= _KEPT_VALUES else self._spans))
+        return add_up(self._each(visit, self._kept_blocks if is_kept else self._spans))
 
     def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
         result = np.empty(len(self.X) if width is None else (len(self.X), width), dtype)
@@ -235,13 +237,13 @@ class LocalRows(Rows):
         return pool(joblib.delayed(run_capped)(job, gathered) for job in jobs)
 
 
+@np.errstate(all="ignore")
 def on_blocks(function: Callable[[Any], T], item: Any) -> T:
     """Call a function with NumPy set up for a pass. Overflow and log(0) are dealt with where the results are used."""
     _retain_freed_blocks()
-    with np.errstate(all="ignore"):
-        # NumPy copies broadcast rows that are much shorter than its buffer. `errstate` restores the size.
-        np.setbufsize(_BUFFER)
-        return function(item)
+    # NumPy copies broadcast rows that are much shorter than its buffer. `errstate` restores the size.
+    np.setbufsize(_BUFFER)
+    return function(item)
 
 
 @cache

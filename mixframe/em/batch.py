@@ -56,22 +56,19 @@ class Batch:
 
     def evaluate(self, block: Block) -> tuple[Array, Callable[[Array], list[Any]]]:
         """Return log(π_g f_g), of shape (M, G, n), and a function from such weights to the fitted stacks' sums."""
-        groups, patterns = self.layout.groups, block.patterns
-        if patterns is None:
-            parts = [stack._evaluate_complete(block) for stack in self.stacks]
-        else:
-            pairs = zip(self.stacks, groups, strict=True)
-            parts = [stack._evaluate_observed((len(self.weights), len(group)), patterns) for stack, group in pairs]
-        if len(parts) == 1:
-            joint = parts[0][0]
-        else:
-            joint = np.empty((*self.weights.shape, len(block.X)))
-            for group, (log_densities, _) in zip(groups, parts, strict=True):
-                joint[:, group] = log_densities
-        joint += np.log(self.weights)[..., None]
-        summarizers = [summarize for _, summarize in parts[: self.layout.n_fitted]]
+        groups, log_weights = self.layout.groups, np.log(self.weights)[..., None]
+        if len(groups) == 1 and not self.layout.known:
+            joint, summarize = self._evaluate_stack(0, block)
+            joint += log_weights
+            return joint, lambda weights: [summarize(weights)]
+        joint, summarizers = np.empty((*self.weights.shape, len(block.X))), []
+        for k, group in enumerate(groups):
+            joint[:, group], summarize = self._evaluate_stack(k, block)
+            summarizers.append(summarize)
+        joint += log_weights
+        return joint, lambda weights: [summarizers[k](weights[:, groups[k]]) for k in range(self.layout.n_fitted)]
 
-        def summarize_all(weights: Array) -> list[Any]:
-            return [f(weights if len(groups) == 1 else weights[:, groups[k]]) for k, f in enumerate(summarizers)]
-
-        return joint, summarize_all
+    def _evaluate_stack(self, k: int, block: Block) -> tuple[Array, Callable[[Array], Any]]:
+        if block.patterns is None:
+            return self.stacks[k]._evaluate_complete(block)
+        return self.stacks[k]._evaluate_observed((len(self.weights), len(self.layout.groups[k])), block.patterns)

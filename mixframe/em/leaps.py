@@ -63,12 +63,13 @@ def _gather(places: Sequence[Any]) -> Batch:
     return map_arrays(lambda *arrays: np.concatenate(arrays)[order], *parts)
 
 
+@np.errstate(all="ignore")
 def leap(updates: Batch, leaps: Sequence[Leaps]) -> Batch | None:
     """Return a leap beyond each of EM's updates, or None if their families do not leap."""
     earlier, stacks = _gather([own.origin for own in leaps]), list(updates.stacks)
     for m, own in enumerate(leaps):
         own.origin = updates, m
-    with blamed_on_start, np.errstate(all="ignore"):
+    with blamed_on_start:
         for k in range(updates.layout.n_fitted):
             stacks[k] = stacks[k].extrapolate(earlier.stacks[k], np.ones(len(leaps)))
     if all(new is old for new, old in zip(stacks, updates.stacks, strict=True)):
@@ -76,4 +77,4 @@ def leap(updates: Batch, leaps: Sequence[Leaps]) -> Batch | None:
     if updates.layout.fixed_weights:
         return Batch(updates.weights, stacks, updates.layout)
     weights = np.maximum(2 * updates.weights - earlier.weights, updates.weights / 2)
-    return Batch(weights / weights.sum(axis=1, keepdims=True), stacks, updates.layout)
+    return Batch(weights / np.add.reduce(weights, 1, keepdims=True), stacks, updates.layout)

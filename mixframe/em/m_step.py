@@ -17,10 +17,11 @@ EMPTY = 0.5
 """A component with fewer rows than this keeps its parameters; an update would only collapse it."""
 
 
+@np.errstate(all="ignore")
 def m_step(batch: Batch, totals: Totals, steps: Array, row_weight: float) -> Batch:
     layout, stacks = batch.layout, list(batch.stacks)
     all_occupied = np.minimum.reduce(totals.sizes, None) >= EMPTY * row_weight
-    with blamed_on_start, np.errstate(all="ignore"):
+    with blamed_on_start:
         for k, stats in enumerate(totals.stats):
             if all_occupied:
                 stacks[k] = stacks[k].m_step(stats, steps)

@@ -30,7 +30,7 @@ def measure(ellipsoids: Ellipsoids, columns: Array, kept: dict[Any, Any] | None 
         return Centred(ellipsoids, columns)
     if ellipsoids.is_diagonal or p <= (8 + 1.2 * size if is_large else 6 * size - 3):
         return Expanded(ellipsoids, columns, kept)
-    if is_large and not np.count_nonzero(_far_from(_middle(columns), ellipsoids)):
+    if is_large and not np.count_nonzero(_is_far(ellipsoids, ellipsoids.location - _middle(columns))):
         return Banded(ellipsoids, columns)
     return Centred(ellipsoids, columns)
 
@@ -152,7 +152,7 @@ class Expanded(_AboutMiddle):
         if len(features) <= _MOST_KEPT * len(columns) + 1:
             kept[key] = middle, features
         super().__init__(ellipsoids, middle, features)
-        self._far, self._exact = _far_from(middle, ellipsoids), None
+        self._far, self._exact = _is_far(ellipsoids, self._offset), None
         if np.count_nonzero(self._far):
             self._exact = Centred(ellipsoids.part(self._far), columns)
             if ellipsoids.skewness is not None:
@@ -208,12 +208,12 @@ def transformed(matrices: Array, locations: Array, columns: Array) -> Array:
     return result
 
 
-def _far_from(middle: Array, ellipsoids: Ellipsoids) -> np.ndarray:
-    """Mark the components whose distances or sums would cancel badly if they were taken about this point."""
-    squares, precision = np.square(ellipsoids.location - middle), ellipsoids.precision
+def _is_far(ellipsoids: Ellipsoids, offsets: Array) -> np.ndarray:
+    """Mark the components whose distances or sums would cancel badly if they were taken about a point so far off."""
+    squares, precision = offsets * offsets, ellipsoids.precision
     if not ellipsoids.is_diagonal:
         precision, squares = diagonal_of(precision), squares + diagonal_of(ellipsoids.scale)
-    return np.vecdot(precision, squares) > _MOST_CANCELLATION * len(middle)
+    return np.vecdot(precision, squares) > _MOST_CANCELLATION * offsets.shape[-1]
 
 
 class _Pairs(NamedTuple):

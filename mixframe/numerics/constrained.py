@@ -3,21 +3,24 @@
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.numerics.matrices import as_matrices, conditioned, diagonal_of, lifted, not_positive_definite
+from mixframe.numerics.matrices import conditioned, diagonal_of, lifted, not_above
 from mixframe.numerics.structures import impose, is_diagonal
 
-_CLOSED_FORM = ("EII", "VII", "EEI", "VVI", "EEE", "VVV")
+_CLOSED_FORM = ("EII", "VII", "EEI", "EEE")
 _ROUNDS = 3
 _FAINT = 1e-4
 _SLACK = 1 - 1e-9
 _TOUCHING = 1.01
 
 
-def constrain(structure: str, scatters: Array, shares: Array, current: Array, least: Array, valid: bool) -> Array:
-    """Impose the structure and the floor. Shapes are as in `structures`.
+def constrain(structure: str, scatters: Array, sizes: Array, current: Array, least: Array, valid: bool) -> Array:
+    """Impose the structure and the floor. Shapes are as in `structures`, and `sizes` have any sum.
 
     If `current` is `valid`, that is obeys both, the result is no less likely than it.
     """
+    if structure in ("VVV", "VVI"):
+        return _lift(scatters, least)
+    shares = sizes / np.add.reduce(sizes, -1, keepdims=True)
     if structure in _CLOSED_FORM:
         return _lift(impose(structure, scatters, shares, current, False), least.max() if structure[1] == "I" else least)
     scatters = _lift(scatters, _FAINT * least)
@@ -39,7 +42,7 @@ def on_floor(structure: str, matrices: Array, least: Array) -> np.ndarray:
     least = (least.max() if structure[1] == "I" else least) * _TOUCHING
     if matrices.ndim == 3:
         return np.logical_or.reduce(matrices < least, -1)
-    low = not_positive_definite(matrices - as_matrices(conditioned(least, _TOUCHING * diagonal_of(matrices))))
+    low = not_above(matrices, conditioned(least, _TOUCHING * diagonal_of(matrices)))
     return np.zeros(matrices.shape[:2], dtype=bool) if low is None else low
 
 
@@ -51,7 +54,7 @@ def _below(matrices: Array, least: Array) -> np.ndarray:
     """Mark the mixtures that have a component under the floor."""
     if matrices.ndim == 3:
         return np.logical_or.reduce(matrices < least, (1, 2))
-    low = not_positive_definite(matrices - as_matrices(least))
+    low = not_above(matrices, least)
     return np.zeros(len(matrices), dtype=bool) if low is None else np.logical_or.reduce(low, 1)
 
 

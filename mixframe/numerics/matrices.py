@@ -74,14 +74,16 @@ def inverse_cholesky(matrices: Array) -> Array:
     return inverses
 
 
-def not_positive_definite(matrices: Array) -> np.ndarray | None:
-    """Mark the matrices that are not positive definite, or return None if all are."""
-    flat = matrices.reshape(-1, *matrices.shape[-2:])
+def not_above(matrices: Array, least: Array) -> np.ndarray | None:
+    """Mark the matrices Σ for which Σ − diag(least) is not positive definite, or return None if there are none."""
+    p, excess = matrices.shape[-1], matrices.astype(float, order="C")
+    excess.reshape(*matrices.shape[:-2], -1)[..., :: p + 1] -= least
+    flat = excess.reshape(-1, p, p)
     if len(flat) > _FEW:
         with suppress(np.linalg.LinAlgError):
             np.linalg.cholesky(flat)
             return None
-    failures = [dpotrf(matrix, 0, 0, 1)[1] for matrix in np.array(flat, order="C").mT]
+    failures = [dpotrf(matrix, 0, 0, 1)[1] for matrix in flat.mT]
     return np.array(failures, dtype=bool).reshape(matrices.shape[:-2]) if any(failures) else None
 
 
@@ -92,13 +94,13 @@ def conditioned(least: Array, diagonal: Array) -> Array:
 
 def lifted(matrices: Array, least: Array) -> Array:
     """Return the most likely scale matrices Σ ≥ diag(least), given the most likely of all."""
-    eye = identity(matrices.shape[-1])
-    floors = conditioned(least, diagonal_of(matrices))[..., None] * eye
-    low = not_positive_definite(matrices - floors)
+    floors = conditioned(least, diagonal_of(matrices))
+    low = not_above(matrices, floors)
     if low is None:
         return matrices
-    scatter, floors = matrices[low], floors[low]
-    if (spoilt := not_positive_definite(scatter + floors / 2)) is not None:
+    eye = identity(matrices.shape[-1])
+    scatter, floors = matrices[low], floors[low][..., None] * eye
+    if (spoilt := not_above(scatter, diagonal_of(floors) * -0.5)) is not None:
         # Cancellation has left negative variances, as when a component shrinks onto one far row.
         units = np.sqrt(np.abs(diagonal_of(scatter[spoilt])) + least)
         values, vectors = np.linalg.eigh(scatter[spoilt] / outer(units, units))

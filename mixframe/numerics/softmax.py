@@ -25,19 +25,20 @@ def normalize(joint: Array, weights: Array) -> Array:
 def normalize_and_sum(joint: Array, weights: Array) -> Array:
     """Do `normalize`, and return the sum of the log-densities. That takes far fewer logarithms."""
     peak, total = _share_out(joint, weights)
-    if total.shape[-1] > _MANY_ROWS:
-        total = np.multiply.reduceat(total, np.arange(0, total.shape[-1], _RUN), -1)
-    return np.add.reduce(peak, -1) + np.add.reduce(np.log(total), -1)
+    if total.shape[-1] <= _MANY_ROWS:
+        return np.add.reduce(np.log(total) + peak, -1)
+    products = np.multiply.reduceat(total, np.arange(0, total.shape[-1], _RUN), -1)
+    return np.add.reduce(np.log(products), -1) + np.add.reduce(peak, -1)
 
 
 def _share_out(joint: Array, weights: Array) -> tuple[Array, Array]:
     """Return the log of each row's largest term, and its density over that term, which is between 1 and G."""
     peak = np.maximum.reduce(joint, -2, keepdims=True)
-    if math.isfinite(np.add.reduce(peak, None)):
-        joint -= peak
-    else:
+    joint -= peak
+    least = np.minimum.reduce(joint, None, initial=0.0)
+    if math.isnan(least):
         _center_extremes(joint, peak, weights)
-    flush = np.minimum.reduce(joint, None, initial=0.0) < _NEGLIGIBLE
+    flush = not least >= _NEGLIGIBLE
     if flush:
         np.maximum(joint, _NEGLIGIBLE, out=joint)
     np.exp(joint, out=joint)
@@ -50,8 +51,9 @@ def _share_out(joint: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _center_extremes(joint: Array, peak: Array, weights: Array) -> None:
-    """Share out the rows whose density is infinite, or zero or undefined under every component."""
-    claims = np.where(joint == np.inf, 0.0, -np.inf)
-    joint -= peak
-    np.copyto(joint, claims, where=peak == np.inf)
+    """Share out the rows whose density is infinite, or zero or undefined under every component.
+
+    Their peak has been subtracted, which has left NaN for each infinite term.
+    """
+    np.copyto(joint, 0.0, where=(peak == np.inf) & np.isnan(joint))
     np.copyto(joint, np.log(weights)[..., None], where=~(peak > -np.inf))
