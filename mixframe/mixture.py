@@ -249,8 +249,10 @@ class Mixture:
         return self._judged_responsibilities(X).values
 
     def _judged_labels(self, X: Array) -> Verdicts:
-        responsibilities, impossible = self._judged_responsibilities(X)
-        return Verdicts(np.where(impossible, -1, self.component_labels[responsibilities.argmax(axis=1)]), impossible)
+        joint = self._joint(X)
+        peak = joint.max(axis=0)
+        impossible = ~(peak > -np.inf)
+        return Verdicts(np.where(impossible, -1, self.component_labels[(joint == peak).argmax(axis=0)]), impossible)
 
     def _labels(self, X: Array) -> Labels:
         return self._judged_labels(X).values

@@ -12,6 +12,9 @@ from examples.spherical_gaussian import Spherical
 from mixframe.data.rows import LocalRows
 from mixframe.data.subsample import Sampler
 from mixframe.data.survey import survey
+from mixframe.em.e_pass import Problem
+from mixframe.em.run import Run
+from mixframe.em.search.restarts import _finalists
 from tests.cases import ari, banknotes, blobs, brief, each_family, example, two_of
 
 
@@ -158,3 +161,10 @@ def test_the_subsample_is_small_and_its_weights_are_unbiased():
     assert weights.sum() == pytest.approx(300_000, rel=0.05)
     assert_allclose(np.average(drawn.X**2, axis=0, weights=weights), 1, atol=0.08)
     assert (drawn.X**2).mean() > 1.1
+
+
+def test_finalists_near_the_lead_are_ordered_on_all_rows_and_far_ones_are_not_scored():
+    rows = LocalRows(np.random.default_rng(0).standard_normal((1000, 1)))
+    means_and_scores = [(1.0, -1400.0), (0.5, -1410.0), (0.0, -2400.0)]
+    runs = [Run(mf.Mixture([1], [mf.Gaussian([mean], [[1]])]), [score]) for mean, score in means_and_scores]
+    assert _finalists(runs, Problem(rows, survey(rows).data)) == [runs[1], runs[0], runs[2]]

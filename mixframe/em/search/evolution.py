@@ -9,6 +9,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.floors import DataSummary
+from mixframe.data.subsample import LARGE
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.run import Run
 from mixframe.em.search.moves import Parent, move
@@ -99,7 +100,10 @@ class Search:
     @property
     def brood_size(self) -> int:
         """The number of moves in a round: fewer where each costs more."""
-        return min(max(_BROOD_VALUES // (len(self.plan.families) * len(self.data.center)), _BROOD[0]), _BROOD[1])
+        cost = len(self.plan.families) * len(self.data.center)
+        if self.data.total_weight > LARGE * self.data.row_weight:
+            cost *= 2
+        return min(max(_BROOD_VALUES // cost, _BROOD[0]), _BROOD[1])
 
     def prospect(self, penalty: float, margin: float) -> tuple[float, float]:
         """Return the criterion now, and the lowest that more search might plausibly give."""

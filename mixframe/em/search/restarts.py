@@ -31,6 +31,8 @@ _SCREENING_ITERATIONS = 100
 _SCREENING_GAIN = 1e-4
 """Per row."""
 _FINALISTS = 3
+_BEYOND_CHANCE = 0.15
+"""Per row. A subsample does not misjudge the gap between two fits by so much."""
 
 
 def fit_plans(
@@ -208,15 +210,17 @@ def finish(search: Search, problem: Problem, progress: Progress) -> Outcome:
 
 
 def _finalists(screened: list[Run], problem: Problem) -> list[Run]:
-    """Return the best distinct runs, in the order of their likelihood on all rows."""
+    """Return the best distinct runs, with those near the lead in the order of their likelihood on all rows."""
     finalists: list[Run] = []
     for run in sorted(screened, key=rank):
         near = _SCREENING_GAIN * problem.data.total_weight
         if len(finalists) < _FINALISTS and all(abs(run.score - other.score) >= near for other in finalists):
             finalists.append(run)
-    if len(finalists) > 1:
-        finalists.sort(key=lambda run: (run.degeneracy is not None, (run.discount or 0) - _likelihood(run, problem)))
-    return finalists
+    reach = finalists[0].score - _BEYOND_CHANCE * problem.data.total_weight
+    close = [run for run in finalists if run.score > reach]
+    if len(close) > 1:
+        close.sort(key=lambda run: (run.degeneracy is not None, (run.discount or 0) - _likelihood(run, problem)))
+    return close + [run for run in finalists if run not in close]
 
 
 def _likelihood(run: Run, problem: Problem) -> float:
