@@ -103,6 +103,22 @@ def test_on_the_banknotes_gh_beats_the_families_that_it_contains():
     assert not gh.degenerate_
 
 
+def test_the_likelihood_of_gh_on_the_banknotes_is_that_of_its_definition():
+    X, labels = banknotes()
+    model, densities = mf.MixtureModel("gh", init=labels).fit(X), []
+    for c in model.components_:
+        law, precision = c.mixing_law(), np.linalg.inv(c.scale)
+        mixing = stats.geninvgauss(law.index, np.sqrt(law.chi * law.psi), scale=np.sqrt(law.chi / law.psi))
+        w = np.exp(np.arange(-12, 8, 0.005))
+        y = X - c.location - w[:, None, None] * c.skewness
+        squares = np.vecdot(y @ precision, y) / w[:, None]
+        masses = mixing.pdf(w) * w * 0.005 / np.sqrt(np.linalg.det(2 * np.pi * c.scale) * w**6)
+        densities.append(masses @ np.exp(-squares / 2))
+    assert model.log_likelihood_ == pytest.approx(np.log(model.weights_ @ densities).sum(), abs=1e-4)
+    # Textbook EM, with SciPy's Bessel function, is at −1207.34 after 1000 iterations from k-means.
+    assert model.log_likelihood_ > -1207.34
+
+
 def test_variance_gamma_reaches_the_r_package_mixture_on_the_banknotes():
     model = mf.MixtureModel("variance-gamma", 2, random_state=0).fit(banknotes()[0])
     assert model.log_likelihood_ >= -1215.79  # mixture 2.2.0
