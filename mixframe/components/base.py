@@ -179,6 +179,11 @@ class Component(ABC, Generic[S]):
         return []
 
     @property
+    def _creeps(self) -> bool:
+        """Whether EM's steps from here are so short that a few small gains prove little."""
+        return False
+
+    @property
     def _ample_rows(self) -> int:
         """The number of rows from which even a very narrow component describes the data, and not a fluke."""
         return max(10, 2 * self.n_features + 2)

@@ -18,6 +18,8 @@ from mixframe.numerics.geometry import Geometry, Latent
 _HALF_NORMAL_MEAN = float(np.sqrt(2 / np.pi))
 _HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
 _HALF_NORMAL_THIRD_MOMENT = _HALF_NORMAL_MEAN * (4 / np.pi - 1)
+_HARD_EDGE = 30.0
+"""EM moves an edge by about 1/slant² of the way in each iteration."""
 
 
 def _max_slant(value: float) -> float:
@@ -33,6 +35,10 @@ class HalfNormalSkewed(Slanted):
     @property
     def _slant_bound(self) -> Any:
         return self.max_slant
+
+    @property
+    def _creeps(self) -> bool:
+        return bool(self._squared_slant > _HARD_EDGE**2)
 
     @staticmethod
     def _project(geometry: Geometry) -> tuple[Array, Array, Array]:

@@ -37,6 +37,7 @@ class Aitken:
     With gains d_k and the rate r = d_k / d_(k−1), the test is d_k / (1 − r) < tol. A rate outside
     [0, 1) fails it, and a gain of zero stops at once. From iteration 50, where EM may leap and the
     rate misleads, the last sixth of the iterations must also have gained less than 4 × tol.
+    For a skew component with a hard edge, a fit asks that of the last 100.
 
     Parameters
     ----------
@@ -53,12 +54,19 @@ class Aitken:
         gains = [b - a for a, b in pairwise(trace[-self.patience - 2 :])]
         if gains and gains[-1] == 0:
             return True
-        tol = _default_tolerance(total_weight) if self.tol is None else self.tol
-        if trace[-1] - trace[-1 - len(trace) // 6] > 4 * tol and len(trace) > FIRST_LEAP:
+        if len(trace) > FIRST_LEAP and not self._is_level(trace, total_weight, len(trace) // 6):
             return False
+        tol = self._tolerance(total_weight)
         return len(gains) > self.patience and all(
             0 <= gain < before and gain < tol * (1 - gain / before) for before, gain in pairwise(gains)
         )
+
+    def _tolerance(self, total_weight: float) -> float:
+        return _default_tolerance(total_weight) if self.tol is None else self.tol
+
+    def _is_level(self, trace: Sequence[float], total_weight: float, n_iter: int) -> bool:
+        """Say whether the last so many iterations have gained next to nothing."""
+        return trace[-1] - trace[max(len(trace) - 1 - n_iter, 0)] <= 4 * self._tolerance(total_weight)
 
 
 @attrs.frozen

@@ -8,7 +8,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.data.floors import DataSummary
 from mixframe.em.batch import Batch
-from mixframe.em.convergence import Convergence
+from mixframe.em.convergence import Aitken, Convergence
 from mixframe.em.e_pass import Totals
 from mixframe.em.leaps import Leaps
 from mixframe.mixture import Mixture
@@ -20,6 +20,8 @@ _ROUNDING = 1e-13
 _REAL_LOSS = 1e-5
 """A larger loss per row is a fault of the M-step, and not the effect of a floor or of rounding."""
 _BLOCKED_FOR = 3
+_CREEP = 100
+"""In so many iterations, leaps show a slow climb that the quick ones hide from Aitken's rule."""
 
 
 @attrs.define(eq=False)
@@ -142,7 +144,16 @@ class Run:
     def meets(self, rule: Convergence | None, data: DataSummary) -> bool:
         """Apply a convergence rule. Small gains prove nothing while the support keeps the steps short."""
         unhindered = not self.ended and self.n_iter > self._blocked_until
-        return unhindered and rule is not None and bool(rule(self.trace, data.total_weight))
+        if not (unhindered and rule is not None and rule(self.trace, data.total_weight)):
+            return False
+        if not isinstance(rule, Aitken) or self.trace[-1] == self.trace[-2]:
+            return True
+        return rule._is_level(self.trace, data.total_weight, _CREEP) or not self._creeps
+
+    @property
+    def _creeps(self) -> bool:
+        mixture = self.mixture
+        return any(c._creeps for g, c in enumerate(mixture.components) if g not in mixture.known)
 
     def afresh(self) -> "Run":
         """Return a new run from the present mixture, as for other rows."""

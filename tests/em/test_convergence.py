@@ -58,3 +58,13 @@ def test_the_default_tolerance_shrinks_with_a_small_total_weight():
     counted, shares = (mf.MixtureModel(init=labels).fit(X, sample_weight=np.full(200, w)) for w in (0.5, 1e-6))
     assert shares.n_iter_ == counted.n_iter_
     assert [mf.Aitken()(trace_of([8e-5, 4e-5, 2e-5, 1e-5]), n) for n in (200, 1)] == [True, False]
+
+
+@pytest.mark.parametrize(("max_slant", "waits"), [(100, True), (10, False)])
+def test_a_hard_edge_must_come_to_rest_or_stay_level_for_a_hundred_iterations(max_slant, waits):
+    X = np.random.default_rng(0).exponential(size=(80, 2))
+    family = mf.Family("skew-normal", max_slant=max_slant)
+    model = mf.MixtureModel(family, 1, search=None, convergence=mf.Aitken(1e-3)).fit(X)
+    assert model.converged_
+    at_rest = model.trace_[-1] == model.trace_[-2]
+    assert (at_rest or np.ptp(model.trace_[-101:]) <= 4e-3) == waits
