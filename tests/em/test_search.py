@@ -173,3 +173,15 @@ def test_dear_gaps_are_filled_for_the_search_and_integrated_out_for_the_result()
     assert [r.screened for r in dear.restarts_] == [not r.best for r in dear.restarts_]
     assert dear.log_likelihood_ == pytest.approx(dear.score_samples(X).sum())
     assert ari(labels[seen], dear.labels_[seen]) == 1
+
+
+@pytest.mark.parametrize("only_unscaled_works", [True, False])
+def test_a_kind_of_start_that_is_far_ahead_gets_more_tries(only_unscaled_works, monkeypatch):
+    rng, scaled, call = np.random.default_rng(0), [], mf.KMeans.__call__
+    labels = rng.integers(8, size=1000)
+    X = rng.normal(size=(1000, 30 if only_unscaled_works else 2))
+    X[:, :2] += 30 * np.column_stack([np.cos(labels * np.pi / 4), np.sin(labels * np.pi / 4)])
+    monkeypatch.setattr(mf.KMeans, "__call__", lambda self, *a: scaled.append(self.standardize) or call(self, *a))
+    model = mf.MixtureModel("gaussian", 8, random_state=0).fit(X)
+    assert (scaled.count(False) >= 12) == only_unscaled_works
+    assert ari(labels, model.labels_) == 1

@@ -28,6 +28,8 @@ _BROOD_VALUES = 800
 _PATIENCE = 3
 _MOST_ROUNDS = 10
 _FRESH = 0.03
+_FAR_AHEAD = 0.25
+"""Per row. A kind of start that leads all others by so much is given a round of its own."""
 _PROGRESS = 0.25
 """A round that raises the best score by less has found nothing new."""
 _NEAR_MISS = 5.0
@@ -96,6 +98,16 @@ class Search:
             return 1 if agreeing >= 3 else _PATIENCE - 1
         rugged = any(unit < best - score < _NEAR_MISS * unit for score in self.tries.moves)
         return 1 if agreeing >= max(3, len(self.runs) / 2) and not rugged else _PATIENCE
+
+    @property
+    def favourite(self) -> int | None:
+        """The best start, if only its kind suits the data and no moves have been made yet."""
+        sound = sorted((run for run in self.runs if run.is_sound), key=rank)
+        if self.n_rounds or not sound or not self.plan.has_free_order:
+            return None
+        others = [run.score for run in sound if run.initializer != sound[0].initializer]
+        is_far_ahead = others and sound[0].score - others[0] > _FAR_AHEAD * self.data.total_weight
+        return sound[0].start if is_far_ahead else None
 
     @property
     def brood_size(self) -> int:
@@ -167,11 +179,12 @@ def make_moves(
         jobs, owners = [], []
         for search in active:
             size = workers.batch_size(search.parents[0].mixture, search.plan)
-            numbers = range(search.tries.count, search.tries.count + search.brood_size)
+            plan, favourite = search.plan.for_jobs(), search.favourite
+            count = search.brood_size if favourite is None else len(search.runs)
+            search.n_idle -= favourite is not None
+            numbers = range(search.tries.count, search.tries.count + count)
             for k in range(0, len(numbers), size):
-                jobs.append(
-                    partial(_brood, search.parents, numbers[k : k + size], search.plan.for_jobs(), search.field, seed)
-                )
+                jobs.append(partial(_brood, search.parents, numbers[k : k + size], plan, search.field, seed, favourite))
                 owners.append(search)
             search.tries.count, search.n_rounds = numbers.stop, search.n_rounds + 1
         before, share = [search.field.best for search in active], share * 0.8
@@ -194,8 +207,13 @@ def _contenders(searches: Sequence[Search], penalty: float | None) -> Sequence[S
     return [s for s, kind, (_, hope) in zip(searches, kinds, prospects, strict=True) if hope <= leads[kind]]
 
 
-def _brood(pool: list[Run], numbers: range, plan: Plan, field: Field, seed: int, sample: Sample) -> list[Run]:
-    """Make the moves with these numbers, and race them. Each that ends sound continues its parent's trace."""
+def _brood(
+    pool: list[Run], numbers: range, plan: Plan, field: Field, seed: int, favourite: int | None, sample: Sample
+) -> list[Run]:
+    """Make the moves with these numbers, and race them. Each that ends sound continues its parent's trace.
+
+    With a `favourite`, all are fresh starts like that one.
+    """
     parents, children, lineage = [Parent(run.mixture, plan, sample) for run in pool], [], []
     least_sizes = [_least_sizes(run, sample.data) for run in pool]
     for number in numbers:
@@ -203,7 +221,7 @@ def _brood(pool: list[Run], numbers: range, plan: Plan, field: Field, seed: int,
         k = min(rng.geometric(0.9 if is_costly(plan, sample.data) else 0.45), len(pool)) - 1
         try:
             with blamed_on_start:
-                mixture = _offspring(parents, k, number, rng)
+                mixture = _offspring(parents, k, number, favourite, rng)
         except StartError:
             continue
         children.append(Run(mixture, least_sizes=least_sizes[k]))
@@ -213,11 +231,12 @@ def _brood(pool: list[Run], numbers: range, plan: Plan, field: Field, seed: int,
     return [child.descending_from(parent, plan.max_iter) for child, parent in pairs if child.is_sound]
 
 
-def _offspring(parents: list[Parent], k: int, number: int, rng: np.random.Generator) -> Mixture:
+def _offspring(parents: list[Parent], k: int, number: int, favourite: int | None, rng: np.random.Generator) -> Mixture:
     plan, sample = parents[k].plan, parents[k].sample
     starts, size = starts_of(plan), len(plan.families)
-    if rng.random() < _FRESH and len(starts) > 1 and not any(c.is_noise for c in parents[k].mixture.components[:size]):
-        groups = starts[number % len(starts)](sample, size, rng)
+    is_fresh = rng.random() < _FRESH or favourite is not None
+    if is_fresh and len(starts) > 1 and not any(c.is_noise for c in parents[k].mixture.components[:size]):
+        groups = starts[number % len(starts) if favourite is None else favourite](sample, size, rng)
         return first_mixture(plan, groups, rng.permutation(size), sample)
     return move(parents[k], parents[:k] + parents[k + 1 :], rng)
 
