@@ -15,6 +15,7 @@ _MOST_CANCELLATION = 1e4
 _LARGE_BLOCK = 5_000
 """With more values than this, arithmetic costs more than the calls that start it."""
 _FEW_PRODUCTS = 10_000
+_CACHED_PRODUCTS = 600_000
 _MOST_KEPT = 7
 """Expanded rows are kept between passes if they take at most this many times the room of the rows."""
 
@@ -25,12 +26,14 @@ def measure(ellipsoids: Ellipsoids, columns: Array, kept: dict[Any, Any] | None 
     What depends on the rows alone is stored in `kept`, and taken from there the next time.
     """
     size, p = ellipsoids.location.shape[-2:]
-    is_large = columns.size > _LARGE_BLOCK
     if size == 1:
         return Centred(ellipsoids, columns)
-    if ellipsoids.is_diagonal or p <= (8 + 1.2 * size if is_large else 6 * size - 3):
+    most_columns = 6 * size - 3 if columns.size * p / 2 < _CACHED_PRODUCTS else 8 + 1.2 * size
+    if ellipsoids.is_diagonal or p <= most_columns:
         return Expanded(ellipsoids, columns, kept)
-    if is_large and not np.count_nonzero(_is_far(ellipsoids, ellipsoids.location - _middle(columns))):
+    if columns.size > _LARGE_BLOCK and not np.count_nonzero(
+        _is_far(ellipsoids, ellipsoids.location - _middle(columns))
+    ):
         return Banded(ellipsoids, columns)
     return Centred(ellipsoids, columns)
 
