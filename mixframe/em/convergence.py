@@ -37,7 +37,7 @@ class Aitken:
     With gains d_k and the rate r = d_k / d_(k−1), the test is d_k / (1 − r) < tol. A rate outside
     [0, 1) fails it, and a gain of zero stops at once. From iteration 50, where EM may leap and the
     rate misleads, the last sixth of the iterations must also have gained less than 4 × tol.
-    For a skew component with a hard edge, a fit asks that of the last 100.
+    For a component with a hard edge, a fit asks that of the last 100.
 
     Parameters
     ----------
