@@ -210,7 +210,7 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         if self.unique_variances is not None:
             return self._factored(symmetric(scatter), self.unique_variances, self._n_factors)
         current = self._scale
-        if current.ndim > weights.ndim + 1:
+        if not self._is_compact:
             scatter = symmetric(scatter)
             if structures.is_diagonal(self.structure):
                 scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False

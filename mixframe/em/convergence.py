@@ -26,8 +26,8 @@ def _patience(value: int) -> int:
     return whole_number(value, "patience")
 
 
-def _default_tolerance(total_weight: float) -> float:
-    return min(max(1e-3, 1e-7 * total_weight), 1e-5 * total_weight)
+def _or_default(tol: float | None, total_weight: float) -> float:
+    return min(max(1e-3, 1e-7 * total_weight), 1e-5 * total_weight) if tol is None else tol
 
 
 @attrs.frozen
@@ -56,17 +56,14 @@ class Aitken:
             return True
         if len(trace) > FIRST_LEAP and not self._is_level(trace, total_weight, len(trace) // 6):
             return False
-        tol = self._tolerance(total_weight)
+        tol = _or_default(self.tol, total_weight)
         return len(gains) > self.patience and all(
             0 <= gain < before and gain < tol * (1 - gain / before) for before, gain in pairwise(gains)
         )
 
-    def _tolerance(self, total_weight: float) -> float:
-        return _default_tolerance(total_weight) if self.tol is None else self.tol
-
     def _is_level(self, trace: Sequence[float], total_weight: float, n_iter: int) -> bool:
         """Say whether the last so many iterations have gained next to nothing."""
-        return trace[-1] - trace[max(len(trace) - 1 - n_iter, 0)] <= 4 * self._tolerance(total_weight)
+        return trace[-1] - trace[max(len(trace) - 1 - n_iter, 0)] <= 4 * _or_default(self.tol, total_weight)
 
 
 @attrs.frozen
@@ -85,7 +82,7 @@ class GainThreshold:
     patience: int = attrs.field(default=1, converter=_patience)
 
     def __call__(self, trace: Sequence[float], total_weight: float, /) -> bool:
-        tol = _default_tolerance(total_weight) if self.tol is None else self.tol
+        tol = _or_default(self.tol, total_weight)
         gains = [b - a for a, b in pairwise(trace[-self.patience - 1 :])]
         return len(gains) == self.patience and all(gain < tol or gain == 0 for gain in gains)
 

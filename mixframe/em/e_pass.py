@@ -33,8 +33,6 @@ class HeldRows:
         )
 
     def reduce(self, function: Callable[[Block], Any]) -> Any:
-        if len(self.blocks) == 1:
-            return on_blocks(function, self.blocks[0])
         return on_blocks(add_up, map(function, self.blocks))
 
 

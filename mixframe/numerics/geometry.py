@@ -17,17 +17,17 @@ from mixframe.numerics.matrices import apply, diagonal_of, inverse_cholesky
 LOG_2PI = float(np.log(2 * np.pi))
 
 
-@attrs.define(eq=False, slots=False, on_setattr=attrs.setters.NO_OP)
+@attrs.frozen(eq=False, slots=False)
 class Ellipsoids:
     """Locations μ, scale matrices Σ and perhaps skewness vectors α, with what follows from them alone."""
 
     location: Array
     scale: Array
     skewness: Array | None
-    is_diagonal: bool = attrs.field(init=False)
 
-    def __attrs_post_init__(self) -> None:
-        self.is_diagonal = self.scale.ndim == self.location.ndim
+    @property
+    def is_diagonal(self) -> bool:
+        return self.scale.ndim == self.location.ndim
 
     @lazy
     def whitener(self) -> Array:
