@@ -1,5 +1,6 @@
 """Rows visited in cache-sized blocks, with results summed in a fixed order."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,7 @@ T = TypeVar("T")
 
 _BLOCK_VALUES = 160_000
 _BLOCK_ROWS = (512, 32_768)
+_CACHE_LINE = 8
 _BUFFER = 1024
 _KEPT_VALUES = 500_000
 """Data with no more values than this keep their blocks between passes."""
@@ -70,6 +72,17 @@ class Block:
 
 def _pick(rows: Any, *columns: Any) -> list[Any]:
     return [None if column is None else column[rows] for column in columns]
+
+
+def block_spans(n: int, p: int) -> list[slice]:
+    """Cut n rows into blocks that suit the cache, and that two threads can share equally."""
+    most = min(max(_BLOCK_VALUES // p, _BLOCK_ROWS[0]), _BLOCK_ROWS[1])
+    if n <= most:
+        return [slice(0, n)] if n else []
+    lines = math.ceil(n / (2 * math.ceil(n / (2 * most))) / _CACHE_LINE)
+    # Columns that lie an odd number of lines apart do not compete for the same places in the cache.
+    size = (lines | 1) * _CACHE_LINE
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
 def add_up(parts: Iterable[Any]) -> Any:
@@ -160,9 +173,7 @@ class LocalRows(Rows):
 
     @lazy
     def _spans(self) -> list[slice]:
-        n, p = self.X.shape
-        size = min(max(_BLOCK_VALUES // p, _BLOCK_ROWS[0]), _BLOCK_ROWS[1])
-        return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+        return block_spans(*self.X.shape)
 
     @lazy
     def _kept_blocks(self) -> list[Block]:

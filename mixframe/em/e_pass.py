@@ -9,12 +9,10 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block, add_up, on_blocks
+from mixframe.data.rows import Block, add_up, block_spans, on_blocks
 from mixframe.em.batch import Batch
 from mixframe.em.failures import blamed_on_start
 from mixframe.numerics.softmax import normalize, normalize_and_sum
-
-_HELD_VALUES = 160_000
 
 
 class Blocks(Protocol):
@@ -26,11 +24,8 @@ class HeldRows:
     """Rows that are already in memory, cut into blocks that suit the cache."""
 
     def __init__(self, block: Block) -> None:
-        n, p = block.X.shape
-        size = max(_HELD_VALUES // p, 512)
-        self.blocks = (
-            [block] if n <= size else [block.select(np.arange(i, min(i + size, n))) for i in range(0, n, size)]
-        )
+        spans = block_spans(*block.X.shape)
+        self.blocks = [block.select(span) for span in spans] if len(spans) > 1 else [block]
 
     def reduce(self, function: Callable[[Block], Any]) -> Any:
         return on_blocks(add_up, map(function, self.blocks))
