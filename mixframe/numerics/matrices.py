@@ -46,6 +46,8 @@ def apply(matrices: Array, vectors: Array) -> Array:
 
 def product(a: Array, b: Array) -> Array:
     """Return a @ b. Unlike that, it lets other threads run while it sums long rows into one small matrix."""
+    if b.shape[-1] >= _LONG:
+        return a @ b  # `dot` would first fill so long a result with zeros.
     if b.ndim == 2 and a.size == a.shape[-2] * a.shape[-1]:
         return a.reshape(a.shape[-2:]).dot(b).reshape(*a.shape[:-1], -1)
     if a.shape[-1] < _LONG or a.shape[:-2] != b.shape[:-2]:

@@ -68,11 +68,30 @@ def test_product_is_the_matrix_product(n, left, right):
     assert_allclose(product(a, b), np.einsum("...ij,...jk->...ik", a, b), strict=True)
 
 
-@given(seed=st.integers(0, 2**32), n=st.sampled_from([1, 1000, 1001, 2055]), spread=st.sampled_from([0, 1, 2000]))
-def test_shares_and_summed_log_densities_agree_with_scipy(seed, n, spread):
-    joint, weights = np.random.default_rng(seed).normal(-3, spread, (2, 5, n)), np.full((2, 5), 0.2)
+@pytest.mark.parametrize("spread", [0, 1, 25, 60, 2000])
+@given(seed=st.integers(0, 2**32), n=st.sampled_from([1, 1000, 1001, 2055]), size=st.sampled_from([1, 2, 5]))
+def test_shares_and_summed_log_densities_agree_with_scipy(seed, n, size, spread):
+    joint, weights = np.random.default_rng(seed).normal(-3, spread, (2, size, n)), np.full((2, size), 1 / size)
     shares, again = joint.copy(), joint.copy()
     assert_allclose(normalize(shares, weights), special.logsumexp(joint, axis=1), atol=1e-14)
     assert_allclose(normalize_and_sum(again, weights), special.logsumexp(joint, axis=1).sum(axis=-1), rtol=1e-12)
     assert_allclose(again, special.softmax(joint, axis=1), rtol=1e-12, atol=1e-215)
     assert not again[joint < joint.max(axis=1, keepdims=True) - 500].any()
+
+
+@pytest.mark.parametrize("lead", [20, 249, 251, 800])
+def test_a_first_component_far_behind_in_every_row_overflows_no_product(lead):
+    joint = np.zeros((1, 40, 1500))
+    joint[:, 0] = -lead
+    assert_allclose(normalize_and_sum(joint, np.full((1, 40), 1 / 40)), 1500 * np.log(39 + np.exp(-lead)), rtol=1e-13)
+
+
+@pytest.mark.parametrize("extreme", [-np.inf, np.inf, np.nan])
+@pytest.mark.parametrize("where", [np.s_[0, 0, 7], np.s_[0, :, 7], np.s_[0], np.s_[:]])
+def test_many_rows_deal_with_extreme_terms_as_few_do(extreme, where):
+    joint, weights = np.random.default_rng(0).normal(size=(2, 3, 1500)), np.tile([0.2, 0.3, 0.5], (2, 1))
+    joint[where] = extreme
+    shares = joint.copy()
+    with np.errstate(all="ignore"):
+        assert_allclose(normalize_and_sum(joint, weights), normalize(shares, weights).sum(axis=-1), rtol=1e-12)
+    assert_allclose(joint, shares, rtol=1e-12, equal_nan=False)
