@@ -62,15 +62,20 @@ def needs_softening(data: DataSummary) -> bool:
 
 
 def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats:
-    (m, g, p, n), rows = u.shape, weights[:, :, None]
-    weighted, functions = u * rows, np.empty((m, g, 3 if softens else 1, p, n))
-    np.greater(u, 0.0, out=functions[:, :, 0])
+    # With the axes first, as `Rotated` stores them, every array here is one run of memory for a whole stack.
+    (m, g, p, n), u = u.shape, u.transpose(2, 0, 1, 3)
+    functions, factors = np.empty((3 if softens else 1, p, m, g, n)), np.empty((1 + p, m, g, n))
+    np.greater(u, 0.0, out=functions[0])
     if softens:
-        np.abs(u.clip(-1.0, 1.0, out=functions[:, :, 1]), out=functions[:, :, 2])
-    flat = functions.reshape(m, g, -1, n).mT
-    crossed = product(weighted, flat) if turns else np.vecdot(functions, weighted[:, :, None]).reshape(m, g, 1, -1)
-    signs = np.concatenate([product(rows, flat), crossed], axis=2).reshape(m, g, -1, *functions.shape[2:4])
-    return SignStats(np.add.reduce(weights, -1), product(rows, u.mT)[:, :, 0], np.vecdot(u, weighted), signs)
+        np.abs(u.clip(-1.0, 1.0, out=functions[1]), out=functions[2])
+    factors[0], weighted = weights, np.multiply(u, weights, out=factors[1:])
+    if turns:
+        crossed = product(factors.transpose(1, 2, 0, 3), functions.reshape(-1, m, g, n).transpose(1, 2, 3, 0))
+        signs = crossed.reshape(m, g, 1 + p, -1, p)
+    else:
+        signs = np.array([np.vecdot(functions, weights), np.vecdot(functions, weighted)]).transpose(3, 4, 0, 1, 2)
+    first, second = np.vecdot(u, weights).transpose(1, 2, 0), np.vecdot(u, weighted).transpose(1, 2, 0)
+    return SignStats(np.add.reduce(weights, -1), first.copy(), second.copy(), signs)
 
 
 def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: float, shared: bool) -> Axes:

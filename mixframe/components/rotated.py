@@ -1,5 +1,6 @@
 """What the families with independent variables along rotated axes have in common."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self
@@ -29,7 +30,7 @@ from mixframe.components.stack import choose, map_arrays
 from mixframe.components.turning import common_frame, to_columns, turned_on, variances_along
 from mixframe.components.vectorized import VectorizedComponent
 from mixframe.data.floors import VARIANCE_FLOOR, Contact, DataSummary, Floor
-from mixframe.numerics.complete import transformed
+from mixframe.numerics.complete import room_by_axis, transformed
 from mixframe.numerics.matrices import as_matrices
 
 Part = tuple[slice, slice]
@@ -38,6 +39,8 @@ Part = tuple[slice, slice]
 _WHOLE: Part = (slice(None), slice(None))
 _CACHED_VALUES = 2**17
 """A stack is evaluated in parts whose temporary arrays hold no more than this, or one component."""
+_MANY_ROWS = 16_000
+"""Threads may share blocks this long, and they take turns at the sums of a part that holds several components."""
 
 
 def _axes(value: str) -> str:
@@ -148,15 +151,17 @@ class Rotated(VectorizedComponent[Any]):
         return {name: value for name, value in arrays if name not in ("location", "rotation")}
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
-        shape, at_once = self.location.shape[:2], max(_CACHED_VALUES // max(columns.size, 1), 1)
-        z, units = self._along_axes(columns)
+        shape, units = self.location.shape[:2], self._units
+        at_once = max(_CACHED_VALUES // max(columns.size, 1), 1) if columns.shape[1] < _MANY_ROWS else 1
         if shape[0] * shape[1] <= at_once:
-            return self._evaluate_axes(z, units, _WHOLE)
-        parts, summarizers = _parts(shape[0], shape[1], at_once), []
-        log_density = np.empty((*shape, columns.shape[1]))
-        for part in parts:
-            log_density[part], summarize = self._evaluate_axes(z[part], units[part], part)
-            summarizers.append(summarize)
+            return self._evaluate_axes(self._along_axes(columns, units), units, _WHOLE)
+        log_density, parts, summarizers = np.empty((*shape, columns.shape[1])), [], []
+        for mixtures in _slices(shape[0], max(at_once // shape[1], 1)):
+            z = self._along_axes(columns, units, mixtures)
+            for members in _slices(shape[1], at_once):
+                parts.append(part := (mixtures, members))
+                log_density[part], summarize = self._evaluate_axes(z[:, members], units[part], part)
+                summarizers.append(summarize)
 
         def joined(*pieces: Array) -> Array:
             whole = np.empty((*shape, *pieces[0].shape[2:]))
@@ -169,14 +174,14 @@ class Rotated(VectorizedComponent[Any]):
 
         return log_density, summarize_all
 
-    def _along_axes(self, columns: Array) -> tuple[Array, Array]:
-        """Return y/units and the units. Each component of a wide instance may have columns of its own."""
-        units = self._units
-        if (frame := self._frame) is not None:
-            return transformed(frame.mT / units[..., None], self.location, columns), units
-        z = np.subtract(columns, self.location[..., None], order="C")
-        z *= 1 / units[..., None]
-        return z, units
+    def _along_axes(self, columns: Array, units: Array, mixtures: slice = slice(None)) -> Array:
+        """Return y/units, stored axis by axis. Each component of a wide instance may have columns of its own."""
+        frame, location, units = self._frame, self.location[mixtures], units[mixtures, ..., None]
+        if frame is not None:
+            return transformed(frame[mixtures].mT / units, location, columns)
+        z = np.subtract(columns, location[..., None], out=room_by_axis(location.shape, columns.shape[-1]))
+        z *= 1 / units
+        return z
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         y = self._draw_axes(n, rng)
@@ -312,11 +317,7 @@ def _store_rotation(component: Rotated, value: Array) -> None:
 Rotated.rotation = property(_full_rotation, _store_rotation)  # type: ignore[assignment, misc]
 
 
-def _parts(n_mixtures: int, n_components: int, at_once: int) -> list[Part]:
-    """Divide a stack into parts of at most `at_once` components."""
-    tall, wide = max(at_once // n_components, 1), min(at_once, n_components)
-    return [
-        (slice(m, m + tall), slice(g, g + wide))
-        for m in range(0, n_mixtures, tall)
-        for g in range(0, n_components, wide)
-    ]
+def _slices(count: int, most: int) -> list[slice]:
+    """Divide so many items into nearly equal runs of at most `most`."""
+    size = math.ceil(count / math.ceil(count / most))
+    return [slice(start, start + size) for start in range(0, count, size)]

@@ -15,6 +15,7 @@ _MOST_CANCELLATION = 1e4
 _LARGE_BLOCK = 5_000
 """With more values than this, arithmetic costs more than the calls that start it."""
 _FEW_PRODUCTS = 10_000
+_FEW_TRANSFORMED = 25_000
 _CACHED_PRODUCTS = 600_000
 _MOST_KEPT = 7
 """Expanded rows are kept between passes if they take at most this many times the room of the rows."""
@@ -193,18 +194,26 @@ class Expanded(_AboutMiddle):
         return sums
 
 
-def transformed(matrices: Array, locations: Array, columns: Array) -> Array:
-    """Return A(x − μ) for each of a stack of matrices and locations: shape (..., G, p, n).
+def room_by_axis(shape: tuple[int, ...], n: int) -> Array:
+    """Return an empty (M, G, p, n) array that is stored with p first, so that (M, G, n) weights meet long runs."""
+    return np.empty((shape[2], *shape[:2], n)).transpose(1, 2, 0, 3)
 
-    A large block is shifted once for all of them, except those for which that would cancel badly.
+
+def transformed(matrices: Array, locations: Array, columns: Array) -> Array:
+    """Return A(x − μ) for each of a stack of matrices and locations: shape (M, G, p, n).
+
+    For much work the rows are shifted once for all, except for those for which that would cancel badly.
     """
-    (size, p), n = locations.shape[-2:], columns.shape[-1]
-    if size == 1 or columns.ndim > 2 or columns.size <= _LARGE_BLOCK:
-        return matrices @ np.subtract(columns, locations[..., None], order="C")
+    (m, g, p), n = locations.shape, columns.shape[-1]
+    result = room_by_axis(locations.shape, n)
+    if m * g == 1 or columns.ndim > 2 or result.size <= _FEW_TRANSFORMED:
+        return np.matmul(matrices, np.subtract(columns, locations[..., None], order="C"), out=result)
     middle = _middle(columns)
     offsets = (middle - locations)[..., None]
-    affine = np.concatenate([matrices @ offsets, matrices], axis=-1).reshape(-1, size * p, 1 + p)
-    result = (affine @ _shifted(columns, middle, 1 + p)).reshape(*locations.shape, n)
+    affine = np.concatenate([matrices @ offsets, matrices], axis=-1).transpose(2, 0, 1, 3)
+    np.matmul(
+        affine.reshape(-1, 1 + p), _shifted(columns, middle, 1 + p), out=result.transpose(2, 0, 1, 3).reshape(-1, n)
+    )
     far = (np.abs(matrices) @ np.abs(offsets)).max(axis=(-2, -1)) > _MOST_CANCELLATION
     for part in zip(*np.nonzero(far), strict=True):
         np.matmul(matrices[part], columns - locations[part][:, None], out=result[part])
