@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import ARRAYS_EQUAL, replace, scale_matrix, vector
+from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
 from mixframe.components.full_matrix import FullMatrix
 from mixframe.components.scale import Expectations, ScaleComponent
 from mixframe.components.scatter import ScatterStats
@@ -49,7 +49,7 @@ class Gaussian(ScaleComponent):
 
     def _update(self, stats: ScatterStats, steps: Array) -> Self:
         shift, scatter = stats.center(stats.weight)
-        return replace(self, mean=self.mean + shift, **self._constrained(scatter, stats.weight, valid=True))
+        return self._constrained(scatter, stats.weight, {"mean": self.mean + shift}, valid=True)
 
 
 Gaussian.covariance = FullMatrix("covariance")  # type: ignore[assignment,misc]

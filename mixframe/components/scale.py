@@ -205,16 +205,22 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
         return log_density, summarize
 
-    def _constrained(self, scatter: Array, weights: Array, *, valid: bool) -> dict[str, Array]:
-        """Return the fields that hold the most likely scale matrices with the structure and above the floor."""
-        if self.unique_variances is not None:
-            return self._factored(symmetric(scatter), self.unique_variances, self._n_factors)
-        current = self._scale
+    def _constrained(self, scatter: Array, weights: Array, changes: dict[str, Any], *, valid: bool) -> Self:
+        """Make the changes, and take the most likely scale matrices with the structure and above the floor."""
+        current, least = self._scale, self._floor.variances
         if not self._is_compact:
             scatter = symmetric(scatter)
-            if structures.is_diagonal(self.structure):
-                scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False
-        return {self._matrix: constrain(self.structure, scatter, weights, current, self._floor.variances, valid)}
+        if self.unique_variances is not None:
+            return replace(self, **changes, **self._factored(scatter, self.unique_variances, self._n_factors))
+        if self.structure == "VVV":
+            # The next pass needs these ellipsoids anyway, and they nearly always show that there is nothing to do.
+            free = replace(self, **changes, **{self._matrix: scatter})
+            if free._ellipsoids.are_clear_of(least):
+                return free
+        elif structures.is_diagonal(self.structure) and not self._is_compact:
+            scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False
+        scale = constrain(self.structure, scatter, weights, current, least, valid)
+        return replace(self, **changes, **{self._matrix: scale})
 
     def _factored(self, scatter: Array, unique: Array, q: int) -> dict[str, Array]:
         parts = factor_analysis.improve(scatter, unique, q, self._floor.variances)
@@ -225,7 +231,7 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         return on_floor(self.structure, bounded, self._floor.variances)
 
     def _tie(self, weights: Array) -> Self:
-        return replace(self, **self._constrained(self._scale, weights, valid=False))
+        return self._constrained(self._scale, weights, {}, valid=False)
 
     def _leap(self, earlier: Self, lengths: Array) -> Self:
         return replace(self, **self._ahead(earlier, lengths[:, None]))._tie(np.ones(self._location.shape[:2]))

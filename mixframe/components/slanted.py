@@ -58,8 +58,8 @@ class Slanted(ScaleComponent):
     def _penalized(self, stats: ScatterStats, ridge: Any, changes: dict[str, Any]) -> Self:
         """Return the update under a penalty on the squared slant, with the given changes to other fields."""
         shift, skewness, scatter = stats.regress(ridge)
-        scale = self._constrained(scatter, stats.weight, valid=True)
-        return replace(self, location=self.location + shift, skewness=skewness, **scale, **changes)
+        changes = changes | {"location": self.location + shift, "skewness": skewness}
+        return self._constrained(scatter, stats.weight, changes, valid=True)
 
     def _bounded_update(self, stats: ScatterStats, changes: dict[str, Any]) -> Self:
         """Return the most likely update within the bound.

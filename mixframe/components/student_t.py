@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, replace, scale_matrix, vector
+from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, scale_matrix, vector
 from mixframe.components.scale import Expectations
 from mixframe.components.scatter import ScatterStats
 from mixframe.components.tails import START_DF, HeavyTailed, positive_df
@@ -74,5 +74,4 @@ class StudentT(HeavyTailed):
 
     def _recentred(self, stats: ScatterStats, divisor: Array, df: Array) -> Self:
         shift, scatter = stats.center(divisor)
-        scale = self._constrained(scatter, stats.weight, valid=True)
-        return replace(self, location=self.location + shift, df=df, **scale)
+        return self._constrained(scatter, stats.weight, {"location": self.location + shift, "df": df}, valid=True)

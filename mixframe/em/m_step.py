@@ -12,6 +12,7 @@ from mixframe.em.batch import Batch
 from mixframe.em.e_pass import Totals
 from mixframe.em.failures import blamed_on_start
 from mixframe.mixture import Mixture, assemble, joint_groups
+from mixframe.numerics.matrices import smallest
 
 EMPTY = 0.5
 """A component with fewer rows than this keeps its parameters; an update would only collapse it."""
@@ -20,7 +21,7 @@ EMPTY = 0.5
 @np.errstate(all="ignore")
 def m_step(batch: Batch, totals: Totals, steps: Array, row_weight: float) -> Batch:
     layout, stacks = batch.layout, list(batch.stacks)
-    all_occupied = np.minimum.reduce(totals.sizes, None) >= EMPTY * row_weight
+    all_occupied = smallest(totals.sizes) >= EMPTY * row_weight
     with blamed_on_start:
         for k, stats in enumerate(totals.stats):
             if all_occupied:

@@ -12,9 +12,10 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.lazy import lazy
-from mixframe.numerics.matrices import apply, diagonal_of, inverse_cholesky
+from mixframe.numerics.matrices import apply, conditioned, diagonal_of, inverse_cholesky, largest
 
 LOG_2PI = float(np.log(2 * np.pi))
+_SURELY_UNDER_ONE = 0.9
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -53,6 +54,14 @@ class Ellipsoids:
     def squared_slant(self) -> Array:
         """α'Σ⁻¹α, of shape (..., 1)."""
         return np.vecdot(self.white_skewness, self.white_skewness)[..., None]
+
+    def are_clear_of(self, least: Array) -> bool:
+        """Say whether all the full matrices surely exceed F = diag(least), as they do if trace(FΣ⁻¹) < 1."""
+        try:
+            precisions = diagonal_of(self.precision)
+        except np.linalg.LinAlgError:
+            return False
+        return largest(np.vecdot(precisions, conditioned(least, diagonal_of(self.scale)))) < _SURELY_UNDER_ONE
 
     def times(self, matrices: Array, vectors: Array) -> Array:
         return matrices * vectors if self.is_diagonal else apply(matrices, vectors)

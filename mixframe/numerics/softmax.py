@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.numerics.matrices import largest, smallest
 
 _NEGLIGIBLE = -500.0
 """A share under e to this power is zero. Subnormal numbers would slow every product that follows."""
@@ -32,7 +33,7 @@ def normalize_and_sum(joint: Array, weights: Array) -> Array:
     if joint.shape[-1] <= _MANY_ROWS:
         peak, total = _share_out(joint, weights)
         return np.add.reduce(np.log(total) + peak, -1)
-    size, spread = joint.shape[-2], float(np.maximum.reduce(joint, None)) - float(np.minimum.reduce(joint, None))
+    size, spread = joint.shape[-2], largest(joint) - smallest(joint)
     if spread < _NARROW:
         base, total = _share_out_from_first(joint)
     else:
@@ -66,7 +67,7 @@ def _share_out(joint: Array, weights: Array, margin: float = 0.0) -> tuple[Array
     if margin:
         peak += margin
     joint -= peak
-    least = np.minimum.reduce(joint, None, initial=0.0)
+    least = smallest(joint) if joint.size else 0.0
     if math.isnan(least):
         _center_extremes(joint, peak, weights)
     flush = not least >= _NEGLIGIBLE
