@@ -8,7 +8,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.lazy import lazy
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
-from mixframe.numerics.matrices import diagonal_of, outer, product
+from mixframe.numerics.matrices import apply, diagonal_of, outer, product
 
 _MOST_CANCELLATION = 1e4
 """Expanded squares may be this many times as large as the distance that they add up to."""
@@ -32,10 +32,10 @@ def measure(ellipsoids: Ellipsoids, columns: Array, kept: dict[Any, Any] | None 
     most_columns = 6 * size - 3 if columns.size * p / 2 < _CACHED_PRODUCTS else 8 + 1.2 * size
     if ellipsoids.is_diagonal or p <= most_columns:
         return Expanded(ellipsoids, columns, kept)
-    if columns.size > _LARGE_BLOCK and not np.count_nonzero(
-        _is_far(ellipsoids, ellipsoids.location - _middle(columns))
-    ):
-        return Banded(ellipsoids, columns)
+    if columns.size > _LARGE_BLOCK:
+        middle = _middle(columns)
+        if not np.count_nonzero(_is_far(ellipsoids, ellipsoids.location - middle)):
+            return Banded(ellipsoids, columns, middle)
     return Centred(ellipsoids, columns)
 
 
@@ -120,11 +120,10 @@ class _AboutMiddle(Geometry):
 class Banded(_AboutMiddle):
     """Whitens the rows for all components at once, in bands that leave out most of the zeros of each L⁻¹."""
 
-    def __init__(self, ellipsoids: Ellipsoids, columns: Array) -> None:
-        (p, n), middle = columns.shape, _middle(columns)
+    def __init__(self, ellipsoids: Ellipsoids, columns: Array, middle: Array) -> None:
+        (p, n), lead = columns.shape, ellipsoids.location.shape[:-1]
         super().__init__(ellipsoids, middle, _shifted(columns, middle, 1 + p))
-        whitener, lead = ellipsoids.whitener, ellipsoids.location.shape[:-1]
-        affine = np.concatenate([whitener @ -self._offset[..., None], whitener], axis=-1)
+        affine = _affine(ellipsoids.whitener, self._offset)
         height = 8 * min(1 + p // 64, 4)
         self.distances = np.zeros((*lead, n))
         for top in range(0, p, height):
@@ -209,15 +208,18 @@ def transformed(matrices: Array, locations: Array, columns: Array) -> Array:
     if m * g == 1 or columns.ndim > 2 or result.size <= _FEW_TRANSFORMED:
         return np.matmul(matrices, np.subtract(columns, locations[..., None], order="C"), out=result)
     middle = _middle(columns)
-    offsets = (middle - locations)[..., None]
-    affine = np.concatenate([matrices @ offsets, matrices], axis=-1).transpose(2, 0, 1, 3)
-    np.matmul(
-        affine.reshape(-1, 1 + p), _shifted(columns, middle, 1 + p), out=result.transpose(2, 0, 1, 3).reshape(-1, n)
-    )
-    far = (np.abs(matrices) @ np.abs(offsets)).max(axis=(-2, -1)) > _MOST_CANCELLATION
+    offsets = locations - middle
+    affine, stored = _affine(matrices, offsets).transpose(2, 0, 1, 3), result.transpose(2, 0, 1, 3)
+    np.matmul(affine.reshape(-1, 1 + p), _shifted(columns, middle, 1 + p), out=stored.reshape(-1, n))
+    far = apply(np.abs(matrices), np.abs(offsets)).max(axis=-1) > _MOST_CANCELLATION
     for part in zip(*np.nonzero(far), strict=True):
         np.matmul(matrices[part], columns - locations[part][:, None], out=result[part])
     return result
+
+
+def _affine(matrices: Array, offsets: Array) -> Array:
+    """Return the matrices that take 1 and the shifted rows x to A(x − offset)."""
+    return np.concatenate([matrices @ -offsets[..., None], matrices], axis=-1)
 
 
 def _is_far(ellipsoids: Ellipsoids, offsets: Array) -> np.ndarray:

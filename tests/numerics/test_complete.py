@@ -37,7 +37,11 @@ def assert_right(geometry, ellipsoids, columns, t, tu):
     assert_allclose(geometry.log_normal()[0, 1], normal.logpdf(columns.T), rtol=1e-8, atol=1e-8)
 
 
-@pytest.mark.parametrize("way", [Banded, Centred, Expanded])
+def banded(ellipsoids, columns):
+    return Banded(ellipsoids, columns, np.median(columns, axis=1))
+
+
+@pytest.mark.parametrize("way", [banded, Centred, Expanded])
 @given(seed=st.integers(0, 2**32), p=st.sampled_from([1, 3, 8, 9, 21, 70]))
 def test_every_way_gives_the_same_geometry(way, seed, p):
     ellipsoids, columns = scene(seed, p, 10)
