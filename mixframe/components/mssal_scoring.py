@@ -6,6 +6,8 @@ So the step rounds each kink off within a narrow window ε, and is shortened onl
 many rows in theirs. The exact slope then finishes the climb. The likelihood and the scales are always exact.
 """
 
+import math
+
 import attrs
 import numpy as np
 
@@ -14,7 +16,7 @@ from mixframe.components.base import Statistics
 from mixframe.components.laplace_axes import Axes, least_gamma
 from mixframe.components.turning import floor_slopes, to_columns, turned
 from mixframe.data.floors import DataSummary
-from mixframe.numerics.matrices import outer, product
+from mixframe.numerics.matrices import largest, outer, product, smallest
 
 _WINDOW = 0.1
 """A much narrower window holds so few rows that each iteration magnifies rounding errors."""
@@ -144,6 +146,8 @@ def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: 
 
 def _floor_in_reach(gamma: Array, frame: Array | None, floor: Array) -> Array | None:
     """Return the least γ of each axis, or None if every γ is clear of it."""
+    if smallest(gamma) >= math.sqrt(2 * math.pi * largest(floor)):
+        return None
     least = least_gamma(frame, floor)
     return least if np.count_nonzero(gamma < least) else None
 
