@@ -81,9 +81,10 @@ def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats
 
 
 def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: float, shared: bool) -> Axes:
-    frame, unit, sizes = axes.frame, window(axes.scales), np.maximum(stats.weight, _TINY)[..., None]
+    frame, unit = axes.frame, window(axes.scales)
+    sizes = np.maximum(stats.weight, _TINY)[..., None].repeat(unit.shape[-1], -1)
     # With the function and its factor as the first axes each mean is contiguous, which halves the cost of a call on it.
-    signs, mean_u = np.divide(stats.signs.transpose(3, 2, 0, 1, 4), sizes, order="C"), stats.first / sizes
+    signs, mean_u = stats.signs.transpose(3, 2, 0, 1, 4).copy() / sizes, stats.first / sizes
     mean, above = mean_u * unit, unit * (signs[0, 1] if frame is None else signs[0, 1:].diagonal(0, 0, 3))
     natural, lean = _fit_tails(above, mean, max_ratio)
     least = _floor_in_reach(natural, frame, floor)
