@@ -56,12 +56,28 @@ def test_a_large_block_does_not_cancel_for_a_narrow_far_component(p, narrowness)
     assert_right(measure(ellipsoids, columns), ellipsoids, columns, own, own / 2)
 
 
+@pytest.mark.parametrize("n", [10, 700])
 @pytest.mark.parametrize("narrowness", [0, 3, 9])
-def test_transformed_rows_do_not_cancel(narrowness):
-    ellipsoids, columns = scene(0, 4, 700, narrowness)
+def test_transformed_rows_do_not_cancel(narrowness, n):
+    ellipsoids, columns = scene(0, 4, n, narrowness)
     expected = ellipsoids.whitener @ (columns - ellipsoids.location[..., None])
     ours = transformed(ellipsoids.whitener, ellipsoids.location, columns)
     assert_allclose(ours, expected, rtol=1e-10, atol=1e-10)
+
+
+@given(seed=st.integers(0, 2**32), p=st.integers(1, 6), share=st.floats(0.01, 3))
+def test_ellipsoids_are_clear_of_a_floor_only_if_every_eigenvalue_is(seed, p, share):
+    ellipsoids, _ = scene(seed, p, 1, narrowness=2)
+    roots = np.exp(np.random.default_rng(seed).normal(size=p))
+    touching = roots**2 * np.linalg.eigvalsh(ellipsoids.scale / np.outer(roots, roots)).min()
+    assert not (share >= 1 and ellipsoids.are_clear_of(share * touching))
+    assert ellipsoids.are_clear_of(touching / (2 * p))
+
+
+@pytest.mark.parametrize("covariance", [1 - 1e-13, 1.0, 2.0, np.nan])
+def test_a_singular_or_undefined_matrix_is_clear_of_no_floor(covariance):
+    scale = np.array([[np.eye(2), [[1, covariance], [covariance, 1]]]])
+    assert not Ellipsoids(np.zeros((1, 2, 2)), scale, None).are_clear_of(np.zeros(2))
 
 
 @pytest.mark.parametrize("n", [5, 3000])
