@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 from typing import Any, TypeVar
 
 import attrs
@@ -14,6 +14,7 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels, Names
 from mixframe.basics.lazy import lazy
 from mixframe.data.impossible import Mapped, Verdicts, warn_of_impossible
+from mixframe.data.passes import on_blocks
 from mixframe.data.tables import Infinities
 from mixframe.data.threads import one_native_thread
 from mixframe.data.values import unmasked
@@ -24,7 +25,6 @@ T = TypeVar("T")
 _BLOCK_VALUES = 160_000
 _BLOCK_ROWS = (512, 32_768)
 _CACHE_LINE = 8
-_BUFFER = 1024
 _KEPT_VALUES = 500_000
 """Data with no more values than this keep their blocks between passes."""
 
@@ -246,24 +246,6 @@ class LocalRows(Rows):
             self.n_jobs, prefer="threads" if brief else None, return_as="generator" if _backend_streams() else "list"
         )
         return pool(joblib.delayed(run_capped)(job, gathered) for job in jobs)
-
-
-@np.errstate(all="ignore")
-def on_blocks(function: Callable[[Any], T], item: Any) -> T:
-    """Call a function with NumPy set up for a pass. Overflow and log(0) are dealt with where the results are used."""
-    _retain_freed_blocks()
-    # NumPy copies broadcast rows that are much shorter than its buffer. `errstate` restores the size.
-    np.setbufsize(_BUFFER)
-    return function(item)
-
-
-@cache
-def _retain_freed_blocks() -> None:
-    """Free one large, untouched array, which teaches glibc to keep memory of a block's size for reuse.
-
-    Otherwise it returns each block's temporaries to the system, and page faults triple the time of a pass.
-    """
-    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def _backend_streams() -> bool:

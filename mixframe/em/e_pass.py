@@ -9,7 +9,8 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block, add_up, block_spans, on_blocks
+from mixframe.data.passes import on_blocks
+from mixframe.data.rows import Block, add_up, block_spans
 from mixframe.em.batch import Batch
 from mixframe.em.failures import blamed_on_start
 from mixframe.numerics.softmax import normalize, normalize_and_sum
