@@ -1,6 +1,7 @@
-"""NumPy's settings during a pass over the rows."""
+"""NumPy's settings during a pass over the rows. They live in a context, so the caller's own are never changed."""
 
 from collections.abc import Callable
+from contextvars import Context, ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -9,15 +10,26 @@ import numpy as np
 T = TypeVar("T")
 
 _BUFFER = 1024
+_IS_SET_UP = ContextVar("is_set_up", default=False)
 
 
-@np.errstate(all="ignore")
+def pass_context() -> Context:
+    """Return a copy of the present context that is set up for passes. Entering it costs far less than setting up."""
+    context = copy_context()
+    context.run(_set_up)
+    return context
+
+
 def on_blocks(function: Callable[[Any], T], item: Any) -> T:
-    """Call a function with NumPy set up for a pass. Overflow and log(0) are dealt with where the results are used."""
+    """Call a function with NumPy set up for a pass."""
+    return function(item) if _IS_SET_UP.get() else pass_context().run(function, item)
+
+
+def _set_up() -> None:
     _retain_freed_blocks()
-    # NumPy copies broadcast rows that are much shorter than its buffer. `errstate` restores the size.
-    np.setbufsize(_BUFFER)
-    return function(item)
+    np.seterr(all="ignore")  # Overflow and log(0) are dealt with where the results are used.
+    np.setbufsize(_BUFFER)  # NumPy copies broadcast rows that are much shorter than its buffer.
+    _IS_SET_UP.set(True)
 
 
 @cache

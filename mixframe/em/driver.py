@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mixframe.components.stack import choose, pick, place
+from mixframe.data.passes import pass_context
 from mixframe.em.batch import Batch
 from mixframe.em.convergence import Convergence
 from mixframe.em.e_pass import Problem, Totals, e_pass, impossible_rows
@@ -24,8 +25,10 @@ def iterate(runs: Sequence[Run], problem: Problem) -> Iterator[Run]:
     live = [run for run in runs if not run.ended]
     for run in live:
         run.paused = False
+    context, loop = pass_context(), _loop(live, problem)
     try:
-        yield from _loop(live, problem)
+        while (completed := context.run(next, loop, None)) is not None:
+            yield completed
     except StartError as error:
         live = [run for run in live if not (run.paused or run.ended)]
         if len(live) == 1:

@@ -63,7 +63,6 @@ def _gather(places: Sequence[Any]) -> Batch:
     return map_arrays(lambda *arrays: np.concatenate(arrays)[order], *parts)
 
 
-@np.errstate(all="ignore")
 def leap(updates: Batch, leaps: Sequence[Leaps]) -> Batch | None:
     """Return a leap beyond each of EM's updates, or None if their families do not leap."""
     earlier, stacks = _gather([own.origin for own in leaps]), list(updates.stacks)

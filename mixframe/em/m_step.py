@@ -18,7 +18,6 @@ EMPTY = 0.5
 """A component with fewer rows than this keeps its parameters; an update would only collapse it."""
 
 
-@np.errstate(all="ignore")
 def m_step(batch: Batch, totals: Totals, steps: Array, row_weight: float) -> Batch:
     layout, stacks = batch.layout, list(batch.stacks)
     all_occupied = smallest(totals.sizes) >= EMPTY * row_weight

@@ -1,3 +1,5 @@
+import contextvars
+
 import attrs
 import numpy as np
 import pytest
@@ -86,3 +88,21 @@ def test_a_fit_leaves_the_settings_of_numpy_alone():
         np.setbufsize(4096)
         mf.MixtureModel("gaussian", 2, n_init=1, random_state=0).fit(np.random.default_rng(0).normal(size=(50, 2)))
         assert (np.getbufsize(), np.geterr()) == (4096, before)
+
+
+def test_the_caller_keeps_its_settings_between_iterations_and_a_family_sees_its_context():
+    label, seen = contextvars.ContextVar("label"), []
+
+    class Noisy(Spherical):
+        def m_step(self, stats):
+            seen.append((label.get(), np.log(0.0)))
+            return super().m_step(stats)
+
+    em = mf.EM(blobs()[0])
+    start = em.initialize(Noisy, 2, random_state=0)
+    label.set("caller")
+    with np.errstate(divide="raise"):
+        settings = np.geterr(), np.getbufsize()
+        for _ in zip(range(3), em.steps(start), strict=False):
+            assert (np.geterr(), np.getbufsize()) == settings
+    assert seen == [("caller", -np.inf)] * 6
