@@ -37,7 +37,7 @@ _TIED = 1e-8
 _TINY = 1e-300
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class SignStats(Statistics):
     """Weighted sums for each axis, with u = y/ε and the softened sign s = clip(u, −1, 1).
 

@@ -10,7 +10,7 @@ from mixframe.components.base import Statistics
 from mixframe.numerics.matrices import outer
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class ScatterStats(Statistics):
     """Weighted sums of 1, τ, τy and τyy', then of τuy, τu and τu², where y = x − μ.
 

@@ -155,7 +155,7 @@ def widened(values: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
     return objects(values, shape)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class WideStack(Stack):
     """A wide instance behind the public interface of a stack."""
 

@@ -12,7 +12,7 @@ from mixframe.data.rows import Block
 from mixframe.mixture import Mixture, assemble, joint_groups
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Layout:
     """What the mixtures of a batch have in common.
 
@@ -31,7 +31,7 @@ class Layout:
         return len(self.groups) - len(self.known)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Batch:
     """M mixtures: weights of shape (M, G), and a stack for each group of like components."""
 

@@ -32,7 +32,7 @@ class HeldRows:
         return on_blocks(add_up, map(function, self.blocks))
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Problem:
     """What EM is run on. With `owners`, the class of each component, a labelled row stays in its class."""
 
@@ -41,7 +41,7 @@ class Problem:
     owners: Labels | None = None
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Totals:
     """Each mixture's log-likelihood and components' weights, and the statistics of each fitted stack."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.lazy import lazy
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
-from mixframe.numerics.matrices import apply, diagonal_of, outer, product
+from mixframe.numerics.matrices import apply, outer, product, transposed
 
 _MOST_CANCELLATION = 1e4
 """Expanded squares may be this many times as large as the distance that they add up to."""
@@ -104,13 +104,13 @@ class _AboutMiddle(Geometry):
     def _recentred(self, raw: Array, second: Array, latent: Latent) -> list[Array]:
         """Return `sums`, given the sums of τ times the features and times the shifted rows' products."""
         offset, p = self._offset, self.dimension
-        total, first = raw[..., 0], raw[..., 1 : p + 1]
+        total, first = raw[..., 0], raw[..., 1 : p + 1].copy()
         centred = first - raw[..., :1] * offset
         if second.ndim == first.ndim:
             sums = [total, centred, second - offset * (first + centred)]
         else:
             cross = outer(offset, (first + centred) * 0.5)
-            sums = [total, centred, second - (cross + cross.mT)]
+            sums = [total, centred, second - (cross + transposed(cross))]
         if latent.tu is not None:
             skew = product(latent.tu, self._features[: p + 1].T)
             sums.append(skew[..., 1:] - skew[..., :1] * offset)
@@ -224,10 +224,11 @@ def _affine(matrices: Array, offsets: Array) -> Array:
 
 def _is_far(ellipsoids: Ellipsoids, offsets: Array) -> np.ndarray:
     """Mark the components whose distances or sums would cancel badly if they were taken about a point so far off."""
-    squares, precision = offsets * offsets, ellipsoids.precision
+    squares, precisions = offsets * offsets, ellipsoids.precision
     if not ellipsoids.is_diagonal:
-        precision, squares = diagonal_of(precision), squares + diagonal_of(ellipsoids.scale)
-    return np.vecdot(precision, squares) > _MOST_CANCELLATION * offsets.shape[-1]
+        variances, precisions = ellipsoids.diagonals
+        squares += variances
+    return np.vecdot(precisions, squares) > _MOST_CANCELLATION * offsets.shape[-1]
 
 
 class _Pairs(NamedTuple):

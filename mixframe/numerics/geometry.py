@@ -12,7 +12,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.lazy import lazy
-from mixframe.numerics.matrices import apply, conditioned, diagonal_of, inverse_cholesky, largest
+from mixframe.numerics.matrices import apply, conditioned, diagonal_of, inverse_cholesky, largest, transposed
 
 LOG_2PI = float(np.log(2 * np.pi))
 _SURELY_UNDER_ONE = 0.9
@@ -26,7 +26,7 @@ class Ellipsoids:
     scale: Array
     skewness: Array | None
 
-    @property
+    @lazy
     def is_diagonal(self) -> bool:
         return self.scale.ndim == self.location.ndim
 
@@ -37,12 +37,12 @@ class Ellipsoids:
 
     @lazy
     def precision(self) -> Array:
-        return 1 / self.scale if self.is_diagonal else self.whitener.mT @ self.whitener
+        return 1 / self.scale if self.is_diagonal else transposed(self.whitener) @ self.whitener
 
     @lazy
     def log_constant(self) -> Array:
         """−½ log|2πΣ|, of shape (..., 1)."""
-        roots = self.whitener if self.is_diagonal else diagonal_of(self.whitener)
+        roots = self.whitener if self.is_diagonal else diagonal_of(self.whitener).copy()
         return np.add.reduce(np.log(roots), -1, keepdims=True) - roots.shape[-1] * LOG_2PI / 2
 
     @lazy
@@ -55,13 +55,18 @@ class Ellipsoids:
         """α'Σ⁻¹α, of shape (..., 1)."""
         return np.vecdot(self.white_skewness, self.white_skewness)[..., None]
 
+    @lazy
+    def diagonals(self) -> tuple[Array, Array]:
+        """Those of full matrices Σ and Σ⁻¹."""
+        return diagonal_of(self.scale).copy(), diagonal_of(self.precision).copy()
+
     def are_clear_of(self, least: Array) -> bool:
         """Say whether all the full matrices surely exceed F = diag(least), as they do if trace(FΣ⁻¹) < 1."""
         try:
-            precisions = diagonal_of(self.precision)
+            variances, precisions = self.diagonals
         except np.linalg.LinAlgError:
             return False
-        return largest(np.vecdot(precisions, conditioned(least, diagonal_of(self.scale)))) < _SURELY_UNDER_ONE
+        return largest(precisions * conditioned(least, variances)) * len(least) < _SURELY_UNDER_ONE
 
     def times(self, matrices: Array, vectors: Array) -> Array:
         return matrices * vectors if self.is_diagonal else apply(matrices, vectors)

@@ -45,8 +45,13 @@ def outer(a: Array, b: Array) -> Array:
     return a[..., :, None] * b[..., None, :]
 
 
+def transposed(matrices: Array) -> Array:
+    """Return a contiguous copy. For small matrices, that costs less than NumPy's set-up for a view."""
+    return matrices.mT.copy()
+
+
 def symmetric(matrices: Array) -> Array:
-    return (matrices + matrices.mT) * 0.5
+    return (matrices + transposed(matrices)) * 0.5
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
