@@ -125,10 +125,10 @@ class MultipleScaled(Rotated):
     def _units(self) -> Array:
         return self._widths
 
-    def _evaluate_axes(self, z: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], NewtonStats]]:
+    def _evaluate_axes(self, z: Array, part: Part) -> tuple[Array, Callable[[Array], NewtonStats]]:
         parameters = {name: value[part][..., None] for name, value in self._parameters.items()}
         values = self.axis_log_density(z, **parameters)
-        log_density = values.sum(axis=-2) - np.log(units).sum(axis=-1, keepdims=True)
+        log_density = values.sum(axis=-2) - np.log(self._units[part]).sum(axis=-1, keepdims=True)
         turns = self._axes_option != "columns"
         return log_density, partial(summarize, self.axis_log_density, z, values, parameters, self._free, turns)
 

@@ -11,6 +11,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice, number
 from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, replace, vector
+from mixframe.basics.lazy import lazy
 from mixframe.basics.memory import require_memory
 from mixframe.components import mssal_latent, mssal_scoring
 from mixframe.components.laplace_axes import Axes, least_gamma
@@ -91,18 +92,23 @@ class MSSAL(Rotated):
     def _widths(self) -> Array:
         return self._gamma / math.sqrt(2 * math.pi)
 
-    @property
-    def _units(self) -> Array:
+    @lazy
+    def _units(self) -> Array:  # type: ignore[override]
         return mssal_scoring.window(self.scales) if self.solver == "scoring" else np.ones_like(self.scales)
 
-    def _evaluate_axes(self, z: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
-        scales, skewness, turns = self.scales[part], self.skewness[part], self._axes_option != "columns"
-        gamma, rates = _gamma(scales, skewness), units / scales
-        log_density = ((skewness * rates)[..., None, :] @ z)[..., 0, :]
-        log_density -= ((gamma * rates)[..., None, :] @ np.abs(z))[..., 0, :]
-        log_density -= np.add.reduce(np.log(gamma), -1, keepdims=True)
+    @lazy
+    def _terms(self) -> tuple[Array, Array, Array]:
+        """The factors of z and of |z| in the log-density, as rows, and its constant."""
+        gamma, rates = self._gamma, self._units / self.scales
+        constant = np.add.reduce(np.log(gamma), -1, keepdims=True)
+        return (self.skewness * rates)[..., None, :], (gamma * rates)[..., None, :], constant
+
+    def _evaluate_axes(self, z: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
+        (tilt, kink, constant), turns = self._terms, self._axes_option != "columns"
+        log_density = (tilt[part] @ z - kink[part] @ np.abs(z))[..., 0, :]
+        log_density -= constant[part]
         if self.solver == "latent":
-            return log_density, partial(mssal_latent.summarize, z, gamma, scales, turns)
+            return log_density, partial(mssal_latent.summarize, z, self._gamma[part], self.scales[part], turns)
         return log_density, partial(mssal_scoring.summarize, z, turns, self._softens)
 
     def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:

@@ -35,6 +35,8 @@ _COARSE = 0.01
 _TIED = 1e-8
 """Rows within this share of the floor are tied, and say nothing of the skewness."""
 _TINY = 1e-300
+_LONG_ROWS = 2000
+"""From this length on, a row of its own costs less than one more row in a matrix product."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -67,17 +69,21 @@ def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats
     # With the axes first, as `Rotated` stores them, every array here is one run of memory for a whole stack.
     (m, g, p, n), u = u.shape, u.transpose(2, 0, 1, 3)
     functions, factors = np.empty((3 if softens else 1, p, m, g, n)), np.empty((1 + p, m, g, n))
-    np.greater(u, 0.0, out=functions[0])
+    functions[0] = u > 0.0
     if softens:
         np.abs(u.clip(-1.0, 1.0, out=functions[1]), out=functions[2])
     factors[0], weighted = weights, np.multiply(u, weights, out=factors[1:])
     if turns:
-        crossed = product(factors.transpose(1, 2, 0, 3), functions.reshape(-1, m, g, n).transpose(1, 2, 3, 0))
-        signs = crossed.reshape(m, g, 1 + p, -1, p)
+        left, right = factors.transpose(1, 2, 0, 3), functions.reshape(-1, m, g, n).transpose(1, 2, 3, 0)
+        if n < _LONG_ROWS:
+            signs = left @ right
+        else:
+            signs = np.concatenate([product(left[:, :, :1], right), product(left[:, :, 1:], right)], axis=2)
+        signs = signs.reshape(m, g, 1 + p, -1, p)
     else:
         signs = np.array([np.vecdot(functions, weights), np.vecdot(functions, weighted)]).transpose(3, 4, 0, 1, 2)
-    first, second = np.vecdot(u, weights).transpose(1, 2, 0), np.vecdot(u, weighted).transpose(1, 2, 0)
-    return SignStats(np.add.reduce(weights, -1), first.copy(), second.copy(), signs)
+    totals, second = np.add.reduce(factors, -1).transpose(1, 2, 0), np.vecdot(u, weighted).transpose(1, 2, 0)
+    return SignStats(totals[..., 0].copy(), totals[..., 1:].copy(), second.copy(), signs)
 
 
 def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: float, shared: bool) -> Axes:

@@ -93,7 +93,7 @@ class Rotated(VectorizedComponent[Any]):
         """Return the unit in which `_evaluate_axes` wants each axis. Rotating divides by it at no cost."""
 
     @abstractmethod
-    def _evaluate_axes(self, z: Array, units: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
+    def _evaluate_axes(self, z: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
         """Do `_evaluate` for a part of a wide instance, given z = y/units of shape (m, g, p, n)."""
 
     @abstractmethod
@@ -151,16 +151,16 @@ class Rotated(VectorizedComponent[Any]):
         return {name: value for name, value in arrays if name not in ("location", "rotation")}
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
-        shape, units = self.location.shape[:2], self._units
+        shape = self.location.shape[:2]
         at_once = max(_CACHED_VALUES // max(columns.size, 1), 1) if columns.shape[1] < _MANY_ROWS else 1
         if shape[0] * shape[1] <= at_once:
-            return self._evaluate_axes(self._along_axes(columns, units), units, _WHOLE)
+            return self._evaluate_axes(self._along_axes(columns), _WHOLE)
         log_density, parts, summarizers = np.empty((*shape, columns.shape[1])), [], []
         for mixtures in _slices(shape[0], max(at_once // shape[1], 1)):
-            z = self._along_axes(columns, units, mixtures)
+            z = self._along_axes(columns, mixtures)
             for members in _slices(shape[1], at_once):
                 parts.append(part := (mixtures, members))
-                log_density[part], summarize = self._evaluate_axes(z[:, members], units[part], part)
+                log_density[part], summarize = self._evaluate_axes(z[:, members], part)
                 summarizers.append(summarize)
 
         def joined(*pieces: Array) -> Array:
@@ -174,9 +174,9 @@ class Rotated(VectorizedComponent[Any]):
 
         return log_density, summarize_all
 
-    def _along_axes(self, columns: Array, units: Array, mixtures: slice = slice(None)) -> Array:
+    def _along_axes(self, columns: Array, mixtures: slice = slice(None)) -> Array:
         """Return y/units, stored axis by axis. Each component of a wide instance may have columns of its own."""
-        frame, location, units = self._frame, self.location[mixtures], units[mixtures, ..., None]
+        frame, location, units = self._frame, self.location[mixtures], self._units[mixtures, ..., None]
         if frame is not None:
             return transformed(frame[mixtures].mT / units, location, columns)
         z = np.subtract(columns, location[..., None], out=room_by_axis(location.shape, columns.shape[-1]))

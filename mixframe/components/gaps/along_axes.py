@@ -26,8 +26,7 @@ _CACHED_VALUES = 80_000
 
 def _evaluate_own(wide: Rotated, columns: Array) -> Evaluation:
     """Evaluate each component on columns (M, G, p, n) of its own."""
-    units = wide._units
-    return wide._evaluate_axes(wide._along_axes(columns, units), units, (slice(None), slice(None)))
+    return wide._evaluate_axes(wide._along_axes(columns), (slice(None), slice(None)))
 
 
 @attrs.frozen(eq=False, slots=False)
