@@ -31,7 +31,6 @@ _HEAP = 2
 """The kinks of `_MANY` rows in a window blur each other, and need no softening, unless they are `_HEAP` times as
 dense as the model expects."""
 _SMOOTH_ROWS = 5000
-_COARSE = 0.01
 _TIED = 1e-8
 """Rows within this share of the floor are tied, and say nothing of the skewness."""
 _TINY = 1e-300
@@ -61,8 +60,7 @@ def window(scales: Array) -> Array:
 
 def needs_softening(data: DataSummary) -> bool:
     """Say whether softening is worth its cost, half as much again for each pass: not on many rows without ties."""
-    coarse = data.floor.resolution > _COARSE * data.spread
-    return data.total_weight < _SMOOTH_ROWS * data.row_weight or bool(coarse.any())
+    return data.total_weight < _SMOOTH_ROWS * data.row_weight or data.floor._is_coarse
 
 
 def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats:

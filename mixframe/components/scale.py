@@ -207,19 +207,19 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
     def _constrained(self, scatter: Array, weights: Array, changes: dict[str, Any], *, valid: bool) -> Self:
         """Make the changes, and take the most likely scale matrices with the structure and above the floor."""
-        current, least = self._scale, self._floor.variances
+        current, floor = self._scale, self._floor
         if not self._is_compact:
             scatter = symmetric(scatter)
         if self.unique_variances is not None:
             return replace(self, **changes, **self._factored(scatter, self.unique_variances, self._n_factors))
-        if self.structure == "VVV":
-            # The next pass needs these ellipsoids anyway, and they nearly always show that there is nothing to do.
+        if self.structure == "VVV" and not floor._is_coarse:
+            # The next pass needs these ellipsoids anyway, and over a fine floor they show that there is nothing to do.
             free = replace(self, **changes, **{self._matrix: scatter})
-            if free._ellipsoids.are_clear_of(least):
+            if free._ellipsoids.are_clear_of(floor.variances):
                 return free
         elif structures.is_diagonal(self.structure) and not self._is_compact:
             scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False
-        scale = constrain(self.structure, scatter, weights, current, least, valid)
+        scale = constrain(self.structure, scatter, weights, current, floor.variances, valid)
         return replace(self, **changes, **{self._matrix: scale})
 
     def _factored(self, scatter: Array, unique: Array, q: int) -> dict[str, Array]:

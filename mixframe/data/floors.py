@@ -16,6 +16,7 @@ from mixframe.numerics.patterns import has_gaps
 VARIANCE_FLOOR = 1e-10
 """The least variance of a component, as a share of the data's, in a column that has no resolution."""
 
+_COARSE = 0.01
 _NEAR = 1.2
 """A variance within this multiple of its floor rests on it."""
 
@@ -70,6 +71,11 @@ class Floor:
         """The least variance in each column, h²/2π. A normal density then peaks at 1/h, a whole cell's probability."""
         relative = (self.resolution == 0) | ((self.flat**2).sum(axis=1) > 1e-8)
         return np.maximum(self.resolution**2 / (2 * np.pi), relative * VARIANCE_FLOOR * self.spread**2)
+
+    @cached_property
+    def _is_coarse(self) -> bool:
+        """Whether some column is rounded enough for ties to shape a fit."""
+        return bool((self.resolution > _COARSE * self.spread).any())
 
     @cached_property
     def _varying(self) -> np.ndarray:
