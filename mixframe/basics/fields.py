@@ -2,7 +2,7 @@
 
 import inspect
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -112,19 +112,15 @@ def field_values(instance: Any) -> dict[str, Any]:
 
 def replace(instance: T, **changes: Any) -> T:
     """Like `attrs.evolve`, without the checks: for values that an M-step has just computed."""
+    cls: type = type(instance)
+    new: T = object.__new__(cls)
     values = field_values(instance)
     for name, value in changes.items():
         if name in values:
             values[name] = value
             if type(value) is np.ndarray:
                 value.setflags(False)  # type: ignore[call-arg]  # By keyword, this call takes twice as long.
-    return unchecked(type(instance), values)
-
-
-def unchecked(cls: type[T], values: dict[str, Any]) -> T:
-    """Make an attrs instance that stores these values, one for each field in order."""
-    new, kind = object.__new__(cls), cast(type, cls)
-    if _field_names(kind)[1]:
+    if _field_names(cls)[1]:
         _set(new, "__dict__", values)
     else:
         for name, value in values.items():

@@ -10,6 +10,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, replace, require_finite, require_positive, vector
+from mixframe.basics.lazy import lazy
 from mixframe.components.axis_newton import NewtonStats, Range, axis_steps, leaning, summarize
 from mixframe.components.rotated import Part, Rotated
 from mixframe.components.turning import floor_slopes, to_columns, turned, variances_along
@@ -121,8 +122,8 @@ class MultipleScaled(Rotated):
     def _widths(self) -> Array:
         return np.sqrt(self.scales)
 
-    @property
-    def _units(self) -> Array:
+    @lazy
+    def _units(self) -> Array:  # type: ignore[override]
         return self._widths
 
     def _evaluate_axes(self, z: Array, part: Part) -> tuple[Array, Callable[[Array], NewtonStats]]:

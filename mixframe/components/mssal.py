@@ -108,7 +108,8 @@ class MSSAL(Rotated):
         log_density = (tilt[part] @ z - kink[part] @ np.abs(z))[..., 0, :]
         log_density -= constant[part]
         if self.solver == "latent":
-            return log_density, partial(mssal_latent.summarize, z, self._gamma[part], self.scales[part], turns)
+            scales = self.scales[part]
+            return log_density, partial(mssal_latent.summarize, z, _gamma(scales, self.skewness[part]), scales, turns)
         return log_density, partial(mssal_scoring.summarize, z, turns, self._softens)
 
     def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:

@@ -6,8 +6,6 @@ So the step rounds each kink off within a narrow window ε, and is shortened onl
 many rows in theirs. The exact slope then finishes the climb. The likelihood and the scales are always exact.
 """
 
-import math
-
 import attrs
 import numpy as np
 
@@ -16,7 +14,7 @@ from mixframe.components.base import Statistics
 from mixframe.components.laplace_axes import Axes, least_gamma
 from mixframe.components.turning import floor_slopes, to_columns, turned
 from mixframe.data.floors import DataSummary
-from mixframe.numerics.matrices import largest, outer, product, smallest
+from mixframe.numerics.matrices import LONG, largest, outer, product, smallest
 
 _WINDOW = 0.1
 """A much narrower window holds so few rows that each iteration magnifies rounding errors."""
@@ -34,8 +32,6 @@ _SMOOTH_ROWS = 5000
 _TIED = 1e-8
 """Rows within this share of the floor are tied, and say nothing of the skewness."""
 _TINY = 1e-300
-_LONG_ROWS = 2000
-"""From this length on, a row of its own costs less than one more row in a matrix product."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -73,9 +69,10 @@ def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats
     factors[0], weighted = weights, np.multiply(u, weights, out=factors[1:])
     if turns:
         left, right = factors.transpose(1, 2, 0, 3), functions.reshape(-1, m, g, n).transpose(1, 2, 3, 0)
-        if n < _LONG_ROWS:
+        if n < LONG:
             signs = left @ right
         else:
+            # A long row of weights costs less on its own than as one more row of the matrix.
             signs = np.concatenate([product(left[:, :, :1], right), product(left[:, :, 1:], right)], axis=2)
         signs = signs.reshape(m, g, 1 + p, -1, p)
     else:
@@ -151,7 +148,7 @@ def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: 
 
 def _floor_in_reach(gamma: Array, frame: Array | None, floor: Array) -> Array | None:
     """Return the least γ of each axis, or None if every γ is clear of it."""
-    if smallest(gamma) >= math.sqrt(2 * math.pi * largest(floor)):
+    if smallest(gamma) >= largest(least_gamma(None, floor)):  # No axis needs more than the coarsest column.
         return None
     least = least_gamma(frame, floor)
     return least if np.count_nonzero(gamma < least) else None

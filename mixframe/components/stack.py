@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import field_values, unchecked
+from mixframe.basics.fields import field_values, replace
 from mixframe.data.rows import Block
 from mixframe.numerics.patterns import Patterns
 
@@ -111,21 +111,11 @@ def map_arrays(function: Callable[..., Any], first: Any, *others: Any) -> Any:
         return function(first, *others)
     if isinstance(first, list):
         return [map_arrays(function, *items) for items in zip(first, *others, strict=True)]
-    if not _holds_arrays(first):
+    if not attrs.has(type(first)) or getattr(first, "_common_to_stack", False):
         return first
-    values, rest = field_values(first), [field_values(other) for other in others]
-    for name, value in values.items():
-        if isinstance(value, np.ndarray):
-            values[name] = result = function(value, *[r[name] for r in rest]) if rest else function(value)
-            if type(result) is np.ndarray:
-                result.setflags(False)  # type: ignore[call-arg]
-        elif isinstance(value, list) or _holds_arrays(value):
-            values[name] = map_arrays(function, value, *[r[name] for r in rest])
-    return unchecked(type(first), values)
-
-
-def _holds_arrays(value: Any) -> bool:
-    return hasattr(type(value), "__attrs_attrs__") and not getattr(value, "_common_to_stack", False)
+    rest = [field_values(other) for other in others]
+    fields = field_values(first).items()
+    return replace(first, **{name: map_arrays(function, value, *(r[name] for r in rest)) for name, value in fields})
 
 
 def pick(stacked: Any, index: Any) -> Any:

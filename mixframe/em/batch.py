@@ -12,7 +12,7 @@ from mixframe.data.rows import Block
 from mixframe.mixture import Mixture, assemble, joint_groups
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class Layout:
     """What the mixtures of a batch have in common.
 

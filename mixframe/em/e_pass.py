@@ -32,7 +32,7 @@ class HeldRows:
         return on_blocks(add_up, map(function, self.blocks))
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class Problem:
     """What EM is run on. With `owners`, the class of each component, a labelled row stays in its class."""
 

@@ -22,7 +22,6 @@ def scale_ahead(now: Array, earlier: Array, reach: Array) -> Array:
     if now.ndim == 3:
         return positive_ahead(now, earlier, reach)
     factor, before = np.linalg.cholesky(np.array([now, earlier]))
-    ahead = np.ascontiguousarray(factor + reach[..., None] * (factor - before))
-    diagonals = ahead.reshape(*now.shape[:-2], -1)[..., :: now.shape[-1] + 1]
-    diagonals[...] = positive_ahead(diagonal_of(factor), diagonal_of(before), reach)
+    ahead, columns = factor + reach[..., None] * (factor - before), np.arange(now.shape[-1])
+    ahead[..., columns, columns] = positive_ahead(diagonal_of(factor), diagonal_of(before), reach)
     return ahead @ ahead.mT

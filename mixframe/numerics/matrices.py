@@ -9,7 +9,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from mixframe.basics.aliases import Array
 
 _LEAST_CONDITION = 1e-12
-_LONG = 2000
+LONG = 2000
+"""From this length of rows on, the arithmetic of a product outweighs the calls that start it."""
 _FEW = 12
 """For this many matrices, a loop over LAPACK costs less than one call of `numpy.linalg`."""
 
@@ -60,11 +61,11 @@ def apply(matrices: Array, vectors: Array) -> Array:
 
 def product(a: Array, b: Array) -> Array:
     """Return a @ b. Unlike that, it lets other threads run while it sums long rows into one small matrix."""
-    if b.shape[-1] >= _LONG:
+    if b.shape[-1] >= LONG:
         return a @ b  # `dot` would first fill so long a result with zeros.
     if b.ndim == 2 and a.size == a.shape[-2] * a.shape[-1]:
         return a.reshape(a.shape[-2:]).dot(b).reshape(*a.shape[:-1], -1)
-    if a.shape[-1] < _LONG or a.shape[:-2] != b.shape[:-2] or not b[(0,) * (b.ndim - 2)].flags.forc:
+    if a.shape[-1] < LONG or a.shape[:-2] != b.shape[:-2] or not b[(0,) * (b.ndim - 2)].flags.forc:
         return a @ b  # `dot` would copy rows that lie apart.
     pairs = zip(a.reshape(-1, *a.shape[-2:]), b.reshape(-1, *b.shape[-2:]), strict=True)
     return np.array([left.dot(right) for left, right in pairs]).reshape(*a.shape[:-1], -1)
