@@ -14,7 +14,7 @@ from mixframe.components.base import Statistics
 from mixframe.components.laplace_axes import Axes, least_gamma
 from mixframe.components.turning import floor_slopes, to_columns, turned
 from mixframe.data.floors import DataSummary
-from mixframe.numerics.matrices import LONG, largest, outer, product, smallest
+from mixframe.numerics.matrices import LONG, outer, product
 
 _WINDOW = 0.1
 """A much narrower window holds so few rows that each iteration magnifies rounding errors."""
@@ -148,8 +148,6 @@ def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: 
 
 def _floor_in_reach(gamma: Array, frame: Array | None, floor: Array) -> Array | None:
     """Return the least γ of each axis, or None if every γ is clear of it."""
-    if smallest(gamma) >= largest(least_gamma(None, floor)):  # No axis needs more than the coarsest column.
-        return None
     least = least_gamma(frame, floor)
     return least if np.count_nonzero(gamma < least) else None
 

@@ -36,7 +36,7 @@ from mixframe.numerics.matrices import as_matrices
 Part = tuple[slice, slice]
 """Some mixtures and components of a stack."""
 
-_WHOLE: Part = (slice(None), slice(None))
+WHOLE: Part = (slice(None), slice(None))
 _CACHED_VALUES = 2**17
 """A stack is evaluated in parts whose temporary arrays hold no more than this, or one component."""
 _MANY_ROWS = 16_000
@@ -154,7 +154,7 @@ class Rotated(VectorizedComponent[Any]):
         shape = self.location.shape[:2]
         at_once = max(_CACHED_VALUES // max(columns.size, 1), 1) if columns.shape[1] < _MANY_ROWS else 1
         if shape[0] * shape[1] <= at_once:
-            return self._evaluate_axes(self._along_axes(columns), _WHOLE)
+            return self._evaluate_axes(self._along_axes(columns), WHOLE)
         log_density, parts, summarizers = np.empty((*shape, columns.shape[1])), [], []
         for mixtures in _slices(shape[0], max(at_once // shape[1], 1)):
             z = self._along_axes(columns, mixtures)

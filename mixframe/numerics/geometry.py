@@ -26,7 +26,7 @@ class Ellipsoids:
     scale: Array
     skewness: Array | None
 
-    @lazy
+    @property
     def is_diagonal(self) -> bool:
         return self.scale.ndim == self.location.ndim
 
@@ -61,7 +61,10 @@ class Ellipsoids:
         return diagonal_of(self.scale).copy(), diagonal_of(self.precision).copy()
 
     def are_clear_of(self, least: Array) -> bool:
-        """Say whether all the full matrices surely exceed F = diag(least), as they do if trace(FΣ⁻¹) < 1."""
+        """Say whether all the full matrices surely exceed F = diag(least).
+
+        They do if trace(FΣ⁻¹) < 1, and that trace is at most p times its largest term.
+        """
         try:
             variances, precisions = self.diagonals
         except np.linalg.LinAlgError:

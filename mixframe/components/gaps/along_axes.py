@@ -14,7 +14,7 @@ from mixframe.components.gaps.method import Evaluation, Method, Uniforms, in_par
 from mixframe.components.gaps.proposal import Proposal, completed
 from mixframe.components.gaps.quadrature import Nodes, Quadrature
 from mixframe.components.mssal import MSSAL
-from mixframe.components.rotated import Rotated
+from mixframe.components.rotated import WHOLE, Rotated
 from mixframe.components.stack import map_arrays, pick
 from mixframe.numerics.geometry import Ellipsoids
 from mixframe.numerics.lattice import lattice_rule, lattice_size, shares_of
@@ -26,7 +26,7 @@ _CACHED_VALUES = 80_000
 
 def _evaluate_own(wide: Rotated, columns: Array) -> Evaluation:
     """Evaluate each component on columns (M, G, p, n) of its own."""
-    return wide._evaluate_axes(wide._along_axes(columns), (slice(None), slice(None)))
+    return wide._evaluate_axes(wide._along_axes(columns), WHOLE)
 
 
 @attrs.frozen(eq=False, slots=False)
