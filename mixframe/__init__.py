@@ -4,10 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mixframe import datasets, kit
-from mixframe.components.base import Component
+from mixframe.basics.version import __version__ as __version__
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.hyperbolic import GeneralizedHyperbolic
-from mixframe.components.mssal import MSSAL
+from mixframe.components.mssal.definition import MSSAL
 from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.nig import NormalInverseGaussian
 from mixframe.components.noise import Noise
@@ -19,10 +19,11 @@ from mixframe.components.variance_gamma import VarianceGamma
 from mixframe.em.convergence import Aitken, Convergence, GainThreshold
 from mixframe.em.criteria import Criterion
 from mixframe.em.history import Iteration, Restart
-from mixframe.em.initializers import Initializer, KMeans, RandomPartition, ShortEM
+from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution
 from mixframe.family import Family
 from mixframe.mixture import Mixture
+from mixframe.protocol.base import Component
 
 if TYPE_CHECKING:
     from mixframe import plotting, testing
@@ -37,7 +38,6 @@ if TYPE_CHECKING:
     from mixframe.reports.diagnostics import FitWarning
     from mixframe.storage import load, save
 
-__version__ = "0.1.0"
 
 __all__ = [
     "EM",

@@ -10,10 +10,9 @@ import attrs
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice
 from mixframe.basics.fields import replace
-from mixframe.components.base import Component
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.hyperbolic import GeneralizedHyperbolic
-from mixframe.components.mssal import MSSAL
+from mixframe.components.mssal.definition import MSSAL
 from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.nig import NormalInverseGaussian
 from mixframe.components.sal import SAL
@@ -22,8 +21,9 @@ from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
 from mixframe.components.variance_gamma import VarianceGamma
 from mixframe.data.floors import DataSummary
-from mixframe.kit.constraints import fixed_value
-from mixframe.kit.density import DensityComponent
+from mixframe.kit.density.constraints import fixed_value
+from mixframe.kit.density.density_component import DensityComponent
+from mixframe.protocol.base import Component
 
 BUILT_IN: dict[str, type[Component[Any]]] = {
     "gaussian": Gaussian,

@@ -10,17 +10,18 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import generator, seed_entropy, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
-from mixframe.components.base import Component
-from mixframe.components.gaps.imputation import conditional_draws, conditional_means
-from mixframe.components.gaps.observed import method_of
-from mixframe.components.margins import Cdf, column_cdf, joint_support, least_reaching
-from mixframe.components.stack import checked_log_density, stack_of
 from mixframe.data.impossible import Verdicts
 from mixframe.data.mirroring import table_like
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Block, Rows
+from mixframe.gaps.imputation import conditional_draws, conditional_means
+from mixframe.gaps.observed import method_of
+from mixframe.margins import Cdf, column_cdf, least_reaching
 from mixframe.numerics.patterns import Patterns
 from mixframe.numerics.softmax import normalize
+from mixframe.protocol.base import Component
+from mixframe.protocol.stack import checked_log_density, stack_of
+from mixframe.protocol.support import joint_support
 
 
 @attrs.frozen(slots=False, init=False)

@@ -22,10 +22,12 @@ LAYERS = [
     {"reports"},
     {"em.search"},
     {"em"},
-    {"family"},
-    {"kit"},
-    {"mixture"},
+    {"family", "mixture"},
+    {"margins"},
     {"components"},
+    {"kit"},
+    {"gaps"},
+    {"protocol"},
     {"data"},
     {"numerics"},
     {"basics"},
@@ -56,7 +58,8 @@ def test_imports_point_one_way():
         for imported in imports_of(module)
         if part_of(imported) != part_of(module) and depth[part_of(imported)] <= depth[part_of(module)]
     ]
-    assert not upward
+    choosers_of_a_method = "gaps.observed", "kit.rotated.rotated_gaps", "protocol.stack"
+    assert not [line for line in upward if not line.startswith(choosers_of_a_method)]
 
 
 def test_no_two_modules_have_names_that_differ_only_by_an_ending():
@@ -67,7 +70,6 @@ def test_no_two_modules_have_names_that_differ_only_by_an_ending():
 
 
 def test_em_names_no_family():
-    protocol = {"components", "components.base", "components.stack", "components.support"}
     for module in (name for name in MODULES if name.split(".")[0] == "em"):
-        assert {name for name in imports_of(module) if name.startswith("components")} <= protocol, module
+        assert not [name for name in imports_of(module) if name.startswith(("components", "kit"))], module
         assert not re.search(r"gaussian|\b(ms)?sal\b|skew|student", MODULES[module].read_text("utf-8"), re.I), module

@@ -1,1 +1,1 @@
-"""The component protocol, the built-in families and the numerics that they share."""
+"""The built-in families."""

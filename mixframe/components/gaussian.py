@@ -7,10 +7,10 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
-from mixframe.components.full_matrix import FullMatrix
-from mixframe.components.scale import Expectations, ScaleComponent
-from mixframe.components.scatter import ScatterStats
 from mixframe.data.floors import DataSummary
+from mixframe.kit.scale.full_matrix import FullMatrix
+from mixframe.kit.scale.scale_component import Expectations, ScaleComponent
+from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.numerics.geometry import Geometry, Latent
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from mixframe.basics.aliases import Array
-from mixframe.components.axis_law import MultipleScaled
 from mixframe.data.floors import DataSummary
+from mixframe.kit.rotated.multiple_scaled import MultipleScaled
 
 
 @attrs.frozen(slots=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
-from mixframe.components.free_law import FreeLaw
+from mixframe.kit.scale.free_law import FreeLaw
 
 
 def _concentration(value: float) -> float:

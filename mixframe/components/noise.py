@@ -8,9 +8,11 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, require_positive, require_shapes, vector
-from mixframe.components.base import Statistics
-from mixframe.components.vectorized import VectorizedComponent
 from mixframe.data.floors import DataSummary
+from mixframe.kit.vectorized import VectorizedComponent
+from mixframe.numerics.patterns import Group
+from mixframe.protocol.gap_method import Evaluation, Method, Uniforms
+from mixframe.protocol.statistics import Statistics
 
 _SKIRT = 0.005
 
@@ -98,3 +100,21 @@ class Noise(VectorizedComponent[Weight]):
         raise ValueError("The covariance does not exist: the density of noise fades too slowly beyond its box.")
 
     _law_variances = _law_covariance
+
+
+@attrs.frozen(eq=False)
+class Boxed(Method):
+    """Noise, whose columns are independent. It has no mean, so the middle of its box stands in."""
+
+    wide: Noise
+
+    def evaluate(self, group: Group) -> Evaluation:
+        log_density = (self.wide._by_columns(group.columns) * group.observed).sum(axis=-2)
+        return log_density, lambda weights: Weight(weights.sum(axis=-1))
+
+    def means(self, group: Group) -> Array:
+        return ((self.wide.lower + self.wide.upper) / 2)[0, 0, group.gaps.T]
+
+    def draws(self, group: Group, uniforms: Uniforms) -> Array:
+        lower, upper = (corner[0, 0, group.gaps.T] for corner in (self.wide.lower, self.wide.upper))
+        return lower + self.wide._standard_quantiles(uniforms(group.n_gaps)) * (upper - lower)

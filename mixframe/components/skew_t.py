@@ -8,12 +8,12 @@ from scipy import special
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION
-from mixframe.components.scale import Expectations
-from mixframe.components.scatter import ScatterStats
-from mixframe.components.skew_normal import HalfNormalSkewed
-from mixframe.components.slanted import MAX_SLANT
-from mixframe.components.tails import START_DF, HeavyTailed, positive_df
 from mixframe.data.floors import DataSummary
+from mixframe.kit.scale.half_normal import HalfNormalSkewed
+from mixframe.kit.scale.scale_component import Expectations
+from mixframe.kit.scale.scatter import ScatterStats
+from mixframe.kit.scale.slanted import MAX_SLANT
+from mixframe.kit.scale.tails import START_DF, HeavyTailed, positive_df
 from mixframe.numerics.geometry import Geometry, Latent
 from mixframe.numerics.student import log_t_cdf_and_slope
 

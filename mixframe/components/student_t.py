@@ -7,10 +7,10 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, OPTION, scale_matrix, vector
-from mixframe.components.scale import Expectations
-from mixframe.components.scatter import ScatterStats
-from mixframe.components.tails import START_DF, HeavyTailed, positive_df
 from mixframe.data.floors import DataSummary
+from mixframe.kit.scale.scale_component import Expectations
+from mixframe.kit.scale.scatter import ScatterStats
+from mixframe.kit.scale.tails import START_DF, HeavyTailed, positive_df
 from mixframe.numerics.geometry import Geometry, Latent
 
 

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.stack import Stack, stack_of
 from mixframe.data.rows import Block
 from mixframe.mixture import Mixture, assemble, joint_groups
+from mixframe.protocol.stack import Stack, stack_of
 
 
 @attrs.frozen(eq=False)

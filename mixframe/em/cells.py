@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.components.support import REAL, Support, fold_rows, supports_of
 from mixframe.data.rows import Block
 from mixframe.data.threads import one_native_thread
 from mixframe.em.batch import Batch
 from mixframe.em.e_pass import Problem, posterior, row_sums
 from mixframe.em.failures import StartError
 from mixframe.mixture import Mixture
+from mixframe.protocol.support import REAL, Support, fold_rows, supports_of
 
 _OFFSETS = 32
 _VALUES_AT_ONCE = 100_000

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mixframe.components.stack import choose, pick, place
 from mixframe.data.passes import pass_context
 from mixframe.em.batch import Batch
 from mixframe.em.convergence import Convergence
@@ -14,6 +13,7 @@ from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.leaps import leap
 from mixframe.em.m_step import m_step
 from mixframe.em.run import Run
+from mixframe.protocol.leading_axes import choose, pick, place
 
 
 def iterate(runs: Sequence[Run], problem: Problem) -> Iterator[Run]:

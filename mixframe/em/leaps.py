@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.components.stack import map_arrays, pick
 from mixframe.em.batch import Batch
 from mixframe.em.failures import blamed_on_start
+from mixframe.protocol.leading_axes import map_arrays, pick
 
 FIRST_LEAP = 50
 _REST = 4

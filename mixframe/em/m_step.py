@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.base import Component
-from mixframe.components.stack import Stack, pick, place, stack_of
 from mixframe.em.batch import Batch
 from mixframe.em.e_pass import Totals
 from mixframe.em.failures import blamed_on_start
 from mixframe.mixture import Mixture, assemble, joint_groups
 from mixframe.numerics.matrices import smallest
+from mixframe.protocol.base import Component
+from mixframe.protocol.leading_axes import pick, place
+from mixframe.protocol.stack import Stack, stack_of
 
 EMPTY = 0.5
 """A component with fewer rows than this keeps its parameters; an update would only collapse it."""

@@ -9,7 +9,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Names, Seed
 from mixframe.basics.arguments import seed_entropy
-from mixframe.components.base import Component
 from mixframe.data.opening import open_rows
 from mixframe.data.resolution import checked_resolution
 from mixframe.data.rows import Rows
@@ -23,6 +22,7 @@ from mixframe.em.search.restarts import fit_plans
 from mixframe.em.search.workers import Progress
 from mixframe.fitting.reading import require_enough_rows
 from mixframe.mixture import Mixture
+from mixframe.protocol.base import Component
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note, warn_once
 from mixframe.reports.progress import progress_bar
 

@@ -15,7 +15,7 @@ from mixframe.components.noise import Noise
 from mixframe.data.labels import encode_labels
 from mixframe.data.rows import LocalRows, Rows
 from mixframe.em.convergence import convergence_rule
-from mixframe.em.initializers import Initializer, KMeans, RandomPartition, ShortEM
+from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution, GivenLabels, Plan
 from mixframe.em.search.starts import continues
 from mixframe.family import Family, families_of

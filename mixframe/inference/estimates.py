@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.base import Component
 from mixframe.family import family_name
 from mixframe.mixture import Mixture
+from mixframe.protocol.base import Component
 
 
 def stacked_estimates(mixtures: Sequence[Mixture]) -> dict[str, Array]:

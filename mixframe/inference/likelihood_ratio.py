@@ -12,7 +12,6 @@ from sklearn.base import clone
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.basics.memory import require_memory
-from mixframe.components.margins import joint_support
 from mixframe.data.opening import open_rows
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
@@ -28,6 +27,7 @@ from mixframe.inference.refits import (
     row_weights,
 )
 from mixframe.mixture import Mixture
+from mixframe.protocol.support import joint_support
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Report, Table, as_frame
 

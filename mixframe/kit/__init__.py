@@ -1,15 +1,15 @@
 """Parts for writing a family: from only a density, from only a mixing law, or by hand."""
 
-from mixframe.components.axis_law import MultipleScaled
-from mixframe.components.base import Statistics
-from mixframe.components.stack import Stack
-from mixframe.components.support import Support
-from mixframe.components.variance_mean import MixingMoments, VarianceMeanMixture
 from mixframe.data.floors import DataSummary, Floor, Moments
-from mixframe.kit.constraints import interval, orthogonal, positive, positive_definite, real
-from mixframe.kit.density import DensityComponent
+from mixframe.kit.density.constraints import interval, orthogonal, positive, positive_definite, real
+from mixframe.kit.density.density_component import DensityComponent
+from mixframe.kit.rotated.multiple_scaled import MultipleScaled
+from mixframe.kit.scale.variance_mean import MixingMoments, VarianceMeanMixture
 from mixframe.numerics.bessel import log_bessel_k
 from mixframe.numerics.gig import GIG
+from mixframe.protocol.stack import Stack
+from mixframe.protocol.statistics import Statistics
+from mixframe.protocol.support import Support
 
 __all__ = [
     "GIG",

@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mixframe.basics.arguments import choice
-from mixframe.components.support import Support
 from mixframe.plotting import style
 from mixframe.plotting.marginals import join
 from mixframe.plotting.regions import checked_masses, draw_regions
 from mixframe.plotting.scene import Scene
+from mixframe.protocol.support import Support
 
 MASSES = (0.5, 0.8, 0.95)
 MAX_POINTS = 10_000

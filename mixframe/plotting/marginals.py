@@ -11,10 +11,10 @@ import numpy as np
 from scipy import ndimage, stats
 
 from mixframe.basics.aliases import Array
-from mixframe.components.base import Component
-from mixframe.components.margins import GUIDE_DRAWS, ample_draws, known_margin
-from mixframe.components.support import Support, supports_of
+from mixframe.margins import GUIDE_DRAWS, ample_draws, known_margin
 from mixframe.numerics.fourier import whitening
+from mixframe.protocol.base import Component
+from mixframe.protocol.support import Support, supports_of
 
 _BINS = 400
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mixframe.basics.aliases import Array
-from mixframe.components.support import REAL, Support
 from mixframe.plotting.marginals import Marginal
+from mixframe.protocol.support import REAL, Support
 
 _GRID = 301
 

@@ -12,14 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
-from mixframe.components.base import Component
-from mixframe.components.margins import draws_of, joint_support
-from mixframe.components.support import Support
 from mixframe.data.opening import open_rows
 from mixframe.data.tables import name_columns, require_same_columns
 from mixframe.inference.merging import MergedModel
+from mixframe.margins import draws_of
 from mixframe.mixture import Mixture
 from mixframe.plotting.marginals import Part, join, marginal
+from mixframe.protocol.base import Component
+from mixframe.protocol.support import Support, joint_support
 
 
 @attrs.frozen(eq=False, slots=False)

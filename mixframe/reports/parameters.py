@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array, Names
-from mixframe.components.base import Component
 from mixframe.family import BUILT_IN
 from mixframe.mixture import Mixture
+from mixframe.protocol.base import Component
 
 _MULTIPLE_SCALED = tuple(BUILT_IN[name] for name in ("mssal", "multiple-scaled-t") if name in BUILT_IN)
 

@@ -11,15 +11,15 @@ from scipy import stats
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import constructor_arguments
-from mixframe.components.base import Component
 from mixframe.components.gaussian import Gaussian
-from mixframe.components.margins import GUIDE_DRAWS, draws_of
-from mixframe.components.rotated import Rotated
-from mixframe.components.scale import ScaleComponent
-from mixframe.components.support import supports_of
 from mixframe.data.floors import Floor
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
+from mixframe.kit.rotated.rotated_component import Rotated
+from mixframe.kit.scale.scale_component import ScaleComponent
+from mixframe.margins import GUIDE_DRAWS, draws_of
+from mixframe.protocol.base import Component
+from mixframe.protocol.support import supports_of
 from mixframe.reports.diagnostics import set_aside_notes
 from mixframe.reports.layout import Summary, Table
 from mixframe.reports.parameters import column_titles, vector_titles

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import mixframe
+from mixframe.basics.version import __version__
 from mixframe.classifier import MixtureClassifier
-from mixframe.components.base import Component
 from mixframe.estimator import MixtureModel
 from mixframe.mixture import Mixture
+from mixframe.protocol.base import Component
 from mixframe.storage.codec import Decoder, Encoder, MissingFamilyError
 from mixframe.storage.document import build, describe
 from mixframe.storage.text import dumps, write_atomically
@@ -26,7 +26,7 @@ def save(model: MixtureModel | MixtureClassifier | Mixture, path: str | os.PathL
     would refuse is not written.
     """
     encoder = Encoder()
-    header = {"format": "mixframe", "format_version": FORMAT_VERSION, "written_by": mixframe.__version__}
+    header = {"format": "mixframe", "format_version": FORMAT_VERSION, "written_by": __version__}
     text = dumps(header | describe(model, encoder)) + "\n"
     _build(json.loads(text), Decoder(encoder.families), f"Cannot save to {path}, because the file would not load")
     write_atomically(Path(path), text)

@@ -11,17 +11,17 @@ import attrs
 import numpy as np
 
 from mixframe.basics.fields import constructor_arguments
-from mixframe.components.base import Component
 from mixframe.components.noise import Noise
-from mixframe.components.support import example_rows
 from mixframe.data.floors import Floor
 from mixframe.em.convergence import Aitken, GainThreshold
 from mixframe.em.criteria import Evidence
 from mixframe.em.history import Restart
-from mixframe.em.initializers import KMeans, RandomPartition, ShortEM
+from mixframe.em.search.initializers import KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution
 from mixframe.family import BUILT_IN, Family
 from mixframe.mixture import Mixture
+from mixframe.protocol.base import Component
+from mixframe.protocol.support import example_rows
 from mixframe.storage import seeds
 from mixframe.storage.arrays import decode_array, encode_array
 from mixframe.storage.records import build_record

@@ -8,7 +8,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.arguments import seed_entropy
 from mixframe.classifier import MixtureClassifier
-from mixframe.components.support import example_rows
 from mixframe.data.detaching import detach_all
 from mixframe.data.floors import Floor
 from mixframe.em.criteria import Evidence
@@ -16,6 +15,7 @@ from mixframe.em.history import Restart
 from mixframe.estimator import MixtureModel
 from mixframe.family import BUILT_IN, families_of
 from mixframe.mixture import Mixture
+from mixframe.protocol.support import example_rows
 from mixframe.storage.codec import Decoder, Encoder
 
 _FITTED: dict[type, tuple[str, ...]] = {

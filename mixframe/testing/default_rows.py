@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from mixframe.basics.aliases import Array
-from mixframe.components.support import Support
+from mixframe.protocol.support import Support
 
 
 def default_rows(supports: Sequence[Support], rng: np.random.Generator) -> Array:

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.support import fold_rows, possible_rows
+from mixframe.protocol.support import fold_rows, possible_rows
 from mixframe.testing.integrals import Quadrature, cuts_of, views
 from mixframe.testing.subject import Subject, require
 

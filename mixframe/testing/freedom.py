@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.base import Component
+from mixframe.protocol.base import Component
 from mixframe.testing.subject import Subject, require, updated_together
 
 _NUDGE = 1e-4

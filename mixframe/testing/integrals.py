@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from mixframe.basics.aliases import Array
-from mixframe.components.support import Support, fold_rows, possible_rows, unwrap_rows
+from mixframe.protocol.support import Support, fold_rows, possible_rows, unwrap_rows
 
 _REPLICATES = 8
 

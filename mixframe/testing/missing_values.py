@@ -3,10 +3,10 @@
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.support import Support
 from mixframe.data.rows import Block
 from mixframe.em.batch import Batch
 from mixframe.mixture import Mixture
+from mixframe.protocol.support import Support
 from mixframe.testing.subject import Subject, require
 
 _ROWS = 8

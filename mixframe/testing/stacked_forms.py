@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.base import Component
-from mixframe.components.stack import Stack, pick
 from mixframe.mixture import joint_groups
+from mixframe.protocol.base import Component
+from mixframe.protocol.leading_axes import pick
+from mixframe.protocol.stack import Stack
 from mixframe.testing.subject import Subject, require
 
 _STEPS = np.array([1.0, 0.25])

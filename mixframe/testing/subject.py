@@ -11,9 +11,6 @@ from scipy.stats import rankdata
 from sklearn.exceptions import ConvergenceWarning
 
 from mixframe.basics.aliases import Array
-from mixframe.components.base import Component
-from mixframe.components.stack import checked_log_density
-from mixframe.components.support import Support, central_row, declared_support, possible_rows, supports_of, unwrap_rows
 from mixframe.data.floors import DataSummary
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import LocalRows
@@ -23,6 +20,9 @@ from mixframe.em.m_step import tied
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
 from mixframe.mixture import Mixture, joint_groups
+from mixframe.protocol.base import Component
+from mixframe.protocol.stack import checked_log_density
+from mixframe.protocol.support import Support, central_row, declared_support, possible_rows, supports_of, unwrap_rows
 from mixframe.reports.diagnostics import FitWarning
 from mixframe.testing.default_rows import default_rows
 from mixframe.testing.integrals import Quadrature

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from mixframe.basics.aliases import Array
-from mixframe.components.base import Component
+from mixframe.protocol.base import Component
 from mixframe.testing.subject import STEPS, Subject, require
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import mixframe as mf
 from mixframe.basics.fields import replace
-from mixframe.components.stack import stack_of
+from mixframe.protocol.stack import stack_of
 
 
 def random_mssal(rng, p, axes, softens):

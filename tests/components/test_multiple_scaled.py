@@ -13,10 +13,10 @@ from scipy import optimize, stats
 
 import mixframe as mf
 from mixframe.basics.fields import constructor_arguments
-from mixframe.components import rotated
-from mixframe.components.axis_law import MultipleScaled
 from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.kit import DataSummary, Floor
+from mixframe.kit.rotated import rotated_component
+from mixframe.kit.rotated.multiple_scaled import MultipleScaled
 from mixframe.testing import check_component
 from tests.cases import banknotes, turned
 
@@ -161,7 +161,7 @@ def test_a_mixture_does_not_depend_on_its_stack(family, axes, monkeypatch):
         return new.extrapolate(stack, lengths[chosen])
 
     together = advance(slice(None))
-    monkeypatch.setattr(rotated, "_CACHED_VALUES", 1)
+    monkeypatch.setattr(rotated_component, "_CACHED_VALUES", 1)
     assert np.isnan(arrays(together.components(2))).any()
     for m in (0, 1, 3, 4):
         alone = arrays(advance(slice(m, m + 1)).components(0))

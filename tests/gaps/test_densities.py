@@ -18,11 +18,11 @@ from examples.stacked_spherical import StackedSpherical
 from examples.von_mises import VonMises
 from mixframe import kit
 from mixframe.basics.fields import replace
-from mixframe.components.gaps import observed
-from mixframe.components.stack import map_arrays, pick
 from mixframe.data.rows import Block
 from mixframe.em.batch import Batch
+from mixframe.gaps import observed
 from mixframe.numerics import lattice
+from mixframe.protocol.leading_axes import map_arrays, pick
 from tests.gaps.incomplete_cases import SCALE_FAMILIES, component, grid, with_gaps
 
 NAN = np.nan

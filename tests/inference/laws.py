@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import mixframe as mf
-from mixframe.components.support import Support
+from mixframe.protocol.support import Support
 
 
 class Independent(mf.Component):

@@ -12,8 +12,8 @@ import mixframe as mf
 from examples.poisson import Poisson
 from examples.von_mises import VonMises
 from mixframe import kit
-from mixframe.components.support import example_rows, fold_rows, supports_of
 from mixframe.kit import Support
+from mixframe.protocol.support import example_rows, fold_rows, supports_of
 from tests.cases import ari
 from tests.kit.families import Beta, Gamma, Rain, start_of
 

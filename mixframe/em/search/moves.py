@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.components.base import Component
 from mixframe.em.batch import Batch
 from mixframe.em.e_pass import posterior
-from mixframe.em.initializers import first_component
 from mixframe.em.m_step import tied
+from mixframe.em.search.initializers import first_component
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.race import is_costly
 from mixframe.em.search.starts import Sample, with_proportions
 from mixframe.mixture import Mixture
+from mixframe.protocol.base import Component
 
 _MANY = 7
 """From this many components, a move picked blindly seldom helps, so most are aimed."""

@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.components.base import Component
 from mixframe.data.floors import DataSummary
 from mixframe.em.cells import overcount
 from mixframe.em.e_pass import Problem
@@ -16,6 +15,7 @@ from mixframe.em.m_step import EMPTY
 from mixframe.em.run import Run
 from mixframe.em.search.plan import Plan
 from mixframe.mixture import Mixture, assemble
+from mixframe.protocol.base import Component
 
 _MOST_REASONS = 3
 

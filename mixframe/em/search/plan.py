@@ -8,12 +8,12 @@ import attrs
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import number
-from mixframe.components.base import Component
 from mixframe.em.convergence import Convergence
 from mixframe.em.history import Iteration
-from mixframe.em.initializers import Initializer
+from mixframe.em.search.initializers import Initializer
 from mixframe.family import Family
 from mixframe.mixture import Mixture
+from mixframe.protocol.base import Component
 
 
 def _effort(value: float) -> float:

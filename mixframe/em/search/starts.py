@@ -13,7 +13,8 @@ from mixframe.basics.aliases import Array, Labels
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block
 from mixframe.em.e_pass import HeldRows, Problem
-from mixframe.em.initializers import (
+from mixframe.em.m_step import keeping_proportions, tied
+from mixframe.em.search.initializers import (
     Initializer,
     describe,
     from_memberships,
@@ -22,7 +23,6 @@ from mixframe.em.initializers import (
     standardized,
     whitened,
 )
-from mixframe.em.m_step import keeping_proportions, tied
 from mixframe.em.search.plan import GivenLabels, Plan
 from mixframe.family import Family
 from mixframe.mixture import Mixture, assemble

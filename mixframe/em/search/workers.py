@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.stack import Looped
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block, Rows
 from mixframe.data.subsample import LARGE, Sampler
@@ -18,6 +17,7 @@ from mixframe.em.run import Run
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.starts import Sample
 from mixframe.mixture import Mixture
+from mixframe.protocol.stack import Looped
 
 T = TypeVar("T")
 

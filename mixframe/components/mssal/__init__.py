@@ -1,0 +1,1 @@
+"""MSSAL and its two solvers."""

@@ -1,0 +1,75 @@
+"""Fill the gaps of a block under a mixture, with conditional means or with draws."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mixframe.basics.aliases import Array, Labels
+from mixframe.data.subsample import uniforms
+from mixframe.gaps.chart import mean_angle
+from mixframe.gaps.method import choose_node
+from mixframe.gaps.observed import method_of, rows_at_once
+from mixframe.numerics.patterns import Group, Patterns
+from mixframe.protocol.base import Component
+from mixframe.protocol.gap_method import Method
+from mixframe.protocol.support import joint_support
+
+_GRID_NODES = 64
+"""An exact method's grids hold about as many values as this many completions would."""
+_STRIDE = 0xD1B54A32D192ED03
+
+
+def conditional_means(components: Sequence[Component[Any]], responsibilities: Array, X: Array) -> Array:
+    """Return the rows with their gaps set to the components' conditional means, weighted by `responsibilities`."""
+    p = X.shape[1]
+    clusters = [component for component in components if not component.is_noise] or components
+    supports = [joint_support(clusters, j) for j in range(p)]
+    angles = [j for j, support in enumerate(supports) if support.periodic]
+    total, directions = np.zeros(X.shape), np.zeros((len(angles), *responsibilities.shape))
+    for g, (component, shares) in enumerate(zip(components, responsibilities.T, strict=True)):
+        own, method, mine = np.zeros(X.shape), method_of(component, p), np.flatnonzero(shares)
+        for rows, group in _incomplete(X[mine], method):
+            own[mine[rows, None], group.gaps.T] = method.means(group)
+        total += shares[:, None] * own
+        directions[..., g] = own.T[angles]
+    for j, values in zip(angles, directions, strict=True):
+        total[:, j] = mean_angle(supports[j], values, responsibilities)
+    return np.where(np.isnan(X), total, X)
+
+
+def conditional_draws(
+    components: Sequence[Component[Any]], responsibilities: Array, X: Array, index: Labels, n_draws: int, seed: int
+) -> Array:
+    """Return `n_draws` completions of each row: shape (n, n_draws, p). They depend on its number in `index`."""
+    result = np.repeat(X, n_draws, axis=0)
+    keys = ((uniforms(index[:, None], seed) * 2**53).astype(np.int64) + np.arange(n_draws)).ravel()
+    sources = choose_node(np.repeat(responsibilities, n_draws, axis=0), _uniforms(keys, 0, 1)[:, 0])
+    for g, component in enumerate(components):
+        method, mine = method_of(component, X.shape[1]), np.flatnonzero(sources == g)
+        for rows, group in _incomplete(result[mine], method):
+            result[mine[rows, None], group.gaps.T] = method.draws(group, partial(_uniforms, keys[mine[rows]], 1))
+    return result.reshape(len(X), n_draws, -1)
+
+
+def _uniforms(keys: np.ndarray, first: int, count: int) -> Array:
+    """Return numbers strictly between 0 and 1, of shape (n, count), that depend on each key alone."""
+    values = [uniforms(keys, stream * _STRIDE) for stream in range(first, first + count)]
+    return np.maximum(np.stack(values, axis=1), 2.0**-54)
+
+
+def _incomplete(X: Array, method: Method) -> Iterator[tuple[np.ndarray, Group]]:
+    """Yield small groups of the rows that have gaps, empty ones too, with their positions."""
+    if (patterns := Patterns.of(X)) is None:
+        return
+    groups, first = list(patterns.groups), 0
+    if len(empty := patterns.order[sum(group.n_rows for group in groups) :]):
+        groups.append(Group.of(X[empty].T.copy()))
+    for whole in groups:
+        if not whole.n_gaps:
+            first += whole.n_rows
+            continue
+        for group in whole.split(rows_at_once(X.shape[1], max(method.n_nodes(whole.n_gaps), _GRID_NODES))):
+            yield patterns.order[first : first + group.n_rows], group
+            first += group.n_rows

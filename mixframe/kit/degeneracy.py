@@ -1,0 +1,18 @@
+"""The reasons that the bases give for a degenerate component."""
+
+from typing import Any
+
+from mixframe.protocol.base import Component
+
+COLLAPSED = "has collapsed onto tied or collinear rows"
+
+
+def too_few_rows(n_rows: float, needed: int) -> str | None:
+    if n_rows >= needed - 1e-6:
+        return None
+    return f"has too few rows to fix its scale ({n_rows:.3g}, and it needs {needed})"
+
+
+def collapse(component: Component[Any], n_rows: float) -> str | None:
+    """A component on the floor describes the data if it has ample rows, and is degenerate if not."""
+    return COLLAPSED if n_rows < component._ample_rows - 1e-6 and component._floor_contacts() else None

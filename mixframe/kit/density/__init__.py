@@ -1,0 +1,1 @@
+"""The base of families that give only their density."""

@@ -1,0 +1,1 @@
+"""The bases of families that are independent along rotated axes."""

@@ -1,0 +1,323 @@
+"""What the families with independent variables along rotated axes have in common."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+
+from mixframe.basics.aliases import Array
+from mixframe.basics.arguments import choice
+from mixframe.basics.fields import (
+    ARRAYS_EQUAL,
+    OPTION,
+    evolve,
+    field_values,
+    frozen_array,
+    replace,
+    require_finite,
+    require_orthogonal,
+    require_positive,
+    require_shapes,
+    vector,
+)
+from mixframe.data.floors import VARIANCE_FLOOR, Contact, DataSummary, Floor
+from mixframe.kit.degeneracy import collapse, too_few_rows
+from mixframe.kit.rotated.turning import common_frame, to_columns, turned_on, variances_along
+from mixframe.kit.vectorized import VectorizedComponent
+from mixframe.numerics.complete import room_by_axis, transformed
+from mixframe.numerics.matrices import as_matrices
+from mixframe.protocol.leading_axes import choose, map_arrays
+
+Part = tuple[slice, slice]
+"""Some mixtures and components of a stack."""
+
+WHOLE: Part = (slice(None), slice(None))
+_CACHED_VALUES = 2**17
+"""A stack is evaluated in parts whose temporary arrays hold no more than this, or one component."""
+_MANY_ROWS = 16_000
+"""Threads may share blocks this long, and they take turns at the sums of a part that holds several components."""
+
+
+def _axes(value: str) -> str:
+    return choice(value, "axes", ("free", "shared", "columns"))
+
+
+def _rotation(value: ArrayLike) -> Array:
+    return frozen_array(value, 2)
+
+
+@attrs.frozen(slots=False)
+class Rotated(VectorizedComponent[Any]):
+    """A family in which the entries of y = D'(x − μ) are independent.
+
+    Every other array of a subclass has one entry for each axis. With `axes="columns"`, D is the
+    identity, and only its diagonal is stored.
+    """
+
+    location: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    rotation: Array = attrs.field(converter=_rotation, eq=ARRAYS_EQUAL)
+    scales: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
+    axes: str = attrs.field(default="free", converter=_axes, kw_only=True, metadata=OPTION)
+    floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
+
+    _common: ClassVar[tuple[str, ...]] = ("axes",)
+    _signed: ClassVar[tuple[str, ...]] = ()
+    """The parameters that change sign when their axis is reversed."""
+
+    def __attrs_post_init__(self) -> None:
+        require_shapes(self)
+        require_positive(self.scales, "scales")
+        p, given = self.n_features, vars(self)["rotation"]
+        if given.shape not in ((p,), (p, p)):
+            raise ValueError(f"rotation has shape {given.shape}, which does not match {p} columns.")
+        require_finite(given, "rotation")
+        if self._axes_option == "columns":
+            if not np.array_equal(given, np.ones(p) if given.ndim == 1 else np.eye(p)):
+                raise ValueError('With axes="columns", rotation must be the identity, or its diagonal of ones.')
+            vars(self)["rotation"] = vector(np.ones(p))
+        elif given.ndim == 1:
+            raise ValueError(f"rotation must be a matrix; its shape is {given.shape}.")
+        else:
+            require_orthogonal(given, "rotation")
+
+    # What a subclass defines.
+
+    @property
+    @abstractmethod
+    def _units(self) -> Array:
+        """Return the unit in which `_evaluate_axes` wants each axis. Rotating divides by it at no cost."""
+
+    @abstractmethod
+    def _evaluate_axes(self, z: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
+        """Do `_evaluate` for a part of a wide instance, given z = y/units of shape (m, g, p, n)."""
+
+    @abstractmethod
+    def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:
+        """Draw n rows of y."""
+
+    @abstractmethod
+    def _axis_means(self) -> Array: ...
+
+    @abstractmethod
+    def _axis_variances(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def _widths(self) -> Array:
+        """For each axis, the measure of scale that the floor bounds as it does a normal law's deviation."""
+
+    @abstractmethod
+    def _admissible(self) -> Self:
+        """Return the nearest parameters, wide or single, that respect the floor and the family's bounds."""
+
+    def _reversible(self) -> bool:
+        """Say whether the family holds the mirror image of each axis."""
+        return True
+
+    def _further(self, earlier: Self, lengths: Array) -> dict[str, Array]:
+        """Extrapolate the axes' own parameters. By default they are left to the next M-step."""
+        return {}
+
+    # Evaluation and moments.
+
+    @property
+    def n_features(self) -> int:
+        return self.location.shape[-1]
+
+    @property
+    def _axes_option(self) -> str:
+        """The option as it is stored: a user's subclass may have a property or method called `axes`."""
+        return vars(self)["axes"]
+
+    @property
+    def _frame(self) -> Array | None:
+        return None if self._axes_option == "columns" else vars(self)["rotation"]
+
+    @property
+    def _n_angles(self) -> int:
+        return 0 if self._axes_option == "columns" else self.n_features * (self.n_features - 1) // 2
+
+    @property
+    def n_shared_parameters(self) -> int:
+        return self._n_angles if self._axes_option == "shared" else 0
+
+    def _per_axis(self) -> dict[str, Array]:
+        arrays = ((name, value) for name, value in field_values(self).items() if isinstance(value, np.ndarray))
+        return {name: value for name, value in arrays if name not in ("location", "rotation")}
+
+    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
+        shape = self.location.shape[:2]
+        at_once = max(_CACHED_VALUES // max(columns.size, 1), 1) if columns.shape[1] < _MANY_ROWS else 1
+        if shape[0] * shape[1] <= at_once:
+            return self._evaluate_axes(self._along_axes(columns), WHOLE)
+        log_density, parts, summarizers = np.empty((*shape, columns.shape[1])), [], []
+        for mixtures in _slices(shape[0], max(at_once // shape[1], 1)):
+            z = self._along_axes(columns, mixtures)
+            for members in _slices(shape[1], at_once):
+                parts.append(part := (mixtures, members))
+                log_density[part], summarize = self._evaluate_axes(z[:, members], part)
+                summarizers.append(summarize)
+
+        def joined(*pieces: Array) -> Array:
+            whole = np.empty((*shape, *pieces[0].shape[2:]))
+            for part, piece in zip(parts, pieces, strict=True):
+                whole[part] = piece
+            return whole
+
+        def summarize_all(weights: Array) -> Any:
+            return map_arrays(joined, *(own(weights[part]) for own, part in zip(summarizers, parts, strict=True)))
+
+        return log_density, summarize_all
+
+    def _along_axes(self, columns: Array, mixtures: slice = slice(None)) -> Array:
+        """Return y/units, stored axis by axis. Each component of a wide instance may have columns of its own."""
+        frame, location, units = self._frame, self.location[mixtures], self._units[mixtures, ..., None]
+        if frame is not None:
+            return transformed(frame[mixtures].mT / units, location, columns)
+        z = np.subtract(columns, location[..., None], out=room_by_axis(location.shape, columns.shape[-1]))
+        z *= 1 / units
+        return z
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        y = self._draw_axes(n, rng)
+        return self.location + (y if self._frame is None else y @ self._frame.T)
+
+    def _law_mean(self) -> Array:
+        return self.location + to_columns(self._frame, self._axis_means())
+
+    def _law_covariance(self) -> Array:
+        root = self.rotation * np.sqrt(self._axis_variances())
+        return root @ root.T
+
+    def _law_variances(self) -> Array:
+        return self._by_columns(self._axis_variances())
+
+    def _by_columns(self, variances: Array) -> Array:
+        return variances if self._frame is None else variances_along(self._frame.mT, variances)
+
+    def marginal(self, columns: Sequence[int]) -> Self | None:
+        keep = list(columns)
+        if self._axes_option == "columns" and len(set(keep)) == len(keep):
+            own = {name: value[keep] for name, value in self._per_axis().items()}
+            return replace(self, location=self.location[keep], rotation=np.ones(len(keep)), floor=None, **own)
+        if sorted(keep) != list(range(self.n_features)):
+            return None
+        return replace(self, location=self.location[keep], rotation=self.rotation[keep], floor=None)
+
+    def _estimates(self) -> dict[str, Array]:
+        rotation = {} if self._frame is None else {"rotation": self._frame}
+        return {"location": self.location, **rotation, **self._per_axis()}
+
+    def _aligned_to(self, reference: Self) -> Self:
+        if self._frame is None:
+            return self
+        cosines = reference.rotation.T @ self._frame
+        rows, order = linear_sum_assignment(np.abs(cosines), maximize=True)
+        signs = np.where((cosines[rows, order] < 0) & self._reversible(), -1.0, 1.0)
+        own = {name: value[order] * (signs if name in self._signed else 1) for name, value in self._per_axis().items()}
+        return replace(self, rotation=self._frame[:, order] * signs, **own)
+
+    # Fitting.
+
+    @classmethod
+    def _by_column(cls, options: Mapping[str, Any]) -> bool:
+        """Say whether a fit with these options needs nothing of size p × p."""
+        return _axes(options.get("axes", "free")) == "columns"
+
+    @classmethod
+    def _principal_axes(cls, X: Array, weights: Array, data: DataSummary, axes: str) -> tuple[Array, Array, Array]:
+        """Return a first location, rotation and variance of each axis."""
+        if cls._by_column({"axes": axes}):
+            mean, variances = data._column_moments(X, weights)
+            return mean, np.ones(len(mean)), variances
+        moments = data.moments(X, weights)
+        frame = moments.axes
+        variances = (frame * (moments.covariance @ frame)).sum(axis=0)
+        return moments.mean, frame, np.maximum(variances, data.floor.along(frame) ** 2)
+
+    def _adapted(self, data: DataSummary, axes: str, **changes: Any) -> Self:
+        """Do `adapt`, with the values of the subclass's fields that its options set."""
+        if _axes(axes) != "columns":
+            return evolve(self, rotation=self.rotation, axes=axes, floor=data.floor, **changes)._admissible()
+        upright = self if self._frame is None else self._turned_to(np.eye(self.n_features))
+        return evolve(upright, rotation=np.ones(self.n_features), axes=axes, floor=data.floor, **changes)._admissible()
+
+    def _readied(self, data: DataSummary) -> Self:
+        return replace(self, floor=data.floor)._admissible()
+
+    def _turned_to(self, frame: Array) -> Self:
+        """Return a similar component on other axes, each of which borrows from the old axes near it."""
+        cosines = frame.mT @ self.rotation
+        own = {
+            name: to_columns(cosines if name in self._signed else cosines**2, value)
+            for name, value in self._per_axis().items()
+        }
+        return replace(self, rotation=frame, **own)
+
+    @classmethod
+    def tie(cls, components: Sequence[Self], weights: Array) -> list[Self]:
+        return super().tie(components, weights) if components[0]._axes_option == "shared" else list(components)
+
+    def _tie(self, weights: Array) -> Self:
+        if self._axes_option != "shared":
+            return self
+        frames = np.array([common_frame(*own) for own in zip(self.rotation, self._widths**2, weights, strict=True)])
+        frames = np.repeat(frames[:, None], weights.shape[1], axis=1)
+        kept = (frames == self.rotation).all(axis=(2, 3))
+        if kept.all():
+            return self
+        moved = self._turned_to(frames)._admissible()._per_axis()
+        own = {name: np.where(kept[..., None], value, moved[name]) for name, value in self._per_axis().items()}
+        return replace(self, rotation=frames, **own)
+
+    def _leap(self, earlier: Self, lengths: Array) -> Self:
+        changes = self._further(earlier, lengths)
+        changes["location"] = self.location + lengths[:, None, None] * (self.location - earlier.location)
+        if (frame := self._frame) is not None:
+            changes["rotation"] = turned_on(frame, earlier.rotation, lengths)
+        leap = replace(self, **changes)._admissible()
+        return leap if lengths.all() else choose(lengths != 0, leap, self)
+
+    @property
+    def _floor_variances(self) -> Array:
+        """The least variance in each column. Without data, it is a share of the component's own."""
+        return VARIANCE_FLOOR * self._by_columns(self._widths**2) if self.floor is None else self.floor.variances
+
+    def _floor_contacts(self) -> list[Contact]:
+        if self.floor is None:
+            return []
+        if self._frame is None:
+            return self.floor._contacts(self._widths**2, self.location)
+        return self.floor._contacts_along(self._frame, self._widths, self.location)
+
+    @property
+    def _ample_rows(self) -> int:
+        # Axes that cannot turn cannot seek out a direction in which a few rows happen to agree.
+        return 10 if self._axes_option == "columns" else super()._ample_rows
+
+    def degeneracy(self, n_rows: float) -> str | None:
+        needed = self.n_features + 1 if self._axes_option == "free" else 2
+        return too_few_rows(n_rows, needed) or collapse(self, n_rows)
+
+
+def _full_rotation(component: Rotated) -> Array:
+    stored = vars(component)["rotation"]
+    return frozen_array(as_matrices(stored)) if component._axes_option == "columns" else stored
+
+
+def _store_rotation(component: Rotated, value: Array) -> None:
+    vars(component)["rotation"] = value
+
+
+Rotated.rotation = property(_full_rotation, _store_rotation)  # type: ignore[assignment, misc]
+
+
+def _slices(count: int, most: int) -> list[slice]:
+    """Divide so many items into nearly equal runs of at most `most`."""
+    size = math.ceil(count / math.ceil(count / most))
+    return [slice(start, start + size) for start in range(0, count, size)]

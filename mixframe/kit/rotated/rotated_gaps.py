@@ -1,0 +1,151 @@
+"""Gaps under the multiple scaled families, a whole stack at a time."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import replace
+from mixframe.components.mssal.definition import MSSAL
+from mixframe.components.mssal.laplace_line import line_rule
+from mixframe.gaps.method import in_parts, inverse_cdf
+from mixframe.gaps.proposal import Proposal, completed
+from mixframe.gaps.quadrature import Nodes, Quadrature
+from mixframe.kit.rotated.rotated_component import WHOLE, Rotated
+from mixframe.numerics.geometry import Ellipsoids
+from mixframe.numerics.lattice import lattice_rule, lattice_size, shares_of
+from mixframe.numerics.matrices import diagonal_of, identity
+from mixframe.numerics.patterns import Group
+from mixframe.protocol.gap_method import Evaluation, Method, Uniforms
+from mixframe.protocol.leading_axes import map_arrays, pick
+
+_CACHED_VALUES = 80_000
+
+
+def _evaluate_own(wide: Rotated, columns: Array) -> Evaluation:
+    """Evaluate each component on columns (M, G, p, n) of its own."""
+    return wide._evaluate_axes(wide._along_axes(columns), WHOLE)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Turned(Quadrature):
+    """Rotated axes, on which the gaps are integrated numerically."""
+
+    wide: Rotated
+
+    @cached_property
+    def _guide(self) -> Ellipsoids:
+        wide, location, variances = self.wide, self.wide.location, self.wide._widths**2
+        if isinstance(wide, MSSAL):
+            location, variances = location + (wide.rotation @ wide.skewness[..., None])[..., 0], wide._axis_variances()
+        scale = (wide.rotation * variances[..., None, :]) @ wide.rotation.mT
+        return Ellipsoids(location, scale + 1e-12 * diagonal_of(scale)[..., None] * identity(wide.n_features), None)
+
+    def _on_line(self, k: int) -> bool:
+        return k == 1 and isinstance(self.wide, MSSAL)
+
+    def n_nodes(self, k: int) -> int:
+        return 2 * self.wide.n_features + 2 if self._on_line(k) else lattice_size(k)
+
+    def evaluate(self, group: Group) -> Evaluation:
+        if self._on_line(group.n_gaps):
+            values, log_masses = line_rule(self.wide, group)  # type: ignore[arg-type]
+            log_density, shares = shares_of(log_masses)
+
+            def summarize(weights: Array) -> Any:
+                return self._at(group, values)[1]((shares * weights[..., None]).reshape(*weights.shape[:2], -1))
+
+            return log_density, summarize
+        return super().evaluate(group)
+
+    def nodes(self, group: Group, rule: tuple[Array, Array] | None = None) -> Nodes:
+        if rule is None and self._on_line(group.n_gaps):
+            return Nodes(*line_rule(self.wide, group), None)  # type: ignore[arg-type]
+        usual, proposal = lattice_rule(group.n_gaps, lattice_size(group.n_gaps)), Proposal.given(self._guide, group)
+        if not isinstance(self.wide, MSSAL):  # Its moments are known, and its error comes from its kinks.
+            proposal = proposal.refined(*usual, lambda values: self._at(group, values)[0])
+        values, log_weights = proposal.place(*rule or usual)
+        log_density, summarize = self._at(group, values)
+        return Nodes(values, log_density + log_weights, summarize)
+
+    def _at(self, group: Group, values: Array) -> tuple[Array, Callable[[Array], Any]]:
+        def evaluate(part: Any) -> Evaluation:
+            return _evaluate_own(self.wide if part is ... else pick(self.wide, part), completed(group, values[part]))
+
+        at_once = max(_CACHED_VALUES // (group.columns.size * values.shape[-1]), 1)
+        log_density, summarize = in_parts(evaluate, values.shape[:2], at_once)
+        return log_density.reshape(*values.shape[:3], -1), summarize
+
+
+@attrs.frozen(eq=False, slots=False)
+class Upright(Method):
+    """Axes that are the columns. The density is exact, and a gap's statistics are those of its own axis's law."""
+
+    wide: Rotated
+
+    @cached_property
+    def _axes(self) -> Rotated:
+        """Each axis as a component of one column, at zero: a wide instance of shape (M, Gp)."""
+        fields = {name: _by_axis(value) for name, value in self.wide._per_axis().items()}
+        zeros = np.zeros_like(fields["scales"])
+        return replace(self.wide, location=zeros, rotation=zeros + 1, **fields)
+
+    def _at(self, steps: Array) -> Evaluation:
+        """Evaluate each axis at multiples of its width."""
+        return _evaluate_own(self._axes, self._axes._widths[..., None] * steps)
+
+    @cached_property
+    def _peaks(self) -> Array:
+        return self._at(np.zeros(1))[0].reshape(self.wide.location.shape)
+
+    def evaluate(self, group: Group) -> Evaluation:
+        # Put each gap at its location, and then take out what that added.
+        gaps = 1 - group.observed
+        log_density, summarize = _evaluate_own(self.wide, group.columns + self.wide.location[..., None] * gaps)
+
+        def summarize_all(weights: Array) -> Any:
+            steps, log_weights = _half_lines(0.15)
+            values, of_axes = self._at(np.append(steps, 0))
+            shares = shares_of(values[..., :-1] + log_weights)[1]
+            masses = np.concatenate([shares, np.full_like(shares[..., :1], -1)], -1) * _by_axis(weights @ gaps.T)
+            return map_arrays(_corrected, summarize(weights), of_axes(masses))
+
+        return log_density - self._peaks @ gaps, summarize_all
+
+    def means(self, group: Group) -> Array:
+        steps, log_weights = _half_lines(0.1)
+        mean_steps = shares_of(self._at(steps)[0] + log_weights)[1][0] @ steps
+        return (self.wide.location + self.wide._widths * mean_steps)[0, 0, group.gaps.T]
+
+    def draws(self, group: Group, uniforms: Uniforms) -> Array:
+        steps, log_weights = _half_lines(0.01)
+        shares, u = shares_of(self._at(steps)[0] + log_weights)[1][0], uniforms(group.n_gaps)
+        for j in np.unique(group.missing).tolist():
+            mine = j == group.gaps.T
+            u[mine] = self.wide.location[0, 0, j] + self.wide._widths[0, 0, j] * inverse_cdf(steps, shares[j], u[mine])
+        return u
+
+
+def _by_axis(values: Array) -> Array:
+    return values.reshape(len(values), -1, 1)
+
+
+def _corrected(sums: Array, by_axis: Array) -> Array:
+    """Add the sums of single axes to those of their components. One that has no entry for each axis needs nothing."""
+    places = [k for k in range(2, sums.ndim) if sums.shape[k] != by_axis.shape[k]]
+    if not places:
+        return sums
+    (place,) = places
+    own = by_axis.squeeze(place)
+    return sums + np.moveaxis(own.reshape(*sums.shape[:2], -1, *own.shape[2:]), 2, place)
+
+
+def _half_lines(spacing: float) -> tuple[Array, Array]:
+    """Return the double exponential rule on each side of zero, where a law may have a kink, with log weights."""
+    t = np.arange(-3.3, 3.6, spacing)
+    logs = np.pi / 2 * np.sinh(t)
+    log_weights = logs + np.log(np.cosh(t))
+    return np.r_[-np.exp(logs[::-1]), np.exp(logs)], np.r_[log_weights[::-1], log_weights]

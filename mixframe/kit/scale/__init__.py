@@ -1,0 +1,1 @@
+"""The bases of families with a location and a scale matrix."""

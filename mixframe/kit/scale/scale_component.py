@@ -1,0 +1,291 @@
+"""What the families with a scale matrix share: distances, scatter, structures and floors.
+
+Each is a regression x = μ + α u + N(0, Σ/τ) on latent u and τ, so one set of sums serves all.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
+from mixframe.basics.lazy import lazy
+from mixframe.data.floors import Contact, DataSummary, Floor
+from mixframe.data.rows import Block
+from mixframe.kit.degeneracy import collapse, too_few_rows
+from mixframe.kit.scale.factors import FIELDS, checked_count, optional_array, require_decomposition
+from mixframe.kit.scale.full_matrix import FullMatrix
+from mixframe.kit.scale.scatter import ScatterStats
+from mixframe.kit.vectorized import VectorizedComponent
+from mixframe.numerics import factor_analysis, structures
+from mixframe.numerics.complete import measure
+from mixframe.numerics.constrained import constrain, on_floor
+from mixframe.numerics.extrapolation import positive_ahead, scale_ahead
+from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
+from mixframe.numerics.matrices import as_matrices, diagonal_of, symmetric
+
+Expectations = Callable[[Array], tuple[Latent, Any]]
+"""From the rows' weights to their latent moments, and to any sums that a family needs for its own parameters."""
+
+_FIRST_ROUNDS = 3
+
+
+@attrs.frozen(slots=False)
+class ScaleComponent(VectorizedComponent[ScatterStats]):
+    """A family with a location vector and a scale matrix, and perhaps a skewness vector."""
+
+    structure: str = attrs.field(default="VVV", converter=structures.structure_name, kw_only=True, metadata=OPTION)
+    floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
+    factor_loadings: Array | None = attrs.field(
+        default=None, converter=optional_array, eq=False, kw_only=True, repr=False
+    )
+    """Λ, of shape (p, q), after a fit with `factors=q`."""
+    unique_variances: Array | None = attrs.field(
+        default=None, converter=optional_array, eq=False, kw_only=True, repr=False
+    )
+    """The diagonal of Ψ, after such a fit."""
+
+    _common: ClassVar[tuple[str, ...]] = ("structure",)
+    _vectors: ClassVar[tuple[str, ...]] = ("location",)
+    """The fields with a value for each column: the location, and any skewness."""
+    _matrix: ClassVar[str] = "scale"
+    scale = FullMatrix("scale")
+
+    def __attrs_post_init__(self) -> None:
+        require_shapes(self)
+        scale, p, diagonal = self._scale, self.n_features, structures.is_diagonal(self.structure)
+        if scale.ndim != 2 and not (diagonal and scale.ndim == 1):
+            raise ValueError(
+                f"{self._matrix} must be a matrix, or variances under a diagonal structure; its shape is {scale.shape}."
+            )
+        if scale.shape != (p,) * scale.ndim:
+            raise ValueError(f"{self._matrix} has shape {scale.shape}, which does not match {p} columns.")
+        require_finite(scale, self._matrix)
+        vars(self)[self._matrix] = self._stored(scale, diagonal)
+        require_positive_definite(self._scale, self._matrix)
+        if self.factor_loadings is not None or self.unique_variances is not None:
+            require_decomposition(self.factor_loadings, self.unique_variances, self._scale, self.structure)
+
+    @staticmethod
+    def _stored(scale: Array, diagonal: bool) -> Array:
+        if not diagonal or scale.ndim == 1 or np.count_nonzero(scale) > np.count_nonzero(scale.diagonal()):
+            return scale
+        variances = scale.diagonal().copy()
+        variances.setflags(write=False)
+        return variances
+
+    @property
+    def _location(self) -> Array:
+        return getattr(self, self._vectors[0])
+
+    @property
+    def _skewness(self) -> Array | None:
+        return getattr(self, self._vectors[1]) if len(self._vectors) > 1 else None
+
+    @property
+    def _scale(self) -> Array:
+        """Σ as it is stored."""
+        return vars(self)[self._matrix]
+
+    @property
+    def _is_compact(self) -> bool:
+        return self._scale.ndim == self._location.ndim
+
+    @property
+    def _diagonal(self) -> Array:
+        return self._scale if self._is_compact else diagonal_of(self._scale)
+
+    @property
+    def _floor(self) -> Floor:
+        return self.floor or Floor.around(np.sqrt(self._diagonal.reshape(-1, self.n_features).min(axis=0)))
+
+    @property
+    def n_features(self) -> int:
+        return self._location.shape[-1]
+
+    @property
+    def _n_factors(self) -> int:
+        return 0 if self.factor_loadings is None else self.factor_loadings.shape[-1]
+
+    @property
+    def joint_key(self) -> Hashable:
+        return super().joint_key, self._n_factors
+
+    @property
+    def n_parameters(self) -> int:
+        p = self.n_features
+        if self._n_factors:
+            return len(self._vectors) * p + factor_analysis.count_parameters(p, self._n_factors)
+        return len(self._vectors) * p + structures.count_parameters(self.structure, p, "EV")
+
+    @property
+    def n_shared_parameters(self) -> int:
+        return structures.count_parameters(self.structure, self.n_features, "E")
+
+    # Starting
+
+    @classmethod
+    def _by_column(cls, options: Mapping[str, Any]) -> bool:
+        return structures.is_diagonal(structures.structure_name(options.get("structure", "VVV")))
+
+    @classmethod
+    def _first_moments(cls, X: Array, weights: Array, data: DataSummary, structure: str) -> tuple[Array, Array]:
+        """Return the mean, and the covariance in the form that the structure stores."""
+        if cls._by_column({"structure": structure}):
+            return data._column_moments(X, weights)
+        moments = data.moments(X, weights)
+        return moments.mean, moments.covariance
+
+    def adapt(self, data: DataSummary, *, structure: str = "VVV", **options: Any) -> Self:
+        keeps_form = self._by_column({"structure": structure})
+        options[self._matrix] = self._scale if keeps_form else getattr(self, self._matrix)
+        # A user's family may have a field of this name, with a meaning of its own.
+        factors = None if "factors" in attrs.fields_dict(type(self)) else options.pop("factors", None)
+        new = evolve(self, structure=structure, floor=data.floor, **dict.fromkeys(FIELDS), **options)
+        return new._with_factors(factors, self.unique_variances if factors == self._n_factors else None)
+
+    def _with_factors(self, factors: int | None, unique: Array | None = None) -> Self:
+        """Return the component with a Σ of that many factors near its own, searched for from this Ψ."""
+        if factors is None:
+            return self
+        q = checked_count(factors, self.structure, self.n_features)
+        fields = {"unique_variances": self._diagonal / 2 if unique is None else unique}
+        for _ in range(_FIRST_ROUNDS):
+            fields = self._factored(self._scale[None], fields["unique_variances"][None], q)
+            fields = {name: value[0] for name, value in fields.items()}
+        return replace(self, **fields)
+
+    def _readied(self, data: DataSummary) -> Self:
+        new = super()._readied(data)
+        return new if new._n_factors else new._with_factors(self._n_factors or None, self.unique_variances)
+
+    # Stacks
+
+    @classmethod
+    def _widen(cls, mixtures: Sequence[Sequence[Self]]) -> Self:
+        if structures.is_diagonal(mixtures[0][0].structure) and not all(c._is_compact for r in mixtures for c in r):
+            stored = [[cls._stored(c._scale, True) for c in row] for row in mixtures]
+            compact = all(scale.ndim == 1 for row in stored for scale in row)
+            mixtures = [
+                [
+                    replace(c, **{cls._matrix: scale if compact else getattr(c, cls._matrix)})
+                    for c, scale in zip(row, scales, strict=True)
+                ]
+                for row, scales in zip(mixtures, stored, strict=True)
+            ]
+        wide = super()._widen(mixtures)
+        return wide if mixtures[0][0]._n_factors else replace(wide, **dict.fromkeys(FIELDS))
+
+    @lazy
+    def _ellipsoids(self) -> Ellipsoids:
+        return Ellipsoids(self._location, self._scale, self._skewness)
+
+    @abstractmethod
+    def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
+        """Return the log-densities, from the rows' geometry alone, and the E-step."""
+
+    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
+        return self._evaluate_on(measure(self._ellipsoids, columns))
+
+    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], ScatterStats]]:
+        return self._evaluate_on(measure(self._ellipsoids, block.X.T, block.derived))
+
+    def _evaluate_on(self, geometry: Geometry) -> tuple[Array, Callable[[Array], ScatterStats]]:
+        log_density, expect = self._kernel(geometry)
+
+        def summarize(weights: Array) -> ScatterStats:
+            latent, extra = expect(weights)
+            sums = geometry.sums(weights, latent)
+            total = sums[0] if latent.t is weights else np.add.reduce(weights, -1)
+            of_u = (np.add.reduce(values, -1) for values in latent[1:] if values is not None)
+            return ScatterStats(total, *sums, *of_u, extra=extra)  # type: ignore[misc]
+
+        return log_density, summarize
+
+    def _constrained(self, scatter: Array, weights: Array, changes: dict[str, Any], *, valid: bool) -> Self:
+        """Make the changes, and take the most likely scale matrices with the structure and above the floor."""
+        current, floor = self._scale, self._floor
+        if not self._is_compact:
+            scatter = symmetric(scatter)
+        if self.unique_variances is not None:
+            return replace(self, **changes, **self._factored(scatter, self.unique_variances, self._n_factors))
+        if self.structure == "VVV" and not floor._is_coarse:
+            # The next pass needs these ellipsoids anyway, and over a fine floor they show that there is nothing to do.
+            free = replace(self, **changes, **{self._matrix: scatter})
+            if free._ellipsoids.are_clear_of(floor.variances):
+                return free
+        elif structures.is_diagonal(self.structure) and not self._is_compact:
+            scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False
+        scale = constrain(self.structure, scatter, weights, current, floor.variances, valid)
+        return replace(self, **changes, **{self._matrix: scale})
+
+    def _factored(self, scatter: Array, unique: Array, q: int) -> dict[str, Array]:
+        parts = factor_analysis.improve(scatter, unique, q, self._floor.variances)
+        return {self._matrix: factor_analysis.compose(*parts), **dict(zip(FIELDS, parts, strict=True))}
+
+    def _held_by_floor(self) -> np.ndarray:
+        bounded = self._scale if self.unique_variances is None else self.unique_variances
+        return on_floor(self.structure, bounded, self._floor.variances)
+
+    def _tie(self, weights: Array) -> Self:
+        return self._constrained(self._scale, weights, {}, valid=False)
+
+    def _leap(self, earlier: Self, lengths: Array) -> Self:
+        return replace(self, **self._ahead(earlier, lengths[:, None]))._tie(np.ones(self._location.shape[:2]))
+
+    def _ahead(self, earlier: Self, reach: Array) -> dict[str, Array]:
+        """Return the fields that a leap changes. `reach` has shape (M, 1)."""
+        reach = reach[..., None]
+        changes = {n: getattr(self, n) + reach * (getattr(self, n) - getattr(earlier, n)) for n in self._vectors}
+        if self.unique_variances is not None and earlier.unique_variances is not None:
+            changes["unique_variances"] = positive_ahead(self.unique_variances, earlier.unique_variances, reach)
+        return changes | {self._matrix: scale_ahead(self._scale, earlier._scale, reach)}
+
+    # One component
+
+    def _normal(self, n: int, rng: np.random.Generator) -> Array:
+        white = rng.standard_normal((n, self.n_features))
+        return white * np.sqrt(self._scale) if self._is_compact else white @ np.linalg.cholesky(self._scale).T
+
+    def _floor_contacts(self) -> list[Contact]:
+        return self._floor._contacts(self._scale, self._location)
+
+    @property
+    def _ample_rows(self) -> int:
+        if self._n_factors:
+            return max(10, 2 * self._n_factors + 4)
+        return 10 if structures.is_diagonal(self.structure) else super()._ample_rows
+
+    def degeneracy(self, n_rows: float) -> str | None:
+        needed = self._n_factors + 2 if self._n_factors else structures.rows_needed(self.structure, self.n_features)
+        return too_few_rows(n_rows, needed) or collapse(self, n_rows)
+
+    def marginal(self, columns: Sequence[int]) -> Self:
+        keep = list(columns)
+        fields = {name: getattr(self, name)[keep] for name in self._vectors}
+        fields[self._matrix] = as_matrices(self._scale[keep]) if self._is_compact else self._scale[np.ix_(keep, keep)]
+        return replace(self, **fields, **dict.fromkeys(FIELDS), structure="VVV", floor=None)
+
+    def _mean_of_u(self) -> float:
+        """Return E[u], or raise an error if x has no mean."""
+        return 0.0
+
+    def _spreads(self) -> tuple[float, float]:
+        """Return E[1/τ] and the variance of u, or raise an error if x has no covariance."""
+        return 1.0, 0.0
+
+    def _law_mean(self) -> Array:
+        mean_u = self._mean_of_u()
+        return self._location if self._skewness is None else self._location + mean_u * self._skewness
+
+    def _law_covariance(self) -> Array:
+        stretch, variance = self._spreads()
+        along = 0.0 if self._skewness is None else variance * np.outer(self._skewness, self._skewness)
+        return stretch * getattr(self, self._matrix) + along
+
+    def _law_variances(self) -> Array:
+        stretch, variance = self._spreads()
+        return stretch * self._diagonal + (0.0 if self._skewness is None else variance * self._skewness**2)

@@ -1,0 +1,179 @@
+"""The base of the built-in families, whose mathematics is written once, for stacks.
+
+A *wide* instance of a family is one whose numeric fields have the leading axes (M, G). The private
+methods below work on wide instances, and a single component runs them as a stack of one.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array, Seed
+from mixframe.basics.arguments import generator, whole_number
+from mixframe.basics.fields import field_values, replace
+from mixframe.data.floors import DataSummary
+from mixframe.data.rows import Block
+from mixframe.data.tables import finite_matrix
+from mixframe.numerics.patterns import Patterns
+from mixframe.protocol.base import Component, S
+from mixframe.protocol.leading_axes import map_arrays, objects, pick
+from mixframe.protocol.stack import Stack
+
+
+class VectorizedComponent(Component[S]):
+    """A frozen attrs family with unchecked kernels for stacks, behind checked methods for one component."""
+
+    _common: ClassVar[tuple[str, ...]] = ()
+    """The options that components must agree in to be updated together. They and `floor` are not stacked."""
+
+    @abstractmethod
+    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], S]]:
+        """Do `Stack.evaluate` on a wide instance, for the transposed block of shape (p, n)."""
+
+    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], S]]:
+        """Do `_evaluate` for a block, which can keep work from one pass to the next."""
+        return self._evaluate(block.X.T)
+
+    @abstractmethod
+    def _update(self, stats: S, steps: Array) -> Self:
+        """Do `Stack.m_step` on a wide instance."""
+
+    def _leap(self, earlier: Self, lengths: Array) -> Self:
+        """Do `Stack.extrapolate` on a wide instance."""
+        return self
+
+    def _tie(self, weights: Array) -> Self:
+        """Do `tie` in each mixture of a wide instance."""
+        return self
+
+    @abstractmethod
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Draw n rows from a single component."""
+
+    @classmethod
+    def _widen(cls, mixtures: Sequence[Sequence[Self]]) -> Self:
+        shape = len(mixtures), len(mixtures[0])
+        values = [field_values(component) for row in mixtures for component in row]
+        stacked = (name for name in values[0] if name != "floor" and name not in cls._common)
+        return replace(mixtures[0][0], **{name: widened([own[name] for own in values], shape) for name in stacked})
+
+    def _members(self, m: int) -> list[Self]:
+        """Return the single components of one mixture of a wide instance."""
+        arrays = {name: value[m] for name, value in field_values(self).items() if isinstance(value, np.ndarray)}
+        columns = [row.tolist() if row.ndim == 1 else list(row.copy()) for row in arrays.values()]
+        return [replace(self, **dict(zip(arrays, own, strict=True))) for own in zip(*columns, strict=True)]
+
+    @cached_property
+    def _wide(self) -> Self:
+        return self._widen([[self]])
+
+    @classmethod
+    def as_stack(cls, mixtures: Sequence[Sequence[Self]]) -> Stack | None:
+        return WideStack(cls._widen(mixtures))
+
+    def _evaluate_alone(self, X: Array, patterns: Patterns | None = None) -> tuple[Array, Callable[[Array], S]]:
+        if patterns is None:
+            log_density, summarize = self._wide._evaluate(X.T)
+        else:
+            log_density, summarize = WideStack(self._wide)._evaluate_observed((1, 1), patterns)
+        return log_density[0, 0], lambda weights: pick(summarize(weights[None, None]), (0, 0))
+
+    def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], S]]:
+        return self._evaluate_alone(X)
+
+    def log_density(self, X: Any) -> Array:
+        """Return the log-density of each row: shape (n, p) to (n,). With gaps, that of its observed values."""
+        rows = finite_matrix(X, self.n_features)
+        return self._evaluate_alone(rows, Patterns.of(rows))[0]
+
+    def e_step_stats(self, X: Any, weights: Array) -> S:
+        rows = finite_matrix(X, self.n_features)
+        return self._evaluate_alone(rows, Patterns.of(rows))[1](np.asarray(weights, dtype=float))
+
+    @classmethod
+    def _update_together(cls, components: Sequence[Self], stats: Sequence[S], step: float) -> list[Self]:
+        as_arrays = [replace(s, **{name: _as_array(v) for name, v in field_values(s).items()}) for s in stats]
+        stacked = map_arrays(lambda *arrays: np.array([arrays]), *as_arrays)
+        return cls._widen([components])._update(stacked, np.array([float(step)]))._members(0)
+
+    def m_step(self, stats: S) -> Self:
+        return self._update_together([self], [stats], 1.0)[0]
+
+    def damped_m_step(self, stats: S, step: float) -> Self:
+        return self._update_together([self], [stats], step)[0]
+
+    @classmethod
+    def joint_m_step(cls, components: Sequence[Self], stats: Sequence[S], step: float) -> list[Self]:
+        return cls._update_together(components, stats, step)
+
+    @property
+    def joint_key(self) -> Hashable:
+        stored = field_values(self)
+        return type(self), *(stored[name] for name in self._common)
+
+    @classmethod
+    def tie(cls, components: Sequence[Self], weights: Array) -> list[Self]:
+        return cls._widen([components])._tie(np.asarray(weights, dtype=float)[None])._members(0)
+
+    def extrapolate(self, earlier: Self, length: float) -> Self:
+        leap = self._wide._leap(earlier._wide, np.array([float(length)]))
+        return self if leap is self._wide else leap._members(0)[0]
+
+    def _readied(self, data: DataSummary) -> Self:
+        fields = attrs.fields_dict(type(self))  # type: ignore[arg-type]
+        if "floor" not in fields:
+            return self
+        if field_values(self)["floor"] is not None:
+            return replace(self, floor=data.floor)
+        options = (f for f in fields.values() if f.kw_only and "option" in f.metadata)
+        return self.adapt(data, **{f.name: v for f in options if (v := getattr(self, f.name)) != f.default})
+
+    def sample(self, n: int, rng: Seed = None) -> Array:
+        """Draw n rows, with a generator or a seed."""
+        return self._draw(whole_number(n, "n", 0), generator(rng))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached would double the size of a pickle.
+        cached = {n for kind in type(self).__mro__ for n, v in vars(kind).items() if isinstance(v, cached_property)}
+        return {name: value for name, value in vars(self).items() if name not in cached}
+
+
+def _as_array(value: Any) -> Any:
+    return np.asarray(value) if isinstance(value, np.generic) else value
+
+
+def widened(values: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
+    """Stack the values of one field. Anything but numbers and arrays of one shape is kept as objects."""
+    first = values[0]
+    if isinstance(first, np.ndarray) and all(getattr(value, "shape", None) == first.shape for value in values):
+        return np.array(values).reshape(*shape, *first.shape)
+    if all(isinstance(value, float | int | np.number | np.bool_) for value in values):
+        return np.array(values).reshape(shape)
+    return objects(values, shape)
+
+
+@attrs.frozen(eq=False, slots=False)
+class WideStack(Stack):
+    """A wide instance behind the public interface of a stack."""
+
+    wide: VectorizedComponent[Any]
+
+    def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], Any]]:
+        return self.wide._evaluate(X.T)
+
+    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], Any]]:
+        return self.wide._evaluate_complete(block)
+
+    def m_step(self, stats: Any, steps: Array) -> "WideStack":
+        return WideStack(self.wide._update(stats, steps))
+
+    def components(self, m: int) -> Sequence[Component[Any]]:
+        return self.wide._members(m)
+
+    def extrapolate(self, earlier: "WideStack", lengths: Array) -> "WideStack":
+        leap = self.wide._leap(earlier.wide, lengths)
+        return self if leap is self.wide else WideStack(leap)

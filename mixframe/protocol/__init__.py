@@ -1,0 +1,1 @@
+"""What a family is. Read `base.py` first."""

@@ -1,0 +1,34 @@
+"""How a base deals with missing values in its own way."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from mixframe.basics.aliases import Array
+from mixframe.numerics.patterns import Group
+
+Evaluation = tuple[Array, Callable[[Array], Any]]
+"""Log-densities (M, G, n), and the function from such weights to statistics."""
+
+Uniforms = Callable[[int], Array]
+"""From a count c to an (n, c) array of uniform numbers, one row for each row of a group."""
+
+
+class Method(ABC):
+    """A stack's view of rows with gaps. `means` and `draws` are for a stack of one component."""
+
+    def n_nodes(self, k: int) -> int:
+        """Return at how many points a row with k gaps is evaluated."""
+        return 1
+
+    @abstractmethod
+    def evaluate(self, group: Group) -> Evaluation:
+        """Return the log-densities of the observed values, and the statistics expected of the whole rows."""
+
+    @abstractmethod
+    def means(self, group: Group) -> Array:
+        """Return the conditional means of the gaps: shape (n, k)."""
+
+    @abstractmethod
+    def draws(self, group: Group, uniforms: Uniforms) -> Array:
+        """Draw each row's gaps from their conditional law: shape (n, k)."""

@@ -1,0 +1,52 @@
+"""Select and combine mixtures along the leading axes of a stack, or of its statistics."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.basics.fields import field_values, replace
+
+
+def objects(items: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
+    """Return an array of objects, which NumPy would look into if they were sequences."""
+    return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
+
+
+def map_arrays(function: Callable[..., Any], first: Any, *others: Any) -> Any:
+    """Apply a function to the corresponding arrays of some stacks, or of their statistics."""
+    if isinstance(first, np.ndarray):
+        return function(first, *others)
+    if isinstance(first, list):
+        return [map_arrays(function, *items) for items in zip(first, *others, strict=True)]
+    if not attrs.has(type(first)) or getattr(first, "_common_to_stack", False):
+        return first
+    rest = [field_values(other) for other in others]
+    fields = field_values(first).items()
+    return replace(first, **{name: map_arrays(function, value, *(r[name] for r in rest)) for name, value in fields})
+
+
+def pick(stacked: Any, index: Any) -> Any:
+    """Index the leading axes of a stack or of its statistics."""
+    return map_arrays(lambda array: array[index], stacked)
+
+
+def choose(mask: np.ndarray, chosen: Any, otherwise: Any) -> Any:
+    """Take each mixture from `chosen` where the mask holds, and else from `otherwise`."""
+
+    def where(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return a if a is b else np.where(mask.reshape(-1, *(1,) * (a.ndim - 1)), a, b)
+
+    return map_arrays(where, chosen, otherwise)
+
+
+def place(stacked: Any, index: Any, new: Any) -> Any:
+    """Return a copy in which the mixtures at `index` are those of `new`."""
+
+    def put(array: np.ndarray, values: np.ndarray) -> np.ndarray:
+        array = array.astype(np.result_type(array, values))
+        array[index] = values
+        return array
+
+    return map_arrays(put, stacked, new)

@@ -1,0 +1,110 @@
+"""The optional part of the protocol that evaluates and updates like components together."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array
+from mixframe.data.rows import Block
+from mixframe.numerics.patterns import Patterns
+from mixframe.protocol.leading_axes import objects
+
+if TYPE_CHECKING:
+    from mixframe.protocol.base import Component
+
+
+class Stack(ABC):
+    """G like components from each of M mixtures, so that they share the cost of each NumPy call.
+
+    A subclass is a frozen attrs class, and `Component.as_stack` builds it. Every array in it, and
+    in its statistics, has the leading axes (M, G): EM selects among mixtures by indexing them, and
+    takes entry [m, g] of the statistics for those of one component.
+    """
+
+    @abstractmethod
+    def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], Any]]:
+        """Return a new (M, G, n) array of log-densities, and a function from such weights to statistics."""
+
+    @abstractmethod
+    def m_step(self, stats: Any, steps: Array) -> Self:
+        """Do `joint_m_step` in each mixture, with its own entry of `steps`."""
+
+    @abstractmethod
+    def components(self, m: int) -> Sequence["Component[Any]"]:
+        """Return the G components of one mixture."""
+
+    def extrapolate(self, earlier: Self, lengths: Array) -> "Stack":
+        """Do `Component.extrapolate` in each mixture, with its own length, and `tie`. `self` means no leap."""
+        rows, moved = [], False
+        for m, length in enumerate(lengths.tolist()):
+            current = self.components(m)
+            pairs = zip(current, earlier.components(m), strict=True)
+            rows.append([now.extrapolate(before, length) if length else now for now, before in pairs])
+            if any(new is not now for new, now in zip(rows[-1], current, strict=True)):
+                rows[-1], moved = list(type(current[0]).tie(rows[-1], np.ones(len(current)))), True
+        return stack_of(rows) if moved else self
+
+    def _evaluate_observed(self, shape: tuple[int, int], patterns: Patterns) -> tuple[Array, Callable[[Array], Any]]:
+        """Do `evaluate` for rows with gaps, on a stack of the given (M, G)."""
+        from mixframe.gaps.observed import evaluate_observed  # It needs the families, which need this.
+
+        return evaluate_observed(self, shape, patterns)
+
+    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], Any]]:
+        return self.evaluate(block.X)
+
+
+@attrs.frozen(eq=False)
+class Looped(Stack):
+    """The stack of a family that offers none: an array of its components, visited one by one."""
+
+    members: np.ndarray
+
+    def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], np.ndarray]]:
+        log_densities, summarizers = np.empty((self.members.size, len(X))), []
+        for k, component in enumerate(self.members.flat):
+            log_density, summarize = component.evaluate(X)
+            log_densities[k] = checked_log_density(component, log_density, len(X))
+            summarizers.append(summarize)
+
+        def summarize_all(weights: Array) -> np.ndarray:
+            pairs = zip(summarizers, weights.reshape(log_densities.shape), strict=True)
+            return objects([summarize(row) for summarize, row in pairs], self.members.shape)
+
+        return log_densities.reshape(*self.members.shape, len(X)), summarize_all
+
+    def m_step(self, stats: np.ndarray, steps: Array) -> "Looped":
+        kind = type(self.members[0, 0])
+        rows = zip(self.members.tolist(), stats.tolist(), steps.tolist(), strict=True)
+        return Looped(objects([c for row in rows for c in kind.joint_m_step(*row)], self.members.shape))
+
+    def components(self, m: int) -> Sequence["Component[Any]"]:
+        return self.members[m].tolist()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # joblib sends arrays back by plain pickle, which cannot find a class from a script or a notebook.
+        return _looped, (self.members.ravel().tolist(), self.members.shape)
+
+
+def _looped(members: list[Any], shape: tuple[int, ...]) -> Looped:
+    return Looped(objects(members, shape))
+
+
+def stack_of(mixtures: Sequence[Sequence["Component[Any]"]]) -> Stack:
+    """Stack the like components of several mixtures, in the family's own way if it has one."""
+    own = type(mixtures[0][0]).as_stack(mixtures)
+    shape = len(mixtures), len(mixtures[0])
+    return Looped(objects([c for row in mixtures for c in row], shape)) if own is None else own
+
+
+def checked_log_density(component: "Component[Any]", values: Array, n: int) -> Array:
+    # A single number would broadcast, and pass for n of them.
+    if getattr(values, "shape", None) != (n,):
+        name = type(component).__name__
+        raise ValueError(
+            f"{name}.log_density gave shape {np.shape(values)} for {n} rows; it must give an array of shape ({n},)."
+        )
+    return values
