@@ -15,7 +15,7 @@ from mixframe.data.mirroring import table_like
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Block, Rows
 from mixframe.gaps.imputation import conditional_draws, conditional_means
-from mixframe.gaps.observed import method_of
+from mixframe.gaps.observed import evaluate_observed, method_of
 from mixframe.margins import Cdf, column_cdf, least_reaching
 from mixframe.numerics.patterns import Patterns
 from mixframe.numerics.softmax import normalize
@@ -235,7 +235,7 @@ class Mixture:
             if patterns is None:
                 log_density = checked_log_density(component, component.evaluate(X)[0], len(X))
             else:
-                log_density = stack_of([[component]])._evaluate_observed((1, 1), patterns)[0][0, 0]
+                log_density = evaluate_observed(stack_of([[component]]), (1, 1), patterns)[0][0, 0]
             np.add(log_density, log_weight, joint[g])
         return joint
 

@@ -2,10 +2,12 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from itertools import combinations
 from pathlib import Path
 
 import mixframe as mf
+from mixframe.family import BUILT_IN
 
 PACKAGE = Path(mf.__file__).parent
 MODULES = {
@@ -44,7 +46,8 @@ def imports_of(module):
             names = [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{module} has a relative import"
-            names = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+            paths = [f"{node.module}.{alias.name}" for alias in node.names]
+            names = [path if path.removeprefix("mixframe.") in MODULES else node.module for path in paths]
         else:
             continue
         yield from (inner for name in names if (inner := name.removeprefix("mixframe.")) != name and inner in MODULES)
@@ -58,8 +61,18 @@ def test_imports_point_one_way():
         for imported in imports_of(module)
         if part_of(imported) != part_of(module) and depth[part_of(imported)] <= depth[part_of(module)]
     ]
-    choosers_of_a_method = "gaps.observed", "kit.rotated.rotated_gaps", "protocol.stack"
-    assert not [line for line in upward if not line.startswith(choosers_of_a_method)]
+    assert not upward
+
+
+def test_no_circle_joins_files():
+    # Imports inside functions and those for the type checker count too.
+    order = TopologicalSorter({module: set(imports_of(module)) for module in MODULES}).static_order()
+    assert set(order) == set(MODULES)
+
+
+def test_components_holds_the_families_and_nothing_else():
+    homes = {family.__module__.split(".")[2] for family in (*BUILT_IN.values(), mf.Noise)}
+    assert {module.split(".")[1] for module in MODULES if module.startswith("components.")} == homes
 
 
 def test_no_two_modules_have_names_that_differ_only_by_an_ending():
@@ -69,7 +82,7 @@ def test_no_two_modules_have_names_that_differ_only_by_an_ending():
     assert not [(a, b) for a, b in combinations(MODULES, 2) if stem(a) == stem(b)]
 
 
-def test_em_names_no_family():
-    for module in (name for name in MODULES if name.split(".")[0] == "em"):
+def test_em_and_gaps_name_no_family():
+    for module in (name for name in MODULES if name.split(".")[0] in ("em", "gaps")):
         assert not [name for name in imports_of(module) if name.startswith(("components", "kit"))], module
         assert not re.search(r"gaussian|\b(ms)?sal\b|skew|student", MODULES[module].read_text("utf-8"), re.I), module

@@ -11,7 +11,7 @@ from mixframe.basics.fields import ARRAYS_EQUAL, require_positive, require_shape
 from mixframe.data.floors import DataSummary
 from mixframe.kit.vectorized import VectorizedComponent
 from mixframe.numerics.patterns import Group
-from mixframe.protocol.gap_method import Evaluation, Method, Uniforms
+from mixframe.protocol.gap_method import Evaluation, GapMethod, Uniforms
 from mixframe.protocol.statistics import Statistics
 
 _SKIRT = 0.005
@@ -62,6 +62,9 @@ class Noise(VectorizedComponent[Weight]):
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Weight]]:
         return self._by_columns(columns).sum(axis=-2), lambda weights: Weight(weights.sum(axis=-1))
 
+    def _gap_method(self) -> GapMethod:
+        return NoiseGaps(self)
+
     @staticmethod
     def _standard_quantiles(q: Array) -> Array:
         """Return the quantiles for the box from 0 to 1."""
@@ -103,7 +106,7 @@ class Noise(VectorizedComponent[Weight]):
 
 
 @attrs.frozen(eq=False)
-class Boxed(Method):
+class NoiseGaps(GapMethod):
     """Noise, whose columns are independent. It has no mean, so the middle of its box stands in."""
 
     wide: Noise

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.rows import Block
+from mixframe.gaps.observed import evaluate_observed
 from mixframe.mixture import Mixture, assemble, joint_groups
 from mixframe.protocol.stack import Stack, stack_of
 
@@ -71,4 +72,4 @@ class Batch:
     def _evaluate_stack(self, k: int, block: Block) -> tuple[Array, Callable[[Array], Any]]:
         if block.patterns is None:
             return self.stacks[k]._evaluate_complete(block)
-        return self.stacks[k]._evaluate_observed((len(self.weights), len(self.layout.groups[k])), block.patterns)
+        return evaluate_observed(self.stacks[k], (len(self.weights), len(self.layout.groups[k])), block.patterns)

@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-14
 
 
 @attrs.frozen(eq=False, slots=False)
-class Explored(Quadrature):
+class NumericalGaps(Quadrature):
     """A stack of one component on p columns, whose mass is found from its samples or from its density."""
 
     stack: Stack

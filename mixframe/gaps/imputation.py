@@ -13,7 +13,7 @@ from mixframe.gaps.method import choose_node
 from mixframe.gaps.observed import method_of, rows_at_once
 from mixframe.numerics.patterns import Group, Patterns
 from mixframe.protocol.base import Component
-from mixframe.protocol.gap_method import Method
+from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.support import joint_support
 
 _GRID_NODES = 64
@@ -59,7 +59,7 @@ def _uniforms(keys: np.ndarray, first: int, count: int) -> Array:
     return np.maximum(np.stack(values, axis=1), 2.0**-54)
 
 
-def _incomplete(X: Array, method: Method) -> Iterator[tuple[np.ndarray, Group]]:
+def _incomplete(X: Array, method: GapMethod) -> Iterator[tuple[np.ndarray, Group]]:
     """Yield small groups of the rows that have gaps, empty ones too, with their positions."""
     if (patterns := Patterns.of(X)) is None:
         return

@@ -7,18 +7,12 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.noise import Boxed, Noise
 from mixframe.data.rows import add_up
-from mixframe.gaps.any_family import Explored
+from mixframe.gaps.any_family import NumericalGaps
 from mixframe.gaps.method import in_parts
-from mixframe.kit.rotated.rotated_component import Rotated
-from mixframe.kit.rotated.rotated_gaps import Turned, Upright
-from mixframe.kit.scale.scale_component import ScaleComponent
-from mixframe.kit.scale.scale_gaps import Scaled
-from mixframe.kit.vectorized import VectorizedComponent, WideStack
 from mixframe.numerics.patterns import Group, Patterns
 from mixframe.protocol.base import Component
-from mixframe.protocol.gap_method import Evaluation, Method
+from mixframe.protocol.gap_method import Evaluation, GapMethod
 from mixframe.protocol.leading_axes import objects, pick
 from mixframe.protocol.stack import Looped, Stack, stack_of
 
@@ -28,38 +22,22 @@ _HELD_VALUES = 4_000_000
 """Beyond this, the work on a group is not held for its statistics, but done again."""
 
 
-def method_of(component: Component[Any], p: int) -> Method:
+def method_of(component: Component[Any], p: int) -> GapMethod:
     """Return the way in which one component deals with gaps."""
-    stack = stack_of([[component]])
-    return _own_method(_unlooped(stack) or stack) or Explored(stack, p)
-
-
-def _own_method(stack: Stack) -> Method | None:
-    wide = stack.wide if isinstance(stack, WideStack) else None
-    if isinstance(wide, ScaleComponent):
-        return Scaled(wide)
-    if isinstance(wide, Rotated):
-        return Upright(wide) if wide._axes_option == "columns" else Turned(wide)
-    return Boxed(wide) if isinstance(wide, Noise) else None
-
-
-def _unlooped(single: Stack) -> WideStack | None:
-    """A subclass of a built-in family that changes only its update still has that family's density and sums."""
-    member = single.members[0, 0] if isinstance(single, Looped) else None
-    if isinstance(member, VectorizedComponent) and type(member).evaluate is VectorizedComponent.evaluate:
-        return WideStack(member._wide)
-    return None
+    stack = component._as_base_stack() or stack_of([[component]])
+    return stack._gap_method() or NumericalGaps(stack, p)
 
 
 def evaluate_observed(stack: Stack, shape: tuple[int, int], patterns: Patterns) -> Evaluation:
     """Do `Stack.evaluate` for the observed values. An empty row has density one, and adds nothing to the sums."""
-    if (method := _own_method(stack)) is not None:
+    if (method := stack._gap_method()) is not None:
         return _by_groups(stack, method, shape, patterns, _HELD_VALUES)
 
     def evaluate(part: Any) -> Evaluation:
         single, budget = pick(stack, part), _HELD_VALUES // (shape[0] * shape[1])
-        if (wide := _unlooped(single)) is None:
-            return _by_groups(single, Explored(single, patterns.n_columns), (1, 1), patterns, budget)
+        wide = single.components(0)[0]._as_base_stack() if isinstance(single, Looped) else None
+        if wide is None:
+            return _by_groups(single, NumericalGaps(single, patterns.n_columns), (1, 1), patterns, budget)
         log_density, summarize = evaluate_observed(wide, (1, 1), patterns)
         return log_density, lambda weights: objects([pick(summarize(weights), (0, 0))], (1, 1))
 
@@ -70,7 +48,7 @@ def rows_at_once(p: int, n_nodes: int) -> int:
     return max(_VALUES_AT_ONCE // (p * n_nodes), 1)
 
 
-def _by_groups(stack: Stack, method: Method, shape: tuple[int, int], patterns: Patterns, budget: int) -> Evaluation:
+def _by_groups(stack: Stack, method: GapMethod, shape: tuple[int, int], patterns: Patterns, budget: int) -> Evaluation:
     p, first = patterns.n_columns, 0
     log_density = np.zeros((*shape, len(patterns.order)))
     summarizers: list[tuple[slice, Callable[[Array], Any]]] = []
@@ -93,5 +71,5 @@ def _by_groups(stack: Stack, method: Method, shape: tuple[int, int], patterns: P
     return log_density.take(patterns.ranks, -1), summarize_all
 
 
-def _again(method: Method, group: Group, weights: Array) -> Any:
+def _again(method: GapMethod, group: Group, weights: Array) -> Any:
     return method.evaluate(group)[1](weights)

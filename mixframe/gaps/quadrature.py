@@ -10,7 +10,7 @@ from mixframe.basics.aliases import Array
 from mixframe.gaps.method import choose_node
 from mixframe.numerics.lattice import lattice_rule, lattice_size, shares_of, stretched, unit_lattice
 from mixframe.numerics.patterns import Group
-from mixframe.protocol.gap_method import Evaluation, Method, Uniforms
+from mixframe.protocol.gap_method import Evaluation, GapMethod, Uniforms
 
 _LEAST_FOR_DRAWS = 149
 _FOR_MEANS = 2003
@@ -28,7 +28,7 @@ class Nodes(NamedTuple):
     summarize: Any
 
 
-class Quadrature(Method):
+class Quadrature(GapMethod):
     """The nodes depend on the parameters and the row alone, so the result is a fixed function of those."""
 
     @abstractmethod

@@ -18,8 +18,10 @@ from mixframe.basics.fields import field_values, replace
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block
 from mixframe.data.tables import finite_matrix
+from mixframe.gaps.observed import evaluate_observed
 from mixframe.numerics.patterns import Patterns
 from mixframe.protocol.base import Component, S
+from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.leading_axes import map_arrays, objects, pick
 from mixframe.protocol.stack import Stack
 
@@ -37,6 +39,10 @@ class VectorizedComponent(Component[S]):
     def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], S]]:
         """Do `_evaluate` for a block, which can keep work from one pass to the next."""
         return self._evaluate(block.X.T)
+
+    @abstractmethod
+    def _gap_method(self) -> GapMethod:
+        """Do `Stack._gap_method` on a wide instance."""
 
     @abstractmethod
     def _update(self, stats: S, steps: Array) -> Self:
@@ -75,11 +81,14 @@ class VectorizedComponent(Component[S]):
     def as_stack(cls, mixtures: Sequence[Sequence[Self]]) -> Stack | None:
         return WideStack(cls._widen(mixtures))
 
+    def _as_base_stack(self) -> Stack | None:
+        return WideStack(self._wide) if type(self).evaluate is VectorizedComponent.evaluate else None
+
     def _evaluate_alone(self, X: Array, patterns: Patterns | None = None) -> tuple[Array, Callable[[Array], S]]:
         if patterns is None:
             log_density, summarize = self._wide._evaluate(X.T)
         else:
-            log_density, summarize = WideStack(self._wide)._evaluate_observed((1, 1), patterns)
+            log_density, summarize = evaluate_observed(WideStack(self._wide), (1, 1), patterns)
         return log_density[0, 0], lambda weights: pick(summarize(weights[None, None]), (0, 0))
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], S]]:
@@ -167,6 +176,9 @@ class WideStack(Stack):
 
     def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], Any]]:
         return self.wide._evaluate_complete(block)
+
+    def _gap_method(self) -> GapMethod:
+        return self.wide._gap_method()
 
     def m_step(self, stats: Any, steps: Array) -> "WideStack":
         return WideStack(self.wide._update(stats, steps))

@@ -173,6 +173,10 @@ class Component(ABC, Generic[S]):
         """Return the component on the floor of these data, with the options that it has."""
         return self
 
+    def _as_base_stack(self) -> Stack | None:
+        """Return a looped component as its base's stack of one, if it still has that base's density and sums."""
+        return None
+
     def _floor_contacts(self) -> list[Contact]:
         """Return the directions in which the component rests on the floor."""
         return []

@@ -14,7 +14,7 @@ Uniforms = Callable[[int], Array]
 """From a count c to an (n, c) array of uniform numbers, one row for each row of a group."""
 
 
-class Method(ABC):
+class GapMethod(ABC):
     """A stack's view of rows with gaps. `means` and `draws` are for a stack of one component."""
 
     def n_nodes(self, k: int) -> int:

@@ -2,18 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self, TypeAlias
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.rows import Block
-from mixframe.numerics.patterns import Patterns
+from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.leading_axes import objects
 
-if TYPE_CHECKING:
-    from mixframe.protocol.base import Component
+Member: TypeAlias = Any
+"""A `Component`. That class imports this file, and so cannot be named here."""
 
 
 class Stack(ABC):
@@ -33,7 +33,7 @@ class Stack(ABC):
         """Do `joint_m_step` in each mixture, with its own entry of `steps`."""
 
     @abstractmethod
-    def components(self, m: int) -> Sequence["Component[Any]"]:
+    def components(self, m: int) -> Sequence[Member]:
         """Return the G components of one mixture."""
 
     def extrapolate(self, earlier: Self, lengths: Array) -> "Stack":
@@ -47,11 +47,9 @@ class Stack(ABC):
                 rows[-1], moved = list(type(current[0]).tie(rows[-1], np.ones(len(current)))), True
         return stack_of(rows) if moved else self
 
-    def _evaluate_observed(self, shape: tuple[int, int], patterns: Patterns) -> tuple[Array, Callable[[Array], Any]]:
-        """Do `evaluate` for rows with gaps, on a stack of the given (M, G)."""
-        from mixframe.gaps.observed import evaluate_observed  # It needs the families, which need this.
-
-        return evaluate_observed(self, shape, patterns)
+    def _gap_method(self) -> GapMethod | None:
+        """Return the family's own method for rows with gaps, or None to have them integrated out numerically."""
+        return None
 
     def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], Any]]:
         return self.evaluate(block.X)
@@ -81,7 +79,7 @@ class Looped(Stack):
         rows = zip(self.members.tolist(), stats.tolist(), steps.tolist(), strict=True)
         return Looped(objects([c for row in rows for c in kind.joint_m_step(*row)], self.members.shape))
 
-    def components(self, m: int) -> Sequence["Component[Any]"]:
+    def components(self, m: int) -> Sequence[Member]:
         return self.members[m].tolist()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -93,14 +91,14 @@ def _looped(members: list[Any], shape: tuple[int, ...]) -> Looped:
     return Looped(objects(members, shape))
 
 
-def stack_of(mixtures: Sequence[Sequence["Component[Any]"]]) -> Stack:
+def stack_of(mixtures: Sequence[Sequence[Member]]) -> Stack:
     """Stack the like components of several mixtures, in the family's own way if it has one."""
     own = type(mixtures[0][0]).as_stack(mixtures)
     shape = len(mixtures), len(mixtures[0])
     return Looped(objects([c for row in mixtures for c in row], shape)) if own is None else own
 
 
-def checked_log_density(component: "Component[Any]", values: Array, n: int) -> Array:
+def checked_log_density(component: Member, values: Array, n: int) -> Array:
     # A single number would broadcast, and pass for n of them.
     if getattr(values, "shape", None) != (n,):
         name = type(component).__name__

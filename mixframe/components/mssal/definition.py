@@ -15,9 +15,11 @@ from mixframe.basics.lazy import lazy
 from mixframe.basics.memory import require_memory
 from mixframe.components.mssal import latent_solver, scoring_solver
 from mixframe.components.mssal.laplace_axes import Axes, least_gamma
+from mixframe.components.mssal.laplace_line import LaplaceGaps
 from mixframe.data.floors import DataSummary
 from mixframe.kit.rotated.rotated_component import Part, Rotated
 from mixframe.kit.rotated.turning import to_columns
+from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.leading_axes import choose
 
 _SOLVERS = ("scoring", "latent")
@@ -111,6 +113,9 @@ class MSSAL(Rotated):
             scales = self.scales[part]
             return log_density, partial(latent_solver.summarize, z, _gamma(scales, self.skewness[part]), scales, turns)
         return log_density, partial(scoring_solver.summarize, z, turns, self._softens)
+
+    def _gap_method(self) -> GapMethod:
+        return super()._gap_method() if self._frame is None else LaplaceGaps(self)
 
     def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:
         rises, falls = rng.standard_exponential((2, n, self.n_features))

@@ -1,9 +1,13 @@
-"""MSSAL along one missing column, where its log-density is piecewise linear and the integral is exact."""
+"""Gaps under MSSAL. Along one missing column its log-density is piecewise linear, and the integral is exact."""
 
+import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.mssal.definition import MSSAL
+from mixframe.gaps.proposal import Proposal
+from mixframe.gaps.quadrature import Nodes
+from mixframe.kit.rotated.rotated_gaps import RotatedGaps, Wide
+from mixframe.kit.rotated.turning import to_columns
 from mixframe.numerics.patterns import Group
 
 _TAIL = 40.0
@@ -11,7 +15,28 @@ _TAIL = 40.0
 _FAR = 1e4
 
 
-def line_rule(wide: MSSAL, group: Group) -> tuple[Array, Array]:
+@attrs.frozen(eq=False, slots=False)
+class LaplaceGaps(RotatedGaps):
+    """The exact rule for a row with one gap, and a lattice for more."""
+
+    def _rough_moments(self) -> tuple[Array, Array]:
+        return self.wide.location + to_columns(self.wide.rotation, self.wide.skewness), self.wide._axis_variances()
+
+    def n_nodes(self, k: int) -> int:
+        return 2 * self.wide.n_features + 2 if k == 1 else super().n_nodes(k)
+
+    def nodes(self, group: Group, rule: tuple[Array, Array] | None = None) -> Nodes:
+        if rule is not None or group.n_gaps > 1:
+            return super().nodes(group, rule)
+        values, log_masses = line_rule(self.wide, group)
+        return Nodes(values, log_masses, lambda weights: self._at(group, values)[1](weights))
+
+    def _proposal(self, group: Group, rule: tuple[Array, Array]) -> Proposal:
+        # The moments are exact and the error comes from the kinks, so a trial of the rule would not help.
+        return Proposal.given(self._guide, group)
+
+
+def line_rule(wide: Wide, group: Group) -> tuple[Array, Array]:
     """Return nodes (M, G, n, 1, N) and their log masses (M, G, n, N), two for each piece between knots.
 
     The two have the piece's mass, mean and variance. The signs of y are constant on a piece, so sums

@@ -4,17 +4,15 @@ At zero skew, for example, a skew-normal's shape acts just like its location. Sc
 which way to go, so both ways are tried, each with the other parameters refitted.
 """
 
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.kit.density.scoring import scoring_step
 
-if TYPE_CHECKING:
-    from mixframe.kit.density.density_component import DensityComponent
-
-D = TypeVar("D", bound="DensityComponent")
+Density: TypeAlias = Any
+"""A `DensityComponent`. That class imports this file, and so cannot be named here."""
 
 _NO_SCORE = 1e-5
 _DEPENDENT = 1e-9
@@ -25,7 +23,7 @@ _GAIN = 1e-6
 """The least gain per row that counts."""
 
 
-def off_stationary_point(start: D, X: Array, weights: Array, nearby: Array) -> D:
+def off_stationary_point(start: Density, X: Array, weights: Array, nearby: Array) -> Density:
     """Return a likelier component if the start is such a point, and else the start.
 
     `nearby` are distinct rows near X. They tell a dependence in the family from one that is due to
@@ -73,7 +71,7 @@ def _idle_directions(outer: Array) -> dict[int, Array]:
     return idle
 
 
-def _probe(component: D, direction: Array, effect: float, X: Array, shares: Array) -> D | None:
+def _probe(component: Density, direction: Array, effect: float, X: Array, shares: Array) -> Density | None:
     """Go along a direction until the density changes by about `effect`, whatever the parameters' units."""
     before, last = component.log_density(X), None
     for length in np.sqrt(2) ** np.arange(-20, 50):
@@ -88,7 +86,7 @@ def _probe(component: D, direction: Array, effect: float, X: Array, shares: Arra
     return None
 
 
-def _refitted(component: D, X: Array, shares: Array, coordinates: np.ndarray) -> tuple[float, D]:
+def _refitted(component: Density, X: Array, shares: Array, coordinates: np.ndarray) -> tuple[float, Density]:
     """Take a few scoring steps in the given coordinates. Return the mean log-density, and the component."""
     level = float(shares @ component.log_density(X))
     for _ in range(_MOST_STEPS if len(coordinates) else 0):

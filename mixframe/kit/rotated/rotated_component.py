@@ -27,10 +27,12 @@ from mixframe.basics.fields import (
 )
 from mixframe.data.floors import VARIANCE_FLOOR, Contact, DataSummary, Floor
 from mixframe.kit.degeneracy import collapse, too_few_rows
+from mixframe.kit.rotated.rotated_gaps import ColumnGaps, RotatedGaps
 from mixframe.kit.rotated.turning import common_frame, to_columns, turned_on, variances_along
 from mixframe.kit.vectorized import VectorizedComponent
 from mixframe.numerics.complete import room_by_axis, transformed
 from mixframe.numerics.matrices import as_matrices
+from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.leading_axes import choose, map_arrays
 
 Part = tuple[slice, slice]
@@ -154,7 +156,7 @@ class Rotated(VectorizedComponent[Any]):
         shape = self.location.shape[:2]
         at_once = max(_CACHED_VALUES // max(columns.size, 1), 1) if columns.shape[1] < _MANY_ROWS else 1
         if shape[0] * shape[1] <= at_once:
-            return self._evaluate_axes(self._along_axes(columns), WHOLE)
+            return self._evaluate_whole(columns)
         log_density, parts, summarizers = np.empty((*shape, columns.shape[1])), [], []
         for mixtures in _slices(shape[0], max(at_once // shape[1], 1)):
             z = self._along_axes(columns, mixtures)
@@ -173,6 +175,13 @@ class Rotated(VectorizedComponent[Any]):
             return map_arrays(joined, *(own(weights[part]) for own, part in zip(summarizers, parts, strict=True)))
 
         return log_density, summarize_all
+
+    def _evaluate_whole(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
+        """Evaluate all components at once, on the same columns (p, n) or each on its own (M, G, p, n)."""
+        return self._evaluate_axes(self._along_axes(columns), WHOLE)
+
+    def _gap_method(self) -> GapMethod:
+        return ColumnGaps(self) if self._frame is None else RotatedGaps(self)
 
     def _along_axes(self, columns: Array, mixtures: slice = slice(None)) -> Array:
         """Return y/units, stored axis by axis. Each component of a wide instance may have columns of its own."""

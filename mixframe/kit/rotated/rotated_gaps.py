@@ -2,78 +2,62 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import replace
-from mixframe.components.mssal.definition import MSSAL
-from mixframe.components.mssal.laplace_line import line_rule
 from mixframe.gaps.method import in_parts, inverse_cdf
 from mixframe.gaps.proposal import Proposal, completed
 from mixframe.gaps.quadrature import Nodes, Quadrature
-from mixframe.kit.rotated.rotated_component import WHOLE, Rotated
 from mixframe.numerics.geometry import Ellipsoids
 from mixframe.numerics.lattice import lattice_rule, lattice_size, shares_of
 from mixframe.numerics.matrices import diagonal_of, identity
 from mixframe.numerics.patterns import Group
-from mixframe.protocol.gap_method import Evaluation, Method, Uniforms
+from mixframe.protocol.gap_method import Evaluation, GapMethod, Uniforms
 from mixframe.protocol.leading_axes import map_arrays, pick
 
 _CACHED_VALUES = 80_000
 
-
-def _evaluate_own(wide: Rotated, columns: Array) -> Evaluation:
-    """Evaluate each component on columns (M, G, p, n) of its own."""
-    return wide._evaluate_axes(wide._along_axes(columns), WHOLE)
+Wide: TypeAlias = Any
+"""A wide `Rotated`. That class imports this file, and so cannot be named here."""
 
 
 @attrs.frozen(eq=False, slots=False)
-class Turned(Quadrature):
+class RotatedGaps(Quadrature):
     """Rotated axes, on which the gaps are integrated numerically."""
 
-    wide: Rotated
+    wide: Wide
 
     @cached_property
     def _guide(self) -> Ellipsoids:
-        wide, location, variances = self.wide, self.wide.location, self.wide._widths**2
-        if isinstance(wide, MSSAL):
-            location, variances = location + (wide.rotation @ wide.skewness[..., None])[..., 0], wide._axis_variances()
+        wide, (location, variances) = self.wide, self._rough_moments()
         scale = (wide.rotation * variances[..., None, :]) @ wide.rotation.mT
         return Ellipsoids(location, scale + 1e-12 * diagonal_of(scale)[..., None] * identity(wide.n_features), None)
 
-    def _on_line(self, k: int) -> bool:
-        return k == 1 and isinstance(self.wide, MSSAL)
+    def _rough_moments(self) -> tuple[Array, Array]:
+        """Return about the mean, and about the variance along each axis."""
+        return self.wide.location, self.wide._widths**2
 
     def n_nodes(self, k: int) -> int:
-        return 2 * self.wide.n_features + 2 if self._on_line(k) else lattice_size(k)
-
-    def evaluate(self, group: Group) -> Evaluation:
-        if self._on_line(group.n_gaps):
-            values, log_masses = line_rule(self.wide, group)  # type: ignore[arg-type]
-            log_density, shares = shares_of(log_masses)
-
-            def summarize(weights: Array) -> Any:
-                return self._at(group, values)[1]((shares * weights[..., None]).reshape(*weights.shape[:2], -1))
-
-            return log_density, summarize
-        return super().evaluate(group)
+        return lattice_size(k)
 
     def nodes(self, group: Group, rule: tuple[Array, Array] | None = None) -> Nodes:
-        if rule is None and self._on_line(group.n_gaps):
-            return Nodes(*line_rule(self.wide, group), None)  # type: ignore[arg-type]
-        usual, proposal = lattice_rule(group.n_gaps, lattice_size(group.n_gaps)), Proposal.given(self._guide, group)
-        if not isinstance(self.wide, MSSAL):  # Its moments are known, and its error comes from its kinks.
-            proposal = proposal.refined(*usual, lambda values: self._at(group, values)[0])
-        values, log_weights = proposal.place(*rule or usual)
+        usual = lattice_rule(group.n_gaps, lattice_size(group.n_gaps))
+        values, log_weights = self._proposal(group, usual).place(*rule or usual)
         log_density, summarize = self._at(group, values)
         return Nodes(values, log_density + log_weights, summarize)
 
+    def _proposal(self, group: Group, rule: tuple[Array, Array]) -> Proposal:
+        """Find where each row's mass lies, by one trial of the rule."""
+        return Proposal.given(self._guide, group).refined(*rule, lambda values: self._at(group, values)[0])
+
     def _at(self, group: Group, values: Array) -> tuple[Array, Callable[[Array], Any]]:
         def evaluate(part: Any) -> Evaluation:
-            return _evaluate_own(self.wide if part is ... else pick(self.wide, part), completed(group, values[part]))
+            wide = self.wide if part is ... else pick(self.wide, part)
+            return wide._evaluate_whole(completed(group, values[part]))
 
         at_once = max(_CACHED_VALUES // (group.columns.size * values.shape[-1]), 1)
         log_density, summarize = in_parts(evaluate, values.shape[:2], at_once)
@@ -81,13 +65,13 @@ class Turned(Quadrature):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Upright(Method):
+class ColumnGaps(GapMethod):
     """Axes that are the columns. The density is exact, and a gap's statistics are those of its own axis's law."""
 
-    wide: Rotated
+    wide: Wide
 
     @cached_property
-    def _axes(self) -> Rotated:
+    def _axes(self) -> Wide:
         """Each axis as a component of one column, at zero: a wide instance of shape (M, Gp)."""
         fields = {name: _by_axis(value) for name, value in self.wide._per_axis().items()}
         zeros = np.zeros_like(fields["scales"])
@@ -95,7 +79,7 @@ class Upright(Method):
 
     def _at(self, steps: Array) -> Evaluation:
         """Evaluate each axis at multiples of its width."""
-        return _evaluate_own(self._axes, self._axes._widths[..., None] * steps)
+        return self._axes._evaluate_whole(self._axes._widths[..., None] * steps)
 
     @cached_property
     def _peaks(self) -> Array:
@@ -104,7 +88,7 @@ class Upright(Method):
     def evaluate(self, group: Group) -> Evaluation:
         # Put each gap at its location, and then take out what that added.
         gaps = 1 - group.observed
-        log_density, summarize = _evaluate_own(self.wide, group.columns + self.wide.location[..., None] * gaps)
+        log_density, summarize = self.wide._evaluate_whole(group.columns + self.wide.location[..., None] * gaps)
 
         def summarize_all(weights: Array) -> Any:
             steps, log_weights = _half_lines(0.15)

@@ -18,6 +18,7 @@ from mixframe.data.rows import Block
 from mixframe.kit.degeneracy import collapse, too_few_rows
 from mixframe.kit.scale.factors import FIELDS, checked_count, optional_array, require_decomposition
 from mixframe.kit.scale.full_matrix import FullMatrix
+from mixframe.kit.scale.scale_gaps import ScaleGaps
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.kit.vectorized import VectorizedComponent
 from mixframe.numerics import factor_analysis, structures
@@ -26,6 +27,7 @@ from mixframe.numerics.constrained import constrain, on_floor
 from mixframe.numerics.extrapolation import positive_ahead, scale_ahead
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
 from mixframe.numerics.matrices import as_matrices, diagonal_of, symmetric
+from mixframe.protocol.gap_method import GapMethod
 
 Expectations = Callable[[Array], tuple[Latent, Any]]
 """From the rows' weights to their latent moments, and to any sums that a family needs for its own parameters."""
@@ -192,6 +194,9 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
     def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], ScatterStats]]:
         return self._evaluate_on(measure(self._ellipsoids, block.X.T, block.derived))
+
+    def _gap_method(self) -> GapMethod:
+        return ScaleGaps(self._ellipsoids, self._kernel, self._evaluate_on)
 
     def _evaluate_on(self, geometry: Geometry) -> tuple[Array, Callable[[Array], ScatterStats]]:
         log_density, expect = self._kernel(geometry)

@@ -1,4 +1,7 @@
-"""Gaps under the families whose marginals are of their own kind: those with a scale matrix, and noise."""
+"""The exact method for gaps under a family with a scale matrix, whose marginals are of its own kind."""
+
+from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -6,33 +9,35 @@ from scipy.special import ndtri
 
 from mixframe.basics.aliases import Array
 from mixframe.gaps.method import choose_node
-from mixframe.kit.scale.scale_component import ScaleComponent
-from mixframe.numerics.geometry import Geometry, Latent
+from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
 from mixframe.numerics.incomplete import Regressed, measure_incomplete
 from mixframe.numerics.lattice import shares_of
 from mixframe.numerics.patterns import Group
-from mixframe.protocol.gap_method import Evaluation, Method, Uniforms
+from mixframe.protocol.gap_method import Evaluation, GapMethod, Uniforms
 
 _GRID, _SPACING = np.linspace(-20, 20, 500, retstep=True)
 _LOG_STRETCH = np.log(np.cosh(_GRID))
 
 
 @attrs.frozen(eq=False)
-class Scaled(Method):
+class ScaleGaps(GapMethod):
     """A family with a scale matrix.
 
     Given the observed values, the gaps are ŷ + Lv with LL' = C. The density of v is the family's own,
     and depends only on its length and on its part along a = L⁻¹r. So one dimension at a time is enough.
     """
 
-    wide: ScaleComponent
+    ellipsoids: Ellipsoids
+    kernel: Callable[[Geometry], tuple[Array, Any]]
+    """The family's log-densities and E-step, from the rows' geometry."""
+    evaluate_on: Callable[[Geometry], Evaluation]
 
     def evaluate(self, group: Group) -> Evaluation:
-        return self.wide._evaluate_on(measure_incomplete(self.wide._ellipsoids, group))
+        return self.evaluate_on(measure_incomplete(self.ellipsoids, group))
 
     def means(self, group: Group) -> Array:
         geometry, centers, roots, slants = self._conditional(group)
-        if self.wide._skewness is None:
+        if self.ellipsoids.skewness is None:
             return centers
         length = np.linalg.norm(slants, axis=1)
         middle, width, shares = self._along(geometry, length)
@@ -56,7 +61,7 @@ class Scaled(Method):
 
     def _conditional(self, group: Group) -> tuple[Geometry, Array, Array, Array]:
         """Return the observed geometry, and for each row μ + ŷ, L (or its diagonal) and a."""
-        ellipsoids, gaps = self.wide._ellipsoids, group.gaps.T
+        ellipsoids, gaps = self.ellipsoids, group.gaps.T
         geometry, centers = measure_incomplete(ellipsoids, group), ellipsoids.location[0, 0, gaps]
         if not isinstance(geometry, Regressed):
             roots = np.sqrt(ellipsoids.scale[0, 0, gaps])
@@ -70,7 +75,7 @@ class Scaled(Method):
     def _latent(self, geometry: Geometry) -> tuple[Array, Array, Array]:
         """Return each row's E[τ], and the mean and variance of u when weighted by τ."""
         n = geometry.distances.shape[-1]
-        latent = self.wide._kernel(_Extended(geometry, 0, np.zeros((n, 1)), np.zeros((n, 1))))[1](np.ones((1, 1, n)))[0]
+        latent = self.kernel(_Extended(geometry, 0, np.zeros((n, 1)), np.zeros((n, 1))))[1](np.ones((1, 1, n)))[0]
         t = np.fmax(np.fmin(latent.t[0, 0], 1e8), 1e-200)
         if latent.tu is None or latent.tuu is None:
             return t, np.zeros(n), np.zeros(n)
@@ -82,14 +87,14 @@ class Scaled(Method):
         t, mean, variance = self._latent(geometry)
         middle, width = length * mean, np.sqrt(1 / t + length**2 * variance) / 2
         nodes = middle[:, None] + width[:, None] * np.sinh(_GRID)
-        log_density = self.wide._kernel(_Extended(geometry, 1, nodes, length[:, None]))[0].reshape(nodes.shape)
+        log_density = self.kernel(_Extended(geometry, 1, nodes, length[:, None]))[0].reshape(nodes.shape)
         return middle, width, shares_of(np.nan_to_num(log_density, nan=-np.inf) + _LOG_STRETCH)[1]
 
     def _radius(self, geometry: Geometry, k: int, u: Array) -> Array:
         """Draw the length of the remaining k entries of v."""
         middle, width = np.log(k / self._latent(geometry)[0]) / 2, 0.5 / np.sqrt(k)
         logs = middle[:, None] + width * np.sinh(_GRID / 4)
-        log_density = self.wide._kernel(_Extended(geometry, k, np.exp(logs), np.zeros((len(u), 1))))[0]
+        log_density = self.kernel(_Extended(geometry, k, np.exp(logs), np.zeros((len(u), 1))))[0]
         log_masses = np.nan_to_num(log_density.reshape(logs.shape), nan=-np.inf) + k * logs
         shares = shares_of(log_masses + np.log(np.cosh(_GRID / 4)))[1]
         return np.exp(middle + width * np.sinh(_grid_draw(shares, u[:, 0], u[:, 1]) / 4))
