@@ -1,6 +1,6 @@
 """The multivariate Gaussian."""
 
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -8,14 +8,18 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
 from mixframe.data.floors import DataSummary
-from mixframe.kit.scale.full_matrix import FullMatrix
+from mixframe.kit.full_matrix import FullMatrix
 from mixframe.kit.scale.scale_component import Expectations, ScaleComponent
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.numerics.geometry import Geometry, Latent
 
 
+class _FullCovariance:
+    covariance: Any = FullMatrix()
+
+
 @attrs.frozen(slots=False)
-class Gaussian(ScaleComponent):
+class Gaussian(_FullCovariance, ScaleComponent):
     """The Gaussian distribution, f(x) = exp(−δ/2) / √|2πΣ| with δ = (x − μ)'Σ⁻¹(x − μ).
 
     Parameters
@@ -50,6 +54,3 @@ class Gaussian(ScaleComponent):
     def _update(self, stats: ScatterStats, steps: Array) -> Self:
         shift, scatter = stats.center(stats.weight)
         return self._constrained(scatter, stats.weight, {"mean": self.mean + shift}, valid=True)
-
-
-Gaussian.covariance = FullMatrix("covariance")  # type: ignore[assignment,misc]

@@ -109,15 +109,15 @@ class Noise(VectorizedComponent[Weight]):
 class NoiseGaps(GapMethod):
     """Noise, whose columns are independent. It has no mean, so the middle of its box stands in."""
 
-    wide: Noise
+    stacked: Noise
 
     def evaluate(self, group: Group) -> Evaluation:
-        log_density = (self.wide._by_columns(group.columns) * group.observed).sum(axis=-2)
+        log_density = (self.stacked._by_columns(group.columns) * group.observed).sum(axis=-2)
         return log_density, lambda weights: Weight(weights.sum(axis=-1))
 
     def means(self, group: Group) -> Array:
-        return ((self.wide.lower + self.wide.upper) / 2)[0, 0, group.gaps.T]
+        return ((self.stacked.lower + self.stacked.upper) / 2)[0, 0, group.gaps.T]
 
     def draws(self, group: Group, uniforms: Uniforms) -> Array:
-        lower, upper = (corner[0, 0, group.gaps.T] for corner in (self.wide.lower, self.wide.upper))
-        return lower + self.wide._standard_quantiles(uniforms(group.n_gaps)) * (upper - lower)
+        lower, upper = (corner[0, 0, group.gaps.T] for corner in (self.stacked.lower, self.stacked.upper))
+        return lower + self.stacked._standard_quantiles(uniforms(group.n_gaps)) * (upper - lower)

@@ -35,10 +35,10 @@ def evaluate_observed(stack: Stack, shape: tuple[int, int], patterns: Patterns) 
 
     def evaluate(part: Any) -> Evaluation:
         single, budget = pick(stack, part), _HELD_VALUES // (shape[0] * shape[1])
-        wide = single.components(0)[0]._as_base_stack() if isinstance(single, Looped) else None
-        if wide is None:
+        of_base = single.components(0)[0]._as_base_stack() if isinstance(single, Looped) else None
+        if of_base is None:
             return _by_groups(single, NumericalGaps(single, patterns.n_columns), (1, 1), patterns, budget)
-        log_density, summarize = evaluate_observed(wide, (1, 1), patterns)
+        log_density, summarize = evaluate_observed(of_base, (1, 1), patterns)
         return log_density, lambda weights: objects([pick(summarize(weights), (0, 0))], (1, 1))
 
     return in_parts(evaluate, shape, 1)

@@ -1,7 +1,12 @@
 """The base of the built-in families, whose mathematics is written once, for stacks.
 
-A *wide* instance of a family is one whose numeric fields have the leading axes (M, G). The private
-methods below work on wide instances, and a single component runs them as a stack of one.
+An instance of such a family is one of two things:
+
+- a *single* component, which is all that users and the rest of the package ever see; or
+- a *stacked* instance, which holds G components from each of M mixtures. Its fields have the leading axes (M, G).
+
+`_stack` makes the second from the first, and `_unstack` goes back. A stacked instance leaves its family only inside
+a `VectorizedStack`. The public methods are for single components, and run the stacked ones on a stack of one.
 """
 
 from abc import abstractmethod
@@ -16,7 +21,6 @@ from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import field_values, replace
 from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block
 from mixframe.data.tables import finite_matrix
 from mixframe.gaps.observed import evaluate_observed
 from mixframe.numerics.patterns import Patterns
@@ -27,68 +31,72 @@ from mixframe.protocol.stack import Stack
 
 
 class VectorizedComponent(Component[S]):
-    """A frozen attrs family with unchecked kernels for stacks, behind checked methods for one component."""
+    """A frozen attrs family with unchecked methods for stacks, behind checked methods for one component."""
 
-    _common: ClassVar[tuple[str, ...]] = ()
-    """The options that components must agree in to be updated together. They and `floor` are not stacked."""
+    _joint_options: ClassVar[tuple[str, ...]] = ()
+    """The options that components must agree in to be updated together. They and `floor` get no leading axes."""
+
+    # Methods of a stacked instance
 
     @abstractmethod
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], S]]:
-        """Do `Stack.evaluate` on a wide instance, for the transposed block of shape (p, n)."""
-
-    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], S]]:
-        """Do `_evaluate` for a block, which can keep work from one pass to the next."""
-        return self._evaluate(block.X.T)
+        """Do `Stack.evaluate`, for the transposed block of shape (p, n)."""
 
     @abstractmethod
     def _gap_method(self) -> GapMethod:
-        """Do `Stack._gap_method` on a wide instance."""
+        """Do `Stack._gap_method`."""
 
     @abstractmethod
     def _update(self, stats: S, steps: Array) -> Self:
-        """Do `Stack.m_step` on a wide instance."""
+        """Do `Stack.m_step`."""
 
     def _leap(self, earlier: Self, lengths: Array) -> Self:
-        """Do `Stack.extrapolate` on a wide instance."""
+        """Do `Stack.extrapolate`."""
         return self
 
     def _tie(self, weights: Array) -> Self:
-        """Do `tie` in each mixture of a wide instance."""
+        """Do `tie` in each mixture."""
         return self
 
-    @abstractmethod
-    def _draw(self, n: int, rng: np.random.Generator) -> Array:
-        """Draw n rows from a single component."""
+    # From one form to the other
 
     @classmethod
-    def _widen(cls, mixtures: Sequence[Sequence[Self]]) -> Self:
+    def _stack(cls, mixtures: Sequence[Sequence[Self]]) -> Self:
         shape = len(mixtures), len(mixtures[0])
         values = [field_values(component) for row in mixtures for component in row]
-        stacked = (name for name in values[0] if name != "floor" and name not in cls._common)
-        return replace(mixtures[0][0], **{name: widened([own[name] for own in values], shape) for name in stacked})
+        stacked = (name for name in values[0] if name != "floor" and name not in cls._joint_options)
+        return replace(
+            mixtures[0][0], **{name: stacked_values([own[name] for own in values], shape) for name in stacked}
+        )
 
-    def _members(self, m: int) -> list[Self]:
-        """Return the single components of one mixture of a wide instance."""
+    def _unstack(self, m: int) -> list[Self]:
+        """Return the single components of one mixture of a stacked instance."""
         arrays = {name: value[m] for name, value in field_values(self).items() if isinstance(value, np.ndarray)}
         columns = [row.tolist() if row.ndim == 1 else list(row.copy()) for row in arrays.values()]
         return [replace(self, **dict(zip(arrays, own, strict=True))) for own in zip(*columns, strict=True)]
 
     @cached_property
-    def _wide(self) -> Self:
-        return self._widen([[self]])
+    def _stack_of_one(self) -> Self:
+        return self._stack([[self]])
 
     @classmethod
     def as_stack(cls, mixtures: Sequence[Sequence[Self]]) -> Stack | None:
-        return WideStack(cls._widen(mixtures))
+        return VectorizedStack(cls._stack(mixtures))
 
     def _as_base_stack(self) -> Stack | None:
-        return WideStack(self._wide) if type(self).evaluate is VectorizedComponent.evaluate else None
+        return VectorizedStack(self._stack_of_one) if type(self).evaluate is VectorizedComponent.evaluate else None
+
+    # Methods of a single component
+
+    @abstractmethod
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Do `sample`, with checked arguments."""
 
     def _evaluate_alone(self, X: Array, patterns: Patterns | None = None) -> tuple[Array, Callable[[Array], S]]:
         if patterns is None:
-            log_density, summarize = self._wide._evaluate(X.T)
+            log_density, summarize = self._stack_of_one._evaluate(X.T)
         else:
-            log_density, summarize = evaluate_observed(WideStack(self._wide), (1, 1), patterns)
+            log_density, summarize = evaluate_observed(VectorizedStack(self._stack_of_one), (1, 1), patterns)
         return log_density[0, 0], lambda weights: pick(summarize(weights[None, None]), (0, 0))
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], S]]:
@@ -107,7 +115,7 @@ class VectorizedComponent(Component[S]):
     def _update_together(cls, components: Sequence[Self], stats: Sequence[S], step: float) -> list[Self]:
         as_arrays = [replace(s, **{name: _as_array(v) for name, v in field_values(s).items()}) for s in stats]
         stacked = map_arrays(lambda *arrays: np.array([arrays]), *as_arrays)
-        return cls._widen([components])._update(stacked, np.array([float(step)]))._members(0)
+        return cls._stack([components])._update(stacked, np.array([float(step)]))._unstack(0)
 
     def m_step(self, stats: S) -> Self:
         return self._update_together([self], [stats], 1.0)[0]
@@ -122,17 +130,17 @@ class VectorizedComponent(Component[S]):
     @property
     def joint_key(self) -> Hashable:
         stored = field_values(self)
-        return type(self), *(stored[name] for name in self._common)
+        return type(self), *(stored[name] for name in self._joint_options)
 
     @classmethod
     def tie(cls, components: Sequence[Self], weights: Array) -> list[Self]:
-        return cls._widen([components])._tie(np.asarray(weights, dtype=float)[None])._members(0)
+        return cls._stack([components])._tie(np.asarray(weights, dtype=float)[None])._unstack(0)
 
     def extrapolate(self, earlier: Self, length: float) -> Self:
-        leap = self._wide._leap(earlier._wide, np.array([float(length)]))
-        return self if leap is self._wide else leap._members(0)[0]
+        leap = self._stack_of_one._leap(earlier._stack_of_one, np.array([float(length)]))
+        return self if leap is self._stack_of_one else leap._unstack(0)[0]
 
-    def _readied(self, data: DataSummary) -> Self:
+    def _adapt_keeping_options(self, data: DataSummary) -> Self:
         fields = attrs.fields_dict(type(self))  # type: ignore[arg-type]
         if "floor" not in fields:
             return self
@@ -155,7 +163,7 @@ def _as_array(value: Any) -> Any:
     return np.asarray(value) if isinstance(value, np.generic) else value
 
 
-def widened(values: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
+def stacked_values(values: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
     """Stack the values of one field. Anything but numbers and arrays of one shape is kept as objects."""
     first = values[0]
     if isinstance(first, np.ndarray) and all(getattr(value, "shape", None) == first.shape for value in values):
@@ -166,26 +174,23 @@ def widened(values: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
 
 
 @attrs.frozen(eq=False, slots=False)
-class WideStack(Stack):
-    """A wide instance behind the public interface of a stack."""
+class VectorizedStack(Stack):
+    """A stacked instance behind the public interface of a stack."""
 
-    wide: VectorizedComponent[Any]
+    stacked: VectorizedComponent[Any]
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], Any]]:
-        return self.wide._evaluate(X.T)
-
-    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], Any]]:
-        return self.wide._evaluate_complete(block)
+        return self.stacked._evaluate(X.T)
 
     def _gap_method(self) -> GapMethod:
-        return self.wide._gap_method()
+        return self.stacked._gap_method()
 
-    def m_step(self, stats: Any, steps: Array) -> "WideStack":
-        return WideStack(self.wide._update(stats, steps))
+    def m_step(self, stats: Any, steps: Array) -> "VectorizedStack":
+        return VectorizedStack(self.stacked._update(stats, steps))
 
     def components(self, m: int) -> Sequence[Component[Any]]:
-        return self.wide._members(m)
+        return self.stacked._unstack(m)
 
-    def extrapolate(self, earlier: "WideStack", lengths: Array) -> "WideStack":
-        leap = self.wide._leap(earlier.wide, lengths)
-        return self if leap is self.wide else WideStack(leap)
+    def extrapolate(self, earlier: "VectorizedStack", lengths: Array) -> "VectorizedStack":
+        leap = self.stacked._leap(earlier.stacked, lengths)
+        return self if leap is self.stacked else VectorizedStack(leap)

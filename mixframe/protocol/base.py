@@ -24,7 +24,10 @@ _SHORTCUTS = {
     "extrapolate": ("as_stack",),
     "sample": ("_law_mean", "_law_covariance", "_law_variances", "_characteristic"),
 }
-"""For each method, the optional members that could bypass it."""
+"""For each method, the optional members that could do its work without calling it.
+
+If a subclass overrides the method, it inherits none of those members, and gets their defaults.
+"""
 
 _MOMENT_DRAWS = 200_000
 
@@ -46,6 +49,9 @@ class Component(ABC, Generic[S]):
 
     A family implements `log_density`, `e_step_stats`, `m_step`, `initialize`, `n_parameters` and
     `sample`. The other members have defaults. The type argument is the family's statistics.
+
+    In each iteration, EM gets the responsibilities from `log_density`, passes them as weights to
+    `e_step_stats` for each block of rows, adds the results, and hands the sum to `m_step`.
     """
 
     is_noise: ClassVar[bool] = False
@@ -97,6 +103,8 @@ class Component(ABC, Generic[S]):
     @abstractmethod
     def sample(self, n: int, rng: Seed = None) -> Array:
         """Draw n rows. mixframe always passes a `numpy.random.Generator`."""
+
+    # The members above are required. Those below are optional.
 
     @property
     def n_features(self) -> int:
@@ -162,19 +170,25 @@ class Component(ABC, Generic[S]):
         """Return the distribution of the given columns, or None if it has no closed form."""
         return self if list(columns) == list(range(self.n_features)) else None
 
-    # The remaining members are private: the package's own families refine them.
+    # The remaining members are private. A family of your own needs none of them; the built-in ones refine them.
 
     @classmethod
     def _by_column(cls, options: Mapping[str, Any]) -> bool:
         """Say whether, with these options, the family needs no p × p matrix."""
         return False
 
-    def _readied(self, data: DataSummary) -> Self:
-        """Return the component on the floor of these data, with the options that it has."""
+    def _adapt_keeping_options(self, data: DataSummary) -> Self:
+        """Do `adapt` with the options that the component already has."""
         return self
 
+    def _readied(self, data: DataSummary) -> Self:
+        return self._adapt_keeping_options(data)
+
     def _as_base_stack(self) -> Stack | None:
-        """Return a looped component as its base's stack of one, if it still has that base's density and sums."""
+        """Return the component as a stack of one of its base, or None if it overrides the base's density or sums.
+
+        So a subclass that changes only the M-step keeps its base's exact method for gaps.
+        """
         return None
 
     def _floor_contacts(self) -> list[Contact]:
@@ -183,21 +197,23 @@ class Component(ABC, Generic[S]):
 
     @property
     def _creeps(self) -> bool:
-        """Whether EM's steps from here are so short that a few small gains prove little."""
+        """Whether EM moves so slowly from here that a few small gains do not show convergence."""
         return False
 
     @property
     def _ample_rows(self) -> int:
-        """The number of rows from which even a very narrow component describes the data, and not a fluke."""
+        """With at least this many rows, a very narrow component is taken to be real and not a fluke."""
         return max(10, 2 * self.n_features + 2)
 
     def _moment_draws(self) -> Array:
         return self.sample(max(_MOMENT_DRAWS // self.n_features, 2000), np.random.default_rng(0))
 
     def _law_mean(self) -> Array:
+        """Compute `mean`, a name that a family may use for a field of its own."""
         return self._moment_draws().mean(axis=0)
 
     def _law_covariance(self) -> Array:
+        """Compute `covariance`."""
         return np.atleast_2d(np.cov(self._moment_draws().T))
 
     def _law_variances(self) -> Array:

@@ -1,4 +1,4 @@
-"""How a base deals with missing values in its own way."""
+"""The hook through which a family brings its own method for missing values."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,10 +15,13 @@ Uniforms = Callable[[int], Array]
 
 
 class GapMethod(ABC):
-    """A stack's view of rows with gaps. `means` and `draws` are for a stack of one component."""
+    """How one stack evaluates and fills rows with gaps. `Stack._gap_method` returns it.
+
+    A `Group` holds rows that have equally many gaps. `means` and `draws` are called only for a stack of one component.
+    """
 
     def n_nodes(self, k: int) -> int:
-        """Return at how many points a row with k gaps is evaluated."""
+        """Return the number of points at which a row with k gaps is evaluated, which sets the size of a group."""
         return 1
 
     @abstractmethod

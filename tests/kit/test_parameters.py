@@ -77,7 +77,7 @@ def test_fixing_survives_saving_and_continuing(tmp_path):
     mf.save(brief(family, init=labels, max_iter=2).fit(X), tmp_path / "model.json")
     loaded = mf.load(tmp_path / "model.json", [SkewLogistic])
     assert (loaded.family, loaded.mixture_.n_parameters) == (family, 9)
-    assert loaded.components_[0]._readied(recorded(X, 0)).fixed_parameters == ("shape",)
+    assert loaded.components_[0]._adapt_keeping_options(recorded(X, 0)).fixed_parameters == ("shape",)
 
     kept, freed = (brief(f, init=loaded.mixture_).fit(X) for f in (loaded.family, SkewLogistic))
     refixed = brief(family, init=freed.mixture_).fit(X)

@@ -69,7 +69,7 @@ class MSSAL(Rotated):
     max_ratio: float = attrs.field(default=_MAX_RATIO, converter=_max_ratio, kw_only=True, metadata=OPTION)
     _softens: bool = attrs.field(default=True, init=False, eq=False, repr=False)
 
-    _common: ClassVar[tuple[str, ...]] = ("axes", "solver", "max_ratio", "_softens")
+    _joint_options: ClassVar[tuple[str, ...]] = ("axes", "solver", "max_ratio", "_softens")
     _signed: ClassVar[tuple[str, ...]] = ("skewness",)
 
     def __attrs_post_init__(self) -> None:
@@ -153,13 +153,17 @@ class MSSAL(Rotated):
         self, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO, axes: str = "free", **_: Any
     ) -> Self:
         same = (solver, max_ratio, axes) == (self.solver, self.max_ratio, self._axes_option)
-        new = super()._readied(data) if same else self._adapted(data, axes, solver=solver, max_ratio=max_ratio)
+        new = (
+            super()._adapt_keeping_options(data)
+            if same
+            else self._adapted(data, axes, solver=solver, max_ratio=max_ratio)
+        )
         if new.solver == "latent" and new._axes_option != "columns":
             require_memory(6 * self.n_features**3, f"The latent solver on {self.n_features:,} columns")
         return replace(new, _softens=scoring_solver.needs_softening(data))
 
-    def _readied(self, data: DataSummary) -> Self:
-        return replace(super()._readied(data), _softens=scoring_solver.needs_softening(data))
+    def _adapt_keeping_options(self, data: DataSummary) -> Self:
+        return replace(super()._adapt_keeping_options(data), _softens=scoring_solver.needs_softening(data))
 
     def _admissible(self) -> Self:
         scales, skewness = self.scales, self.skewness

@@ -6,7 +6,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.gaps.proposal import Proposal
 from mixframe.gaps.quadrature import Nodes
-from mixframe.kit.rotated.rotated_gaps import RotatedGaps, Wide
+from mixframe.kit.rotated.rotated_gaps import RotatedGaps, Stacked
 from mixframe.kit.rotated.turning import to_columns
 from mixframe.numerics.patterns import Group
 
@@ -20,15 +20,17 @@ class LaplaceGaps(RotatedGaps):
     """The exact rule for a row with one gap, and a lattice for more."""
 
     def _rough_moments(self) -> tuple[Array, Array]:
-        return self.wide.location + to_columns(self.wide.rotation, self.wide.skewness), self.wide._axis_variances()
+        return self.stacked.location + to_columns(
+            self.stacked.rotation, self.stacked.skewness
+        ), self.stacked._axis_variances()
 
     def n_nodes(self, k: int) -> int:
-        return 2 * self.wide.n_features + 2 if k == 1 else super().n_nodes(k)
+        return 2 * self.stacked.n_features + 2 if k == 1 else super().n_nodes(k)
 
     def nodes(self, group: Group, rule: tuple[Array, Array] | None = None) -> Nodes:
         if rule is not None or group.n_gaps > 1:
             return super().nodes(group, rule)
-        values, log_masses = line_rule(self.wide, group)
+        values, log_masses = line_rule(self.stacked, group)
         return Nodes(values, log_masses, lambda weights: self._at(group, values)[1](weights))
 
     def _proposal(self, group: Group, rule: tuple[Array, Array]) -> Proposal:
@@ -36,17 +38,17 @@ class LaplaceGaps(RotatedGaps):
         return Proposal.given(self._guide, group)
 
 
-def line_rule(wide: Wide, group: Group) -> tuple[Array, Array]:
+def line_rule(stacked: Stacked, group: Group) -> tuple[Array, Array]:
     """Return nodes (M, G, n, 1, N) and their log masses (M, G, n, N), two for each piece between knots.
 
     The two have the piece's mass, mean and variance. The signs of y are constant on a piece, so sums
     of y, y², sign(y) and their products are exact too. Softened signs, which only steer the solver, are not.
     """
-    column, gamma = group.gaps[0], wide._gamma[..., None, :]
-    lean, rate = (wide.skewness / wide.scales)[..., None, :], gamma / wide.scales[..., None, :]
+    column, gamma = group.gaps[0], stacked._gamma[..., None, :]
+    lean, rate = (stacked.skewness / stacked.scales)[..., None, :], gamma / stacked.scales[..., None, :]
     # The line is y = start + t × direction, where t is the missing value less its location.
-    start = ((group.columns - wide.location[..., None]) * group.observed).mT @ wide.rotation
-    direction = wide.rotation.take(column, -2)
+    start = ((group.columns - stacked.location[..., None]) * group.observed).mT @ stacked.rotation
+    direction = stacked.rotation.take(column, -2)
     drops = rate * np.abs(direction)
     steepness = np.add.reduce(drops, -1, keepdims=True)
     # An axis that is nearly square to the line has its knot so far out that sums from there would cancel.
@@ -70,7 +72,7 @@ def line_rule(wide: Wide, group: Group) -> tuple[Array, Array]:
         log_masses = peaks + np.log(widths * -np.expm1(-decay) / decay)
     near, far, far_share = _two_points(decay)
     rising = changes > 0
-    origins = np.where(rising, edges[..., 1:], edges[..., :-1]) + wide.location.take(column, -1)[..., None]
+    origins = np.where(rising, edges[..., 1:], edges[..., :-1]) + stacked.location.take(column, -1)[..., None]
     spans = np.where(rising, -widths, widths)
     nodes = np.concatenate([origins + spans * near, origins + spans * far], -1)
     return nodes[..., None, :], np.concatenate([log_masses + np.log1p(-far_share), log_masses + np.log(far_share)], -1)

@@ -146,7 +146,7 @@ class DensityComponent(Component[ScoreStats]):
         center = data.center if self.rows_mean is None else self.rows_mean
         return attrs.evolve(self, floor=data.floor, rows_mean=center, **settings)._lifted()
 
-    def _readied(self, data: DataSummary) -> Self:
+    def _adapt_keeping_options(self, data: DataSummary) -> Self:
         return self.adapt(data, **{name: getattr(self, name) for name in self.fixed_parameters})
 
     @classmethod

@@ -56,7 +56,7 @@ class MultipleScaled(Rotated):
 
     fixed: tuple[str, ...] = attrs.field(default=(), converter=_names, kw_only=True)
 
-    _common: ClassVar[tuple[str, ...]] = ("axes", "fixed")
+    _joint_options: ClassVar[tuple[str, ...]] = ("axes", "fixed")
 
     @staticmethod
     def parameter(*, start: float, within: tuple[float, float]) -> Any:

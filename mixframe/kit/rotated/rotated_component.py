@@ -27,11 +27,11 @@ from mixframe.basics.fields import (
 )
 from mixframe.data.floors import VARIANCE_FLOOR, Contact, DataSummary, Floor
 from mixframe.kit.degeneracy import collapse, too_few_rows
+from mixframe.kit.full_matrix import FullMatrix
 from mixframe.kit.rotated.rotated_gaps import ColumnGaps, RotatedGaps
 from mixframe.kit.rotated.turning import common_frame, to_columns, turned_on, variances_along
 from mixframe.kit.vectorized import VectorizedComponent
 from mixframe.numerics.complete import room_by_axis, transformed
-from mixframe.numerics.matrices import as_matrices
 from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.leading_axes import choose, map_arrays
 
@@ -53,8 +53,12 @@ def _rotation(value: ArrayLike) -> Array:
     return frozen_array(value, 2)
 
 
+class _FullRotation:
+    rotation: Any = FullMatrix()
+
+
 @attrs.frozen(slots=False)
-class Rotated(VectorizedComponent[Any]):
+class Rotated(_FullRotation, VectorizedComponent[Any]):
     """A family in which the entries of y = D'(x − μ) are independent.
 
     Every other array of a subclass has one entry for each axis. With `axes="columns"`, D is the
@@ -67,7 +71,7 @@ class Rotated(VectorizedComponent[Any]):
     axes: str = attrs.field(default="free", converter=_axes, kw_only=True, metadata=OPTION)
     floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
 
-    _common: ClassVar[tuple[str, ...]] = ("axes",)
+    _joint_options: ClassVar[tuple[str, ...]] = ("axes",)
     _signed: ClassVar[tuple[str, ...]] = ()
     """The parameters that change sign when their axis is reversed."""
 
@@ -78,7 +82,7 @@ class Rotated(VectorizedComponent[Any]):
         if given.shape not in ((p,), (p, p)):
             raise ValueError(f"rotation has shape {given.shape}, which does not match {p} columns.")
         require_finite(given, "rotation")
-        if self._axes_option == "columns":
+        if self._is_diagonal:
             if not np.array_equal(given, np.ones(p) if given.ndim == 1 else np.eye(p)):
                 raise ValueError('With axes="columns", rotation must be the identity, or its diagonal of ones.')
             vars(self)["rotation"] = vector(np.ones(p))
@@ -96,7 +100,7 @@ class Rotated(VectorizedComponent[Any]):
 
     @abstractmethod
     def _evaluate_axes(self, z: Array, part: Part) -> tuple[Array, Callable[[Array], Any]]:
-        """Do `_evaluate` for a part of a wide instance, given z = y/units of shape (m, g, p, n)."""
+        """Do `_evaluate` for a part of a stacked instance, given z = y/units of shape (m, g, p, n)."""
 
     @abstractmethod
     def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:
@@ -115,7 +119,7 @@ class Rotated(VectorizedComponent[Any]):
 
     @abstractmethod
     def _admissible(self) -> Self:
-        """Return the nearest parameters, wide or single, that respect the floor and the family's bounds."""
+        """Return the nearest parameters, stacked or single, that respect the floor and the family's bounds."""
 
     def _reversible(self) -> bool:
         """Say whether the family holds the mirror image of each axis."""
@@ -137,12 +141,17 @@ class Rotated(VectorizedComponent[Any]):
         return vars(self)["axes"]
 
     @property
+    def _is_diagonal(self) -> bool:
+        return self._axes_option == "columns"
+
+    @property
     def _frame(self) -> Array | None:
-        return None if self._axes_option == "columns" else vars(self)["rotation"]
+        """D, or None if the axes are the columns."""
+        return None if self._is_diagonal else vars(self)["rotation"]
 
     @property
     def _n_angles(self) -> int:
-        return 0 if self._axes_option == "columns" else self.n_features * (self.n_features - 1) // 2
+        return 0 if self._is_diagonal else self.n_features * (self.n_features - 1) // 2
 
     @property
     def n_shared_parameters(self) -> int:
@@ -184,7 +193,7 @@ class Rotated(VectorizedComponent[Any]):
         return ColumnGaps(self) if self._frame is None else RotatedGaps(self)
 
     def _along_axes(self, columns: Array, mixtures: slice = slice(None)) -> Array:
-        """Return y/units, stored axis by axis. Each component of a wide instance may have columns of its own."""
+        """Return y/units, stored axis by axis. Each component of a stacked instance may have columns of its own."""
         frame, location, units = self._frame, self.location[mixtures], self._units[mixtures, ..., None]
         if frame is not None:
             return transformed(frame[mixtures].mT / units, location, columns)
@@ -211,7 +220,7 @@ class Rotated(VectorizedComponent[Any]):
 
     def marginal(self, columns: Sequence[int]) -> Self | None:
         keep = list(columns)
-        if self._axes_option == "columns" and len(set(keep)) == len(keep):
+        if self._is_diagonal and len(set(keep)) == len(keep):
             own = {name: value[keep] for name, value in self._per_axis().items()}
             return replace(self, location=self.location[keep], rotation=np.ones(len(keep)), floor=None, **own)
         if sorted(keep) != list(range(self.n_features)):
@@ -256,7 +265,7 @@ class Rotated(VectorizedComponent[Any]):
         upright = self if self._frame is None else self._turned_to(np.eye(self.n_features))
         return evolve(upright, rotation=np.ones(self.n_features), axes=axes, floor=data.floor, **changes)._admissible()
 
-    def _readied(self, data: DataSummary) -> Self:
+    def _adapt_keeping_options(self, data: DataSummary) -> Self:
         return replace(self, floor=data.floor)._admissible()
 
     def _turned_to(self, frame: Array) -> Self:
@@ -307,23 +316,11 @@ class Rotated(VectorizedComponent[Any]):
     @property
     def _ample_rows(self) -> int:
         # Axes that cannot turn cannot seek out a direction in which a few rows happen to agree.
-        return 10 if self._axes_option == "columns" else super()._ample_rows
+        return 10 if self._is_diagonal else super()._ample_rows
 
     def degeneracy(self, n_rows: float) -> str | None:
         needed = self.n_features + 1 if self._axes_option == "free" else 2
         return too_few_rows(n_rows, needed) or collapse(self, n_rows)
-
-
-def _full_rotation(component: Rotated) -> Array:
-    stored = vars(component)["rotation"]
-    return frozen_array(as_matrices(stored)) if component._axes_option == "columns" else stored
-
-
-def _store_rotation(component: Rotated, value: Array) -> None:
-    vars(component)["rotation"] = value
-
-
-Rotated.rotation = property(_full_rotation, _store_rotation)  # type: ignore[assignment, misc]
 
 
 def _slices(count: int, most: int) -> list[slice]:

@@ -21,25 +21,25 @@ from mixframe.protocol.leading_axes import map_arrays, pick
 
 _CACHED_VALUES = 80_000
 
-Wide: TypeAlias = Any
-"""A wide `Rotated`. That class imports this file, and so cannot be named here."""
+Stacked: TypeAlias = Any
+"""A stacked `Rotated`. That class imports this file, and so cannot be named here."""
 
 
 @attrs.frozen(eq=False, slots=False)
 class RotatedGaps(Quadrature):
     """Rotated axes, on which the gaps are integrated numerically."""
 
-    wide: Wide
+    stacked: Stacked
 
     @cached_property
     def _guide(self) -> Ellipsoids:
-        wide, (location, variances) = self.wide, self._rough_moments()
-        scale = (wide.rotation * variances[..., None, :]) @ wide.rotation.mT
-        return Ellipsoids(location, scale + 1e-12 * diagonal_of(scale)[..., None] * identity(wide.n_features), None)
+        stacked, (location, variances) = self.stacked, self._rough_moments()
+        scale = (stacked.rotation * variances[..., None, :]) @ stacked.rotation.mT
+        return Ellipsoids(location, scale + 1e-12 * diagonal_of(scale)[..., None] * identity(stacked.n_features), None)
 
     def _rough_moments(self) -> tuple[Array, Array]:
         """Return about the mean, and about the variance along each axis."""
-        return self.wide.location, self.wide._widths**2
+        return self.stacked.location, self.stacked._widths**2
 
     def n_nodes(self, k: int) -> int:
         return lattice_size(k)
@@ -56,8 +56,8 @@ class RotatedGaps(Quadrature):
 
     def _at(self, group: Group, values: Array) -> tuple[Array, Callable[[Array], Any]]:
         def evaluate(part: Any) -> Evaluation:
-            wide = self.wide if part is ... else pick(self.wide, part)
-            return wide._evaluate_whole(completed(group, values[part]))
+            stacked = self.stacked if part is ... else pick(self.stacked, part)
+            return stacked._evaluate_whole(completed(group, values[part]))
 
         at_once = max(_CACHED_VALUES // (group.columns.size * values.shape[-1]), 1)
         log_density, summarize = in_parts(evaluate, values.shape[:2], at_once)
@@ -68,14 +68,14 @@ class RotatedGaps(Quadrature):
 class ColumnGaps(GapMethod):
     """Axes that are the columns. The density is exact, and a gap's statistics are those of its own axis's law."""
 
-    wide: Wide
+    stacked: Stacked
 
     @cached_property
-    def _axes(self) -> Wide:
-        """Each axis as a component of one column, at zero: a wide instance of shape (M, Gp)."""
-        fields = {name: _by_axis(value) for name, value in self.wide._per_axis().items()}
+    def _axes(self) -> Stacked:
+        """Each axis as a component of one column, at zero: a stacked instance of shape (M, Gp)."""
+        fields = {name: _by_axis(value) for name, value in self.stacked._per_axis().items()}
         zeros = np.zeros_like(fields["scales"])
-        return replace(self.wide, location=zeros, rotation=zeros + 1, **fields)
+        return replace(self.stacked, location=zeros, rotation=zeros + 1, **fields)
 
     def _at(self, steps: Array) -> Evaluation:
         """Evaluate each axis at multiples of its width."""
@@ -83,12 +83,12 @@ class ColumnGaps(GapMethod):
 
     @cached_property
     def _peaks(self) -> Array:
-        return self._at(np.zeros(1))[0].reshape(self.wide.location.shape)
+        return self._at(np.zeros(1))[0].reshape(self.stacked.location.shape)
 
     def evaluate(self, group: Group) -> Evaluation:
         # Put each gap at its location, and then take out what that added.
         gaps = 1 - group.observed
-        log_density, summarize = self.wide._evaluate_whole(group.columns + self.wide.location[..., None] * gaps)
+        log_density, summarize = self.stacked._evaluate_whole(group.columns + self.stacked.location[..., None] * gaps)
 
         def summarize_all(weights: Array) -> Any:
             steps, log_weights = _half_lines(0.15)
@@ -102,14 +102,16 @@ class ColumnGaps(GapMethod):
     def means(self, group: Group) -> Array:
         steps, log_weights = _half_lines(0.1)
         mean_steps = shares_of(self._at(steps)[0] + log_weights)[1][0] @ steps
-        return (self.wide.location + self.wide._widths * mean_steps)[0, 0, group.gaps.T]
+        return (self.stacked.location + self.stacked._widths * mean_steps)[0, 0, group.gaps.T]
 
     def draws(self, group: Group, uniforms: Uniforms) -> Array:
         steps, log_weights = _half_lines(0.01)
         shares, u = shares_of(self._at(steps)[0] + log_weights)[1][0], uniforms(group.n_gaps)
         for j in np.unique(group.missing).tolist():
             mine = j == group.gaps.T
-            u[mine] = self.wide.location[0, 0, j] + self.wide._widths[0, 0, j] * inverse_cdf(steps, shares[j], u[mine])
+            u[mine] = self.stacked.location[0, 0, j] + self.stacked._widths[0, 0, j] * inverse_cdf(
+                steps, shares[j], u[mine]
+            )
         return u
 
 

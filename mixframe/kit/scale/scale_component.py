@@ -14,10 +14,9 @@ from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
 from mixframe.basics.lazy import lazy
 from mixframe.data.floors import Contact, DataSummary, Floor
-from mixframe.data.rows import Block
 from mixframe.kit.degeneracy import collapse, too_few_rows
+from mixframe.kit.full_matrix import FullMatrix
 from mixframe.kit.scale.factors import FIELDS, checked_count, optional_array, require_decomposition
-from mixframe.kit.scale.full_matrix import FullMatrix
 from mixframe.kit.scale.scale_gaps import ScaleGaps
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.kit.vectorized import VectorizedComponent
@@ -50,11 +49,11 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
     )
     """The diagonal of Ψ, after such a fit."""
 
-    _common: ClassVar[tuple[str, ...]] = ("structure",)
+    _joint_options: ClassVar[tuple[str, ...]] = ("structure",)
     _vectors: ClassVar[tuple[str, ...]] = ("location",)
     """The fields with a value for each column: the location, and any skewness."""
     _matrix: ClassVar[str] = "scale"
-    scale = FullMatrix("scale")
+    scale = FullMatrix()
 
     def __attrs_post_init__(self) -> None:
         require_shapes(self)
@@ -93,12 +92,13 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         return vars(self)[self._matrix]
 
     @property
-    def _is_compact(self) -> bool:
+    def _is_diagonal(self) -> bool:
+        """Whether Σ is stored as its variances."""
         return self._scale.ndim == self._location.ndim
 
     @property
     def _diagonal(self) -> Array:
-        return self._scale if self._is_compact else diagonal_of(self._scale)
+        return self._scale if self._is_diagonal else diagonal_of(self._scale)
 
     @property
     def _floor(self) -> Floor:
@@ -160,15 +160,15 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
             fields = {name: value[0] for name, value in fields.items()}
         return replace(self, **fields)
 
-    def _readied(self, data: DataSummary) -> Self:
-        new = super()._readied(data)
+    def _adapt_keeping_options(self, data: DataSummary) -> Self:
+        new = super()._adapt_keeping_options(data)
         return new if new._n_factors else new._with_factors(self._n_factors or None, self.unique_variances)
 
     # Stacks
 
     @classmethod
-    def _widen(cls, mixtures: Sequence[Sequence[Self]]) -> Self:
-        if structures.is_diagonal(mixtures[0][0].structure) and not all(c._is_compact for r in mixtures for c in r):
+    def _stack(cls, mixtures: Sequence[Sequence[Self]]) -> Self:
+        if structures.is_diagonal(mixtures[0][0].structure) and not all(c._is_diagonal for r in mixtures for c in r):
             stored = [[cls._stored(c._scale, True) for c in row] for row in mixtures]
             compact = all(scale.ndim == 1 for row in stored for scale in row)
             mixtures = [
@@ -178,8 +178,8 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
                 ]
                 for row, scales in zip(mixtures, stored, strict=True)
             ]
-        wide = super()._widen(mixtures)
-        return wide if mixtures[0][0]._n_factors else replace(wide, **dict.fromkeys(FIELDS))
+        stacked = super()._stack(mixtures)
+        return stacked if mixtures[0][0]._n_factors else replace(stacked, **dict.fromkeys(FIELDS))
 
     @lazy
     def _ellipsoids(self) -> Ellipsoids:
@@ -191,9 +191,6 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
         return self._evaluate_on(measure(self._ellipsoids, columns))
-
-    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], ScatterStats]]:
-        return self._evaluate_on(measure(self._ellipsoids, block.X.T, block.derived))
 
     def _gap_method(self) -> GapMethod:
         return ScaleGaps(self._ellipsoids, self._kernel, self._evaluate_on)
@@ -213,7 +210,7 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
     def _constrained(self, scatter: Array, weights: Array, changes: dict[str, Any], *, valid: bool) -> Self:
         """Make the changes, and take the most likely scale matrices with the structure and above the floor."""
         current, floor = self._scale, self._floor
-        if not self._is_compact:
+        if not self._is_diagonal:
             scatter = symmetric(scatter)
         if self.unique_variances is not None:
             return replace(self, **changes, **self._factored(scatter, self.unique_variances, self._n_factors))
@@ -222,7 +219,7 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
             free = replace(self, **changes, **{self._matrix: scatter})
             if free._ellipsoids.are_clear_of(floor.variances):
                 return free
-        elif structures.is_diagonal(self.structure) and not self._is_compact:
+        elif structures.is_diagonal(self.structure) and not self._is_diagonal:
             scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False
         scale = constrain(self.structure, scatter, weights, current, floor.variances, valid)
         return replace(self, **changes, **{self._matrix: scale})
@@ -253,7 +250,7 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
     def _normal(self, n: int, rng: np.random.Generator) -> Array:
         white = rng.standard_normal((n, self.n_features))
-        return white * np.sqrt(self._scale) if self._is_compact else white @ np.linalg.cholesky(self._scale).T
+        return white * np.sqrt(self._scale) if self._is_diagonal else white @ np.linalg.cholesky(self._scale).T
 
     def _floor_contacts(self) -> list[Contact]:
         return self._floor._contacts(self._scale, self._location)
@@ -271,7 +268,7 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
     def marginal(self, columns: Sequence[int]) -> Self:
         keep = list(columns)
         fields = {name: getattr(self, name)[keep] for name in self._vectors}
-        fields[self._matrix] = as_matrices(self._scale[keep]) if self._is_compact else self._scale[np.ix_(keep, keep)]
+        fields[self._matrix] = as_matrices(self._scale[keep]) if self._is_diagonal else self._scale[np.ix_(keep, keep)]
         return replace(self, **fields, **dict.fromkeys(FIELDS), structure="VVV", floor=None)
 
     def _mean_of_u(self) -> float:

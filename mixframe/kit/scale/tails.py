@@ -35,7 +35,7 @@ class HeavyTailed(ScaleComponent):
 
     @property
     def _df_column(self) -> Array:
-        """ν of a wide instance, ready to broadcast over rows."""
+        """ν of a stacked instance, ready to broadcast over rows."""
         return np.asarray(self.df)[..., None]
 
     def _log_kernel(self, geometry: Geometry, distances: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from mixframe.data.floors import DataSummary
 from mixframe.kit.scale.scale_component import Expectations
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.kit.scale.slanted import Slanted
-from mixframe.kit.vectorized import widened
+from mixframe.kit.vectorized import stacked_values
 from mixframe.numerics import gig
 from mixframe.numerics.geometry import Geometry, Latent
 
@@ -79,8 +79,8 @@ class VarianceMeanMixture(Slanted):
 
     @lazy
     def _singles(self) -> list[Self]:
-        """The components of a wide instance: an author's `mixing_law` and `update_law` see one at a time."""
-        return [single for m in range(len(self.location)) for single in self._members(m)]
+        """The components of a stacked instance: an author's `mixing_law` and `update_law` see one at a time."""
+        return [single for m in range(len(self.location)) for single in self._unstack(m)]
 
     @property
     def _smoothed_law(self) -> gig.GIG:
@@ -88,14 +88,14 @@ class VarianceMeanMixture(Slanted):
         return gig.GIG(law.index, self.peak_smoothing, law.psi) if law.chi < self.peak_smoothing else law
 
     def _declared_laws(self) -> Array:
-        """Return the index, chi and psi of each `mixing_law` of a wide instance: shape (3, M, G)."""
+        """Return the index, chi and psi of each `mixing_law` of a stacked instance: shape (3, M, G)."""
         laws = [single.mixing_law() for single in self._singles]
         values = np.array([(law.index, law.chi, law.psi) for law in laws], dtype=float)
         return values.T.reshape(3, *self.location.shape[:2])
 
     @lazy
     def _laws(self) -> Array:
-        """The index, chi, psi and log normaliser of each smoothed law of a wide instance: shape (4, M, G, 1)."""
+        """The index, chi, psi and log normaliser of each smoothed law of a stacked instance: shape (4, M, G, 1)."""
         index, chi, psi = self._declared_laws()[..., None]
         chi = np.maximum(chi, np.asarray(self.peak_smoothing)[..., None])
         return np.array([index, chi, psi, self._integrals(index, chi, psi)[0]])
@@ -172,7 +172,9 @@ class VarianceMeanMixture(Slanted):
         ]
         pairs = list(zip(self._singles, changes, strict=True))
         return {
-            name: widened([change.get(name, getattr(single, name)) for single, change in pairs], stats.weight.shape)
+            name: stacked_values(
+                [change.get(name, getattr(single, name)) for single, change in pairs], stats.weight.shape
+            )
             for name in set().union(*changes)
         }
 
