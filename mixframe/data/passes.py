@@ -9,7 +9,6 @@ import numpy as np
 
 T = TypeVar("T")
 
-_BUFFER = 1024
 _IS_SET_UP = ContextVar("is_set_up", default=False)
 
 
@@ -28,7 +27,6 @@ def on_blocks(function: Callable[[Any], T], item: Any) -> T:
 def _set_up() -> None:
     _retain_freed_blocks()
     np.seterr(all="ignore")  # Overflow and log(0) are dealt with where the results are used.
-    np.setbufsize(_BUFFER)  # NumPy copies broadcast rows that are much shorter than its buffer.
     _IS_SET_UP.set(True)
 
 

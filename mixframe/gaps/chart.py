@@ -10,8 +10,9 @@ from scipy import special
 from mixframe.basics.aliases import Array
 from mixframe.gaps.proposal import GUIDE_DF
 from mixframe.numerics.geometry import Ellipsoids
-from mixframe.numerics.lattice import lattice_rule, shares_of
+from mixframe.numerics.lattice import lattice_rule
 from mixframe.numerics.matrices import inverse_triangular
+from mixframe.numerics.softmax import node_shares
 from mixframe.protocol.support import REAL, Support
 
 _NODES = 509
@@ -79,7 +80,7 @@ class Chart:
         points = self.opened(draws.T)
         location, deviations = np.median(points, axis=1), np.subtract(*np.quantile(points, [0.84, 0.16], axis=1)) / 2
         scale = np.diag(np.where(deviations > 0, deviations, points.std(axis=1) + 1e-8) ** 2)
-        return _wide(*self._fit(points, np.full(len(draws), 1 / len(draws)), location, scale))
+        return _stack_of_one(*self._fit(points, np.full(len(draws), 1 / len(draws)), location, scale))
 
     def guide_from_density(self, log_density: Callable[[Array], Array], center: Array, spread: Array) -> Ellipsoids:
         """Close in on the mass from a rough centre and spread, by importance sampling at fixed nodes."""
@@ -102,7 +103,7 @@ class Chart:
             change = np.c_[whitener @ (location - earlier), whitener @ scale @ whitener.T - np.eye(p)]
             if np.abs(change).max() < _SETTLED * p and not tempered:
                 break
-        return _wide(location, scale)
+        return _stack_of_one(location, scale)
 
     def _fit(self, points: Array, shares: Array, location: Array, scale: Array) -> tuple[Array, Array]:
         """Take a few steps of EM for a t law, which far points cannot carry away."""
@@ -124,7 +125,7 @@ def mean_angle(support: Support, values: Array, shares: Array) -> Array:
     return support.fold(np.angle((np.exp(1j * turn * values) * shares).sum(axis=-1)) / turn)
 
 
-def _wide(location: Array, scale: Array) -> Ellipsoids:
+def _stack_of_one(location: Array, scale: Array) -> Ellipsoids:
     return Ellipsoids(location[None, None], scale[None, None], None)
 
 
@@ -132,7 +133,7 @@ def _tempered(log_masses: Array, enough: float) -> tuple[Array, bool]:
     """Flatten the masses until enough nodes share them, and say whether that was needed."""
     enough = min(enough, np.count_nonzero(log_masses > -np.inf) / 2)
     for halvings in range(100):
-        shares = shares_of(log_masses / 2**halvings)[1]
+        shares = node_shares(log_masses / 2**halvings)
         if enough * (shares @ shares) <= 1:
             break
     return shares, halvings > 0

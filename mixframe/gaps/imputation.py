@@ -9,7 +9,7 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.subsample import uniforms
 from mixframe.gaps.chart import mean_angle
-from mixframe.gaps.method import choose_node
+from mixframe.gaps.drawing import choose_node
 from mixframe.gaps.observed import method_of, rows_at_once
 from mixframe.numerics.patterns import Group, Patterns
 from mixframe.protocol.base import Component

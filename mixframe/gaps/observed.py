@@ -9,11 +9,10 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.data.rows import add_up
 from mixframe.gaps.any_family import NumericalGaps
-from mixframe.gaps.method import in_parts
 from mixframe.numerics.patterns import Group, Patterns
 from mixframe.protocol.base import Component
 from mixframe.protocol.gap_method import Evaluation, GapMethod
-from mixframe.protocol.leading_axes import objects, pick
+from mixframe.protocol.leading_axes import in_parts, objects, pick
 from mixframe.protocol.stack import Looped, Stack, stack_of
 
 _VALUES_AT_ONCE = 100_000

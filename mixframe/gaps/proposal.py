@@ -8,9 +8,9 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.numerics.geometry import Ellipsoids
 from mixframe.numerics.incomplete import Regressed
-from mixframe.numerics.lattice import shares_of
 from mixframe.numerics.matrices import diagonal_of, identity
 from mixframe.numerics.patterns import Group
+from mixframe.numerics.softmax import normalize
 
 GUIDE_DF = 4.0
 """The degrees of freedom of the t law that stands in for a component."""
@@ -40,18 +40,18 @@ class Proposal:
 
     def refined(self, nodes: Array, log_weights: Array, log_density: Callable[[Array], Array]) -> "Proposal":
         """Move to where a trial of the nodes finds each row's mass."""
-        k, shares = len(nodes), shares_of(log_density(self.place(nodes, log_weights)[0]) + log_weights)[1]
+        k, shares = len(nodes), log_density(self.place(nodes, log_weights)[0]) + log_weights
+        found = normalize(shares, axis=-1) > -np.inf
         # The moments of a heavy tail would spread the nodes too thinly, so far nodes count for less.
-        shift = shares @ nodes.T
+        shift = shares @ nodes.T * found[..., None]
         offsets = nodes - shift[..., None]
         shares = shares / (1 + np.add.reduce(offsets * offsets, -2) / (25 * k))
-        total = np.add.reduce(shares, -1, keepdims=True)
-        shares /= np.where(total > 0, total, 1)
+        shares /= np.add.reduce(shares, -1, keepdims=True)
         scatter = (offsets * shares[..., None, :]) @ offsets.mT
         # The fewer nodes share the mass, the more of the old scale is kept.
-        kept = np.where(total[..., 0] > 0, np.vecdot(shares, shares) ** (2 / k) / 4 ** (1 / k), 1)[..., None, None]
+        kept = np.where(found, np.vecdot(shares, shares) ** (2 / k) / 4 ** (1 / k), 1)[..., None, None]
         trust = 1 - kept * (k > 1)
-        roots = np.linalg.cholesky(trust * scatter + kept * identity(k))
+        roots = np.linalg.cholesky(trust * found[..., None, None] * scatter + kept * identity(k))
         return Proposal(self.centers + self.roots @ (trust * shift[..., None]), self.roots @ roots)
 
 

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.gaps.method import choose_node
-from mixframe.numerics.lattice import lattice_rule, lattice_size, shares_of, stretched, unit_lattice
+from mixframe.gaps.drawing import choose_node
+from mixframe.numerics.lattice import lattice_rule, lattice_size, stretched, unit_lattice
 from mixframe.numerics.patterns import Group
+from mixframe.numerics.softmax import node_shares, normalize
 from mixframe.protocol.gap_method import Evaluation, GapMethod, Uniforms
 
 _LEAST_FOR_DRAWS = 149
@@ -25,7 +26,7 @@ class Nodes(NamedTuple):
 
     values: Array
     log_masses: Array
-    summarize: Any
+    summarize: Callable[[Array], Any]
 
 
 class Quadrature(GapMethod):
@@ -36,15 +37,14 @@ class Quadrature(GapMethod):
         """Place the usual nodes for each row, or else those of the given rule."""
 
     def evaluate(self, group: Group) -> Evaluation:
-        nodes = self.nodes(group)
-        log_density, shares = shares_of(nodes.log_masses)
-        summarize: Callable[[Array], Any] = nodes.summarize
+        _, shares, summarize = self.nodes(group)
+        log_density = normalize(shares, axis=-1)
         return log_density, lambda weights: summarize((shares * weights[..., None]).reshape(*weights.shape[:2], -1))
 
     def means(self, group: Group) -> Array:
         k = group.n_gaps
         values, log_masses, _ = self.nodes(group, lattice_rule(k, _FOR_MEANS) if k > 1 else None)
-        return self._average(group, values[0, 0], _some_shares(log_masses))
+        return self._average(group, values[0, 0], node_shares(log_masses[0, 0]))
 
     def _average(self, group: Group, values: Array, shares: Array) -> Array:
         return np.vecdot(values, shares[:, None])
@@ -54,10 +54,4 @@ class Quadrature(GapMethod):
         k, u = group.n_gaps, uniforms(group.n_gaps + 1)
         points = (unit_lattice(k, max(lattice_size(k), _LEAST_FOR_DRAWS)) + u[:, :k, None]) % 1
         values, log_masses, _ = self.nodes(group, stretched(np.clip(points, 1e-12, 1 - 1e-12)))
-        return values[0, 0, np.arange(group.n_rows), :, choose_node(_some_shares(log_masses), u[:, k])]
-
-
-def _some_shares(log_masses: Array) -> Array:
-    """Return the shares of one component's nodes, and equal ones for a row that it cannot produce."""
-    totals, shares = shares_of(log_masses[0, 0])
-    return np.where(totals[:, None] > -np.inf, shares, 1 / shares.shape[-1])
+        return values[0, 0, np.arange(group.n_rows), :, choose_node(node_shares(log_masses[0, 0]), u[:, k])]

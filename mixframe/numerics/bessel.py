@@ -1,18 +1,17 @@
 """The modified Bessel function K in log space, for any real index."""
 
-import math
-from functools import lru_cache
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from mixframe.basics.aliases import Array
+from mixframe.numerics.interpolation import Table, Values
 
-_TABLE_FROM = 600
-"""The number of values from which a table is faster than SciPy."""
-_TABLE_REACH = 8
-_TABLE_DENSITY = 512
+_BANDS = np.concatenate([np.arange(0, 1.5, 0.125), [1.5, 1.75, 2, 2.5, 3, 4], 5.5 * 1.5 ** np.arange(14)])
+"""They are narrow near the orders 0 and 1, where log K and the ratio bend sharply at small x."""
+_ORDER_STEP = 1e-3
 
 
 def log_bessel_k(index: float, x: Any) -> Array:
@@ -28,46 +27,46 @@ def log_bessel_k(index: float, x: Any) -> Array:
     if np.any(x < 0) or not np.isfinite(index):
         raise ValueError("log_bessel_k needs a finite index and x ≥ 0.")
     with np.errstate(all="ignore"):
-        values = log_k_and_ratio(abs(index), x.ravel())[0].reshape(x.shape)
+        values = _by_recurrence(abs(index), x.ravel()).reshape(x.shape) - x
     return np.where(x == 0, np.inf, np.where(x == np.inf, -np.inf, values))[()]
 
 
-def log_k_and_ratio(order: float, x: Array) -> tuple[Array, Array]:
-    """Return log K_order(x) and K_(order−1)(x) / K_order(x), for order ≥ 0 and an array x > 0."""
-    if math.prod(x.shape[-2:]) < _TABLE_FROM or order % 0.5 or order == 0.5:
-        return by_recurrence(order, x)
-    position = np.log(x)
-    beyond = ~(np.abs(position) < _TABLE_REACH)
-    position[beyond] = 0
-    position += _TABLE_REACH
-    position *= _TABLE_DENSITY
-    cell = position.astype(np.intp)
-    position -= cell
-    first, *others = _table(order)
-    values = first.take(cell, axis=1, mode="clip")
-    for coefficients in others:
-        values *= position
-        values += coefficients.take(cell, axis=1, mode="clip")
-    log_k, ratio = values
+def log_k_and_ratio(order: Array, x: Array) -> tuple[Array, Array, Callable[[], Array]]:
+    """Return log K_order(x), K_(order−1)(x) / K_order(x), and a function that gives d log K / d order.
+
+    `order` ≥ 0 broadcasts to the shape of x > 0.
+    """
+    (log_k, log_ratio), slope = _TABLE(order, x)
     log_k -= x
-    np.exp(ratio, out=ratio)
-    if beyond.any():
-        log_k[beyond], ratio[beyond] = by_recurrence(order, x[beyond])
-    return log_k, ratio
+    return log_k, np.exp(log_ratio, out=log_ratio), slope
 
 
-@lru_cache(maxsize=8)
-def _table(order: float) -> Array:
-    """Cubic splines in log x of log(K e^x) and of the log of the ratio, good to 1e-12 · (1 + order)."""
-    knots = np.arange(2 * _TABLE_REACH * _TABLE_DENSITY + 2)
-    x = np.exp(knots / _TABLE_DENSITY - _TABLE_REACH)
-    log_k, ratio = by_recurrence(order, x)
-    spline = interpolate.CubicSpline(knots, np.column_stack([log_k + x, np.log(ratio)]))
-    return np.ascontiguousarray(spline.c.transpose(0, 2, 1))
+def _exactly(order: Array, x: Array) -> Values:
+    def slope() -> Array:
+        near, far = (_log_scaled(order + d, x) - _log_scaled(order - d, x) for d in (_ORDER_STEP, 2 * _ORDER_STEP))
+        return (8 * near - far) / (12 * _ORDER_STEP)
+
+    log_k = _log_scaled(order, x)
+    return [log_k, _log_scaled(order - 1, x) - log_k], slope
 
 
-def by_recurrence(order: float, x: Array, *, scaled: bool = False) -> tuple[Array, Array]:
-    """Do `log_k_and_ratio` without a table. With `scaled`, the first result is log(K e^x)."""
+_TABLE = Table(_exactly, _BANDS, np.log, np.exp, span=(-8, 16), cells_per_unit=8)
+
+
+def _log_scaled(order: Array, x: Array) -> Array:
+    """Return log(K e^x), by the recurrence where SciPy overflows or gives up."""
+    order = np.abs(order)
+    values = np.log(special.kve(order, x))
+    failed = ~np.isfinite(values) & np.isfinite(order)
+    if failed.any():
+        for value in np.unique(order[failed]).tolist():
+            alike = failed & (order == value)
+            values[alike] = _by_recurrence(value, x[alike])
+    return values
+
+
+def _by_recurrence(order: float, x: Array) -> Array:
+    """Return log(K e^x) for one order ≥ 0."""
     steps, base = divmod(order, 1)
     if base == 0:
         first = special.k0e(x)
@@ -79,14 +78,12 @@ def by_recurrence(order: float, x: Array, *, scaled: bool = False) -> tuple[Arra
         first = _scaled_k(base, x)
         ratio = _scaled_k(1 - base, x) / first
     log_k = np.log(first, out=first)
-    if not scaled:
-        log_k -= x
     # K itself overflows at large orders, so climb K_(v+1) = K_(v−1) + (2v/x) K_v on ratios.
     for step in range(int(steps)):
         ratio += 2 * (base + step) / x
         log_k += np.log(ratio)
         np.reciprocal(ratio, out=ratio)
-    return log_k, ratio
+    return log_k
 
 
 def _scaled_k(order: float, x: Array) -> Array:

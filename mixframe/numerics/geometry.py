@@ -12,10 +12,9 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.lazy import lazy
-from mixframe.numerics.matrices import apply, conditioned, diagonal_of, inverse_cholesky, largest, transposed
+from mixframe.numerics.matrices import apply, diagonal_of, inverse_cholesky
 
 LOG_2PI = float(np.log(2 * np.pi))
-_SURELY_UNDER_ONE = 0.9
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -37,12 +36,12 @@ class Ellipsoids:
 
     @lazy
     def precision(self) -> Array:
-        return 1 / self.scale if self.is_diagonal else transposed(self.whitener) @ self.whitener
+        return 1 / self.scale if self.is_diagonal else self.whitener.mT @ self.whitener
 
     @lazy
     def log_constant(self) -> Array:
         """−½ log|2πΣ|, of shape (..., 1)."""
-        roots = self.whitener if self.is_diagonal else diagonal_of(self.whitener).copy()
+        roots = self.whitener if self.is_diagonal else diagonal_of(self.whitener)
         return np.add.reduce(np.log(roots), -1, keepdims=True) - roots.shape[-1] * LOG_2PI / 2
 
     @lazy
@@ -54,22 +53,6 @@ class Ellipsoids:
     def squared_slant(self) -> Array:
         """α'Σ⁻¹α, of shape (..., 1)."""
         return np.vecdot(self.white_skewness, self.white_skewness)[..., None]
-
-    @lazy
-    def diagonals(self) -> tuple[Array, Array]:
-        """Those of full matrices Σ and Σ⁻¹."""
-        return diagonal_of(self.scale).copy(), diagonal_of(self.precision).copy()
-
-    def are_clear_of(self, least: Array) -> bool:
-        """Say whether all the full matrices surely exceed F = diag(least).
-
-        They do if trace(FΣ⁻¹) < 1, and that trace is at most p times its largest term.
-        """
-        try:
-            variances, precisions = self.diagonals
-        except np.linalg.LinAlgError:
-            return False
-        return largest(precisions * conditioned(least, variances)) * len(least) < _SURELY_UNDER_ONE
 
     def times(self, matrices: Array, vectors: Array) -> Array:
         return matrices * vectors if self.is_diagonal else apply(matrices, vectors)

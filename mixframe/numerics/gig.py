@@ -10,7 +10,6 @@ from scipy import special
 
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import generator
-from mixframe.numerics.any_order import log_k_of_any_order
 from mixframe.numerics.bessel import log_k_and_ratio
 
 _GRID = np.linspace(0, 1, 192)
@@ -39,7 +38,7 @@ class GIG:
     @cached_property
     def _integrals(self) -> list[Any]:
         chi = np.asarray(self.chi, dtype=float)
-        return [values.reshape(chi.shape)[()] for values in integrals(self.index, chi.ravel(), self.psi)]
+        return [values.reshape(chi.shape)[()] for values in integrals(self.index, chi.ravel(), self.psi)[:3]]
 
     @property
     def log_normalizer(self) -> Any:
@@ -60,7 +59,7 @@ class GIG:
     def mean_log(self) -> Any:
         """E[log W], to about nine digits."""
         chi = np.asarray(self.chi, dtype=float)
-        return integrals_with_log(self.index, chi.ravel(), self.psi)[3]().reshape(chi.shape)[()]
+        return integrals(self.index, chi.ravel(), self.psi)[3]().reshape(chi.shape)[()]
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """Draw n values. `chi` must be a single number."""
@@ -75,33 +74,17 @@ class GIG:
         return np.sqrt(self.chi / self.psi) * geninvgauss.rvs(*law, size=n, random_state=rng)
 
 
-def integrals(index: Any, chi: Array, psi: Any) -> tuple[Array, Array, Array]:
-    """Return the log normaliser, E[W] and E[1/W]. Divergent ones are infinite.
+def integrals(index: Any, chi: Array, psi: Any) -> tuple[Array, Array, Array, Callable[[], Array]]:
+    """Return the log normaliser, E[W], E[1/W] and a function that gives E[log W]. Divergent ones are infinite.
 
     `index` and `psi` broadcast to the shape of `chi`.
     """
-    first = float(np.ravel(index)[0])
-    if first % 0.5 or np.any(index != first) or not (np.all(psi) and chi.all()):
-        return integrals_with_log(index, chi, psi)[:3]
-    root = np.sqrt(chi / psi)
-    x = root * psi
-    log_k, down = log_k_and_ratio(abs(first), x)
-    up = down
-    if first:
-        log_k += first * np.log(root)
-        up = down + 2 * abs(first) / x
-    log_k += np.log(2)
-    return (log_k, up * root, down / root) if first >= 0 else (log_k, down * root, up / root)
-
-
-def integrals_with_log(index: Any, chi: Array, psi: Any) -> tuple[Array, Array, Array, Callable[[], Array]]:
-    """Do `integrals` for any real indices, and add a function that gives E[log W]."""
     index = np.atleast_1d(np.asarray(index, dtype=float))
     if not (np.all(psi) and chi.all()):
         return _with_edges(index, chi, np.asarray(psi, dtype=float))
     root = np.sqrt(chi / psi)
     x, order, log_root = root * psi, np.abs(index), np.log(root)
-    log_k, down, slope = log_k_of_any_order(order, x)
+    log_k, down, slope = log_k_and_ratio(order, x)
     log_k += index * log_root
     log_k += np.log(2)
     step = np.divide(2, x)
@@ -116,7 +99,7 @@ def integrals_with_log(index: Any, chi: Array, psi: Any) -> tuple[Array, Array, 
 def _with_edges(index: Array, chi: Array, psi: Array) -> tuple[Array, Array, Array, Callable[[], Array]]:
     """Allow for the gamma law, where chi = 0, and for the inverse gamma, where psi = 0."""
     inner_chi, inner_psi = np.where(chi == 0, 1.0, chi), np.where(psi == 0, 1.0, psi)
-    *inside, mean_log = integrals_with_log(index, inner_chi, inner_psi)
+    *inside, mean_log = integrals(index, inner_chi, inner_psi)
     gamma, inverse = _gamma_integrals(index, inner_psi / 2), _gamma_integrals(-index, inner_chi / 2)
 
     def select(of_gamma: Array, of_inverse: Array, otherwise: Array) -> Array:

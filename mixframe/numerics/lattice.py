@@ -46,14 +46,3 @@ def stretched(points: Array) -> tuple[Array, Array]:
 @lru_cache(maxsize=32)
 def lattice_rule(k: int, size: int) -> tuple[Array, Array]:
     return stretched(unit_lattice(k, size))
-
-
-def shares_of(log_masses: Array) -> tuple[Array, Array]:
-    """Return the log of the total along the last axis, and each node's share. Without any mass, all shares are 0."""
-    peak = np.maximum.reduce(log_masses, -1, keepdims=True)
-    shares = log_masses - np.clip(peak, -1e300, 1e300)
-    # Subnormal numbers would slow every product that follows.
-    np.exp(np.clip(shares, -300, 0, out=shares), out=shares)
-    total = np.add.reduce(shares, -1, keepdims=True)
-    shares *= (peak > -np.inf) / total
-    return (peak + np.log(total))[..., 0], shares

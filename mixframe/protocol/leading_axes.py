@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mixframe.basics.aliases import Array
 from mixframe.basics.fields import field_values, replace
 
 
@@ -50,3 +51,30 @@ def place(stacked: Any, index: Any, new: Any) -> Any:
         return array
 
     return map_arrays(put, stacked, new)
+
+
+def in_parts(
+    evaluate: Callable[[Any], tuple[Array, Callable[[Array], Any]]], shape: tuple[int, ...], at_once: int
+) -> tuple[Array, Callable[[Array], Any]]:
+    """Do `Stack.evaluate` for at most `at_once` components at a time, and join the results.
+
+    `evaluate` gets an index into the leading axes, whose `shape` is (M, G): a pair of slices, or `...` for all.
+    """
+    if shape[0] * shape[1] <= at_once:
+        return evaluate(...)
+    n_mixtures, n_components = max(at_once // shape[1], 1), min(at_once, shape[1])
+    parts = [
+        (slice(m, m + n_mixtures), slice(g, g + n_components))
+        for m in range(0, shape[0], n_mixtures)
+        for g in range(0, shape[1], n_components)
+    ]
+    log_densities, summarizers = zip(*map(evaluate, parts), strict=True)
+
+    def joined(*pieces: np.ndarray) -> np.ndarray:
+        whole = np.concatenate([piece.reshape(len(piece) * piece.shape[1], *piece.shape[2:]) for piece in pieces])
+        return whole.reshape(*shape, *whole.shape[1:])
+
+    def summarize(weights: Array) -> Any:
+        return map_arrays(joined, *(own(weights[part]) for own, part in zip(summarizers, parts, strict=True)))
+
+    return joined(*log_densities), summarize

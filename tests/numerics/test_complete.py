@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from mixframe.numerics.complete import Banded, Centred, Expanded, measure, transformed
+from mixframe.numerics.complete import Centred, Expanded, measure
 from mixframe.numerics.geometry import Ellipsoids, Latent
 from mixframe.numerics.matrices import product
-from mixframe.numerics.softmax import normalize, normalize_and_sum
+from mixframe.numerics.softmax import node_shares, normalize
 
 
 def scene(seed, p, n, narrowness=0.0):
@@ -37,11 +37,7 @@ def assert_right(geometry, ellipsoids, columns, t, tu):
     assert_allclose(geometry.log_normal()[0, 1], normal.logpdf(columns.T), rtol=1e-8, atol=1e-8)
 
 
-def banded(ellipsoids, columns):
-    return Banded(ellipsoids, columns, np.median(columns, axis=1))
-
-
-@pytest.mark.parametrize("way", [banded, Centred, Expanded])
+@pytest.mark.parametrize("way", [Centred, Expanded])
 @given(seed=st.integers(0, 2**32), p=st.sampled_from([1, 3, 8, 9, 21, 70]))
 def test_every_way_gives_the_same_geometry(way, seed, p):
     ellipsoids, columns = scene(seed, p, 10)
@@ -56,30 +52,6 @@ def test_a_large_block_does_not_cancel_for_a_narrow_far_component(p, narrowness)
     assert_right(measure(ellipsoids, columns), ellipsoids, columns, own, own / 2)
 
 
-@pytest.mark.parametrize("n", [10, 700])
-@pytest.mark.parametrize("narrowness", [0, 3, 9])
-def test_transformed_rows_do_not_cancel(narrowness, n):
-    ellipsoids, columns = scene(0, 4, n, narrowness)
-    expected = ellipsoids.whitener @ (columns - ellipsoids.location[..., None])
-    ours = transformed(ellipsoids.whitener, ellipsoids.location, columns)
-    assert_allclose(ours, expected, rtol=1e-10, atol=1e-10)
-
-
-@given(seed=st.integers(0, 2**32), p=st.integers(1, 6), share=st.floats(0.01, 3))
-def test_ellipsoids_are_clear_of_a_floor_only_if_every_eigenvalue_is(seed, p, share):
-    ellipsoids, _ = scene(seed, p, 1, narrowness=2)
-    roots = np.exp(np.random.default_rng(seed).normal(size=p))
-    touching = roots**2 * np.linalg.eigvalsh(ellipsoids.scale / np.outer(roots, roots)).min()
-    assert not (share >= 1 and ellipsoids.are_clear_of(share * touching))
-    assert ellipsoids.are_clear_of(touching / (2 * p))
-
-
-@pytest.mark.parametrize("covariance", [1 - 1e-13, 1.0, 2.0, np.nan])
-def test_a_singular_or_undefined_matrix_is_clear_of_no_floor(covariance):
-    scale = np.array([[np.eye(2), [[1, covariance], [covariance, 1]]]])
-    assert not Ellipsoids(np.zeros((1, 2, 2)), scale, None).are_clear_of(np.zeros(2))
-
-
 @pytest.mark.parametrize("n", [5, 3000])
 @pytest.mark.parametrize(("left", "right"), [((), ()), ((1, 1), ()), ((2, 3), ()), ((2, 3), (2, 3)), ((2, 3), (2, 1))])
 def test_product_is_the_matrix_product(n, left, right):
@@ -88,30 +60,27 @@ def test_product_is_the_matrix_product(n, left, right):
     assert_allclose(product(a, b), np.einsum("...ij,...jk->...ik", a, b), strict=True)
 
 
-@pytest.mark.parametrize("spread", [0, 1, 25, 60, 2000])
-@given(seed=st.integers(0, 2**32), n=st.sampled_from([1, 1000, 1001, 2055]), size=st.sampled_from([1, 2, 5]))
-def test_shares_and_summed_log_densities_agree_with_scipy(seed, n, size, spread):
+@pytest.mark.parametrize("spread", [0, 1, 60, 2000])
+@given(seed=st.integers(0, 2**32), n=st.sampled_from([1, 50]), size=st.sampled_from([1, 2, 5]))
+def test_shares_and_log_densities_agree_with_scipy(seed, n, size, spread):
     joint, weights = np.random.default_rng(seed).normal(-3, spread, (2, size, n)), np.full((2, size), 1 / size)
-    shares, again = joint.copy(), joint.copy()
-    assert_allclose(normalize(shares, weights), special.logsumexp(joint, axis=1), atol=1e-14)
-    assert_allclose(normalize_and_sum(again, weights), special.logsumexp(joint, axis=1).sum(axis=-1), rtol=1e-12)
-    assert_allclose(again, special.softmax(joint, axis=1), rtol=1e-12, atol=1e-215)
-    assert not again[joint < joint.max(axis=1, keepdims=True) - 500].any()
-
-
-@pytest.mark.parametrize("lead", [20, 249, 251, 800])
-def test_a_first_component_far_behind_in_every_row_overflows_no_product(lead):
-    joint = np.zeros((1, 40, 1500))
-    joint[:, 0] = -lead
-    assert_allclose(normalize_and_sum(joint, np.full((1, 40), 1 / 40)), 1500 * np.log(39 + np.exp(-lead)), rtol=1e-13)
-
-
-@pytest.mark.parametrize("extreme", [-np.inf, np.inf, np.nan])
-@pytest.mark.parametrize("where", [np.s_[0, 0, 7], np.s_[0, :, 7], np.s_[0], np.s_[:]])
-def test_many_rows_deal_with_extreme_terms_as_few_do(extreme, where):
-    joint, weights = np.random.default_rng(0).normal(size=(2, 3, 1500)), np.tile([0.2, 0.3, 0.5], (2, 1))
-    joint[where] = extreme
     shares = joint.copy()
-    with np.errstate(all="ignore"):
-        assert_allclose(normalize_and_sum(joint, weights), normalize(shares, weights).sum(axis=-1), rtol=1e-12)
-    assert_allclose(joint, shares, rtol=1e-12, equal_nan=False)
+    assert_allclose(normalize(shares, weights), special.logsumexp(joint, axis=1), atol=1e-14)
+    assert_allclose(shares, special.softmax(joint, axis=1), rtol=1e-12, atol=1e-215)
+    assert not shares[joint < joint.max(axis=1, keepdims=True) - 500].any()
+    assert_allclose(node_shares(joint.mT.copy()), shares.mT, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("terms", "total", "expected"),
+    [
+        ([-np.inf, 0, 0], np.log(2), [0, 0.5, 0.5]),
+        ([np.inf, 900, np.inf], np.inf, [0.5, 0, 0.5]),
+        ([-np.inf] * 3, -np.inf, [0.2, 0.3, 0.5]),
+        ([np.nan, 0, 1], np.nan, [0.2, 0.3, 0.5]),
+    ],
+)
+def test_a_row_with_extreme_terms_is_shared_out_and_spares_the_others(terms, total, expected):
+    joint = np.array([terms, np.log([1, 2, 5])]).T.copy()
+    assert_allclose(normalize(joint, np.array([0.2, 0.3, 0.5])), [total, np.log(8)])
+    assert_allclose(joint.T, [expected, [1 / 8, 2 / 8, 5 / 8]])

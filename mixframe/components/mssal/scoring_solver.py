@@ -13,7 +13,7 @@ from mixframe.basics.aliases import Array
 from mixframe.components.mssal.laplace_axes import Axes, least_gamma
 from mixframe.data.floors import DataSummary
 from mixframe.kit.rotated.turning import floor_slopes, to_columns, turned
-from mixframe.numerics.matrices import LONG, outer, product
+from mixframe.numerics.matrices import outer
 from mixframe.protocol.statistics import Statistics
 
 _WINDOW = 0.1
@@ -69,12 +69,7 @@ def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats
     factors[0], weighted = weights, np.multiply(u, weights, out=factors[1:])
     if turns:
         left, right = factors.transpose(1, 2, 0, 3), functions.reshape(-1, m, g, n).transpose(1, 2, 3, 0)
-        if n < LONG:
-            signs = left @ right
-        else:
-            # A long row of weights costs less on its own than as one more row of the matrix.
-            signs = np.concatenate([product(left[:, :, :1], right), product(left[:, :, 1:], right)], axis=2)
-        signs = signs.reshape(m, g, 1 + p, -1, p)
+        signs = (left @ right).reshape(m, g, 1 + p, -1, p)
     else:
         signs = np.array([np.vecdot(functions, weights), np.vecdot(functions, weighted)]).transpose(3, 4, 0, 1, 2)
     totals, second = np.add.reduce(factors, -1).transpose(1, 2, 0), np.vecdot(u, weighted).transpose(1, 2, 0)

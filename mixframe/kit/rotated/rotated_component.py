@@ -1,9 +1,9 @@
 """What the families with independent variables along rotated axes have in common."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from functools import partial
+from typing import Any, ClassVar, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -31,18 +31,16 @@ from mixframe.kit.full_matrix import FullMatrix
 from mixframe.kit.rotated.rotated_gaps import ColumnGaps, RotatedGaps
 from mixframe.kit.rotated.turning import common_frame, to_columns, turned_on, variances_along
 from mixframe.kit.vectorized import VectorizedComponent
-from mixframe.numerics.complete import room_by_axis, transformed
 from mixframe.protocol.gap_method import GapMethod
-from mixframe.protocol.leading_axes import choose, map_arrays
+from mixframe.protocol.leading_axes import choose, in_parts
 
-Part = tuple[slice, slice]
-"""Some mixtures and components of a stack."""
+Part: TypeAlias = Any
+"""An index into the leading axes of a stack, as `in_parts` gives it."""
 
-WHOLE: Part = (slice(None), slice(None))
 _CACHED_VALUES = 2**17
 """A stack is evaluated in parts whose temporary arrays hold no more than this, or one component."""
 _MANY_ROWS = 16_000
-"""Threads may share blocks this long, and they take turns at the sums of a part that holds several components."""
+"""Threads may share blocks this long. They would block each other in the sums of a part with several components."""
 
 
 def _axes(value: str) -> str:
@@ -162,44 +160,24 @@ class Rotated(_FullRotation, VectorizedComponent[Any]):
         return {name: value for name, value in arrays if name not in ("location", "rotation")}
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
-        shape = self.location.shape[:2]
+        """Go through the stack in parts that fit the cache. All at once, a large MSSAL fit takes 1.45 times as long."""
         at_once = max(_CACHED_VALUES // max(columns.size, 1), 1) if columns.shape[1] < _MANY_ROWS else 1
-        if shape[0] * shape[1] <= at_once:
-            return self._evaluate_whole(columns)
-        log_density, parts, summarizers = np.empty((*shape, columns.shape[1])), [], []
-        for mixtures in _slices(shape[0], max(at_once // shape[1], 1)):
-            z = self._along_axes(columns, mixtures)
-            for members in _slices(shape[1], at_once):
-                parts.append(part := (mixtures, members))
-                log_density[part], summarize = self._evaluate_axes(z[:, members], part)
-                summarizers.append(summarize)
+        return in_parts(partial(self._evaluate_part, columns), self.location.shape[:2], at_once)
 
-        def joined(*pieces: Array) -> Array:
-            whole = np.empty((*shape, *pieces[0].shape[2:]))
-            for part, piece in zip(parts, pieces, strict=True):
-                whole[part] = piece
-            return whole
-
-        def summarize_all(weights: Array) -> Any:
-            return map_arrays(joined, *(own(weights[part]) for own, part in zip(summarizers, parts, strict=True)))
-
-        return log_density, summarize_all
-
-    def _evaluate_whole(self, columns: Array) -> tuple[Array, Callable[[Array], Any]]:
-        """Evaluate all components at once, on the same columns (p, n) or each on its own (M, G, p, n)."""
-        return self._evaluate_axes(self._along_axes(columns), WHOLE)
+    def _evaluate_part(self, columns: Array, part: Part = ...) -> tuple[Array, Callable[[Array], Any]]:
+        """Evaluate some components, all on the same columns (p, n) or each on its own (m, g, p, n)."""
+        frame, location, units = self._frame, self.location[part], self._units[part][..., None]
+        # With the axes first in memory, the weights (m, g, n) meet long runs of z.
+        z = np.empty((self.n_features, *location.shape[:2], columns.shape[-1])).transpose(1, 2, 0, 3)
+        if frame is None:
+            np.subtract(columns, location[..., None], out=z)
+            z *= 1 / units
+        else:
+            np.matmul(frame[part].mT / units, np.subtract(columns, location[..., None], order="C"), out=z)
+        return self._evaluate_axes(z, part)
 
     def _gap_method(self) -> GapMethod:
         return ColumnGaps(self) if self._frame is None else RotatedGaps(self)
-
-    def _along_axes(self, columns: Array, mixtures: slice = slice(None)) -> Array:
-        """Return y/units, stored axis by axis. Each component of a stacked instance may have columns of its own."""
-        frame, location, units = self._frame, self.location[mixtures], self._units[mixtures, ..., None]
-        if frame is not None:
-            return transformed(frame[mixtures].mT / units, location, columns)
-        z = np.subtract(columns, location[..., None], out=room_by_axis(location.shape, columns.shape[-1]))
-        z *= 1 / units
-        return z
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         y = self._draw_axes(n, rng)
@@ -321,9 +299,3 @@ class Rotated(_FullRotation, VectorizedComponent[Any]):
     def degeneracy(self, n_rows: float) -> str | None:
         needed = self.n_features + 1 if self._axes_option == "free" else 2
         return too_few_rows(n_rows, needed) or collapse(self, n_rows)
-
-
-def _slices(count: int, most: int) -> list[slice]:
-    """Divide so many items into nearly equal runs of at most `most`."""
-    size = math.ceil(count / math.ceil(count / most))
-    return [slice(start, start + size) for start in range(0, count, size)]

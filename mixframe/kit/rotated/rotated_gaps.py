@@ -9,15 +9,16 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import replace
-from mixframe.gaps.method import in_parts, inverse_cdf
+from mixframe.gaps.drawing import inverse_cdf
 from mixframe.gaps.proposal import Proposal, completed
 from mixframe.gaps.quadrature import Nodes, Quadrature
 from mixframe.numerics.geometry import Ellipsoids
-from mixframe.numerics.lattice import lattice_rule, lattice_size, shares_of
+from mixframe.numerics.lattice import lattice_rule, lattice_size
 from mixframe.numerics.matrices import diagonal_of, identity
 from mixframe.numerics.patterns import Group
+from mixframe.numerics.softmax import node_shares
 from mixframe.protocol.gap_method import Evaluation, GapMethod, Uniforms
-from mixframe.protocol.leading_axes import map_arrays, pick
+from mixframe.protocol.leading_axes import in_parts, map_arrays
 
 _CACHED_VALUES = 80_000
 
@@ -56,8 +57,7 @@ class RotatedGaps(Quadrature):
 
     def _at(self, group: Group, values: Array) -> tuple[Array, Callable[[Array], Any]]:
         def evaluate(part: Any) -> Evaluation:
-            stacked = self.stacked if part is ... else pick(self.stacked, part)
-            return stacked._evaluate_whole(completed(group, values[part]))
+            return self.stacked._evaluate_part(completed(group, values[part]), part)
 
         at_once = max(_CACHED_VALUES // (group.columns.size * values.shape[-1]), 1)
         log_density, summarize = in_parts(evaluate, values.shape[:2], at_once)
@@ -79,7 +79,7 @@ class ColumnGaps(GapMethod):
 
     def _at(self, steps: Array) -> Evaluation:
         """Evaluate each axis at multiples of its width."""
-        return self._axes._evaluate_whole(self._axes._widths[..., None] * steps)
+        return self._axes._evaluate_part(self._axes._widths[..., None] * steps)
 
     @cached_property
     def _peaks(self) -> Array:
@@ -88,12 +88,12 @@ class ColumnGaps(GapMethod):
     def evaluate(self, group: Group) -> Evaluation:
         # Put each gap at its location, and then take out what that added.
         gaps = 1 - group.observed
-        log_density, summarize = self.stacked._evaluate_whole(group.columns + self.stacked.location[..., None] * gaps)
+        log_density, summarize = self.stacked._evaluate_part(group.columns + self.stacked.location[..., None] * gaps)
 
         def summarize_all(weights: Array) -> Any:
             steps, log_weights = _half_lines(0.15)
             values, of_axes = self._at(np.append(steps, 0))
-            shares = shares_of(values[..., :-1] + log_weights)[1]
+            shares = node_shares(values[..., :-1] + log_weights)
             masses = np.concatenate([shares, np.full_like(shares[..., :1], -1)], -1) * _by_axis(weights @ gaps.T)
             return map_arrays(_corrected, summarize(weights), of_axes(masses))
 
@@ -101,12 +101,12 @@ class ColumnGaps(GapMethod):
 
     def means(self, group: Group) -> Array:
         steps, log_weights = _half_lines(0.1)
-        mean_steps = shares_of(self._at(steps)[0] + log_weights)[1][0] @ steps
+        mean_steps = node_shares(self._at(steps)[0] + log_weights)[0] @ steps
         return (self.stacked.location + self.stacked._widths * mean_steps)[0, 0, group.gaps.T]
 
     def draws(self, group: Group, uniforms: Uniforms) -> Array:
         steps, log_weights = _half_lines(0.01)
-        shares, u = shares_of(self._at(steps)[0] + log_weights)[1][0], uniforms(group.n_gaps)
+        shares, u = node_shares(self._at(steps)[0] + log_weights)[0], uniforms(group.n_gaps)
         for j in np.unique(group.missing).tolist():
             mine = j == group.gaps.T
             u[mine] = self.stacked.location[0, 0, j] + self.stacked._widths[0, 0, j] * inverse_cdf(

@@ -6,7 +6,7 @@ A *frame* is an orthogonal matrix whose columns are the axes, or None if they ar
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.numerics.matrices import apply, cayley, diagonal_of, nearest_orthogonal, transposed
+from mixframe.numerics.matrices import apply, cayley, diagonal_of, nearest_orthogonal
 
 
 def to_columns(frame: Array | None, along_axes: Array) -> Array:
@@ -35,7 +35,7 @@ def turned(frame: Array, slopes: Array, curvatures: Array, sizes: Array, steps: 
         shares = (sizes / sizes.sum(axis=1, keepdims=True))[..., None, None]
         slopes, curvatures = ((shares * part).sum(axis=1, keepdims=True) for part in (slopes, curvatures))
     # Two axes of one width and a normal law have no curvature between them.
-    half_turn = (transposed(slopes) - slopes) / np.maximum(curvatures + transposed(curvatures), 0.5)
+    half_turn = (slopes.mT - slopes) / np.maximum(curvatures + curvatures.mT, 0.5)
     half_turn *= steps[:, None, None, None] / 2
     return frame @ cayley(half_turn)
 

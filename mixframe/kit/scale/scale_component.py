@@ -214,12 +214,7 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
             scatter = symmetric(scatter)
         if self.unique_variances is not None:
             return replace(self, **changes, **self._factored(scatter, self.unique_variances, self._n_factors))
-        if self.structure == "VVV" and not floor._is_coarse:
-            # The next pass needs these ellipsoids anyway, and over a fine floor they show that there is nothing to do.
-            free = replace(self, **changes, **{self._matrix: scatter})
-            if free._ellipsoids.are_clear_of(floor.variances):
-                return free
-        elif structures.is_diagonal(self.structure) and not self._is_diagonal:
+        if structures.is_diagonal(self.structure) and not self._is_diagonal:
             scatter, current, valid = diagonal_of(scatter), diagonal_of(current), False
         scale = constrain(self.structure, scatter, weights, current, floor.variances, valid)
         return replace(self, **changes, **{self._matrix: scale})

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from mixframe.basics.aliases import Array
-from mixframe.gaps.method import choose_node
+from mixframe.gaps.drawing import choose_node
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
 from mixframe.numerics.incomplete import Regressed, measure_incomplete
-from mixframe.numerics.lattice import shares_of
 from mixframe.numerics.patterns import Group
+from mixframe.numerics.softmax import node_shares
 from mixframe.protocol.gap_method import Evaluation, GapMethod, Uniforms
 
 _GRID, _SPACING = np.linspace(-20, 20, 500, retstep=True)
@@ -88,7 +88,7 @@ class ScaleGaps(GapMethod):
         middle, width = length * mean, np.sqrt(1 / t + length**2 * variance) / 2
         nodes = middle[:, None] + width[:, None] * np.sinh(_GRID)
         log_density = self.kernel(_Extended(geometry, 1, nodes, length[:, None]))[0].reshape(nodes.shape)
-        return middle, width, shares_of(np.nan_to_num(log_density, nan=-np.inf) + _LOG_STRETCH)[1]
+        return middle, width, node_shares(np.nan_to_num(log_density, nan=-np.inf) + _LOG_STRETCH)
 
     def _radius(self, geometry: Geometry, k: int, u: Array) -> Array:
         """Draw the length of the remaining k entries of v."""
@@ -96,7 +96,7 @@ class ScaleGaps(GapMethod):
         logs = middle[:, None] + width * np.sinh(_GRID / 4)
         log_density = self.kernel(_Extended(geometry, k, np.exp(logs), np.zeros((len(u), 1))))[0]
         log_masses = np.nan_to_num(log_density.reshape(logs.shape), nan=-np.inf) + k * logs
-        shares = shares_of(log_masses + np.log(np.cosh(_GRID / 4)))[1]
+        shares = node_shares(log_masses + np.log(np.cosh(_GRID / 4)))
         return np.exp(middle + width * np.sinh(_grid_draw(shares, u[:, 0], u[:, 1]) / 4))
 
 

@@ -98,22 +98,19 @@ class VarianceMeanMixture(Slanted):
         """The index, chi, psi and log normaliser of each smoothed law of a stacked instance: shape (4, M, G, 1)."""
         index, chi, psi = self._declared_laws()[..., None]
         chi = np.maximum(chi, np.asarray(self.peak_smoothing)[..., None])
-        return np.array([index, chi, psi, self._integrals(index, chi, psi)[0]])
-
-    def _integrals(self, index: Array, chi: Array, psi: Array) -> tuple[Any, ...]:
-        return (gig.integrals_with_log if self.needs_mean_log else gig.integrals)(index, chi, psi)
+        return np.array([index, chi, psi, gig.integrals(index, chi, psi)[0]])
 
     def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
         index, chi, psi, log_normalizer = self._laws
         distances = np.maximum(geometry.distances, 0, out=geometry.distances)
         distances += chi
         posterior = index - geometry.dimension / 2, distances, psi + geometry.squared_slant
-        log_density, mean, mean_inverse, *mean_log = self._integrals(*posterior)
+        log_density, mean, mean_inverse, mean_log = gig.integrals(*posterior)
         log_density += geometry.projections
         log_density += geometry.log_constant - log_normalizer
 
         def expect(weights: Array) -> tuple[Latent, Any]:
-            logs = np.vecdot(mean_log[0](), weights) if mean_log else 0.0
+            logs = np.vecdot(mean_log(), weights) if self.needs_mean_log else 0.0
             return Latent(weights * mean_inverse, weights, weights * mean), logs
 
         return log_density, expect
@@ -187,7 +184,7 @@ class VarianceMeanMixture(Slanted):
             return moments
 
         def of(laws: Array) -> tuple[Array, Array]:
-            log_normalizer, mean, mean_inverse, mean_log = gig.integrals_with_log(*laws)
+            log_normalizer, mean, mean_inverse, mean_log = gig.integrals(*laws)
             return log_normalizer[..., 0], np.array([mean, mean_inverse, mean_log()])[..., 0]
 
         (log_whole, declared), (log_kept, smoothed) = of(self._declared_laws()[..., None]), of(self._laws[:3])
