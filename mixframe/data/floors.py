@@ -1,5 +1,6 @@
 """What a family may know of the whole data, and the floor that keeps its scale from vanishing."""
 
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,6 +11,7 @@ from scipy.linalg.lapack import dpotrf
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, matrix, vector
 from mixframe.data.donors import filled
+from mixframe.data.levels import Levels
 from mixframe.numerics.matrices import conditioned, lifted
 from mixframe.numerics.patterns import has_gaps
 
@@ -81,6 +83,12 @@ class Floor:
     def _varying(self) -> np.ndarray:
         return ~self.constant & ((self.flat**2).sum(axis=1) < 1 - 1e-8)
 
+    def _flat_within(self, columns: Sequence[int]) -> Array:
+        """Return the flat directions that involve no other columns than these."""
+        others = np.delete(self.flat, list(columns), axis=0)
+        sizes, directions = np.linalg.eigh(others.T @ others)
+        return self.flat @ directions[:, sizes < 1e-10]
+
     def lift(self, matrix: Array) -> Array:
         """Return the most likely scale matrix above the floor, given the most likely of all."""
         return lifted(matrix, self.variances)
@@ -149,7 +157,7 @@ class Moments:
         return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class DataSummary:
     """The whole data set, as `Component.initialize` sees it.
 
@@ -171,6 +179,25 @@ class DataSummary:
     lower: Array
     upper: Array
     floor: Floor
+    _levels: tuple[Levels, ...] = attrs.field(default=(), kw_only=True, repr=False)
+    """For a table that is read by a schema, the levels of each column, which a column of numbers has none of."""
+    _embedding: Callable[[Array], Array] | None = attrs.field(default=None, kw_only=True, repr=False)
+    """For such a table, the map from rows to the points that starts measure distances between."""
+
+    @cached_property
+    def _derived(self) -> dict[Hashable, Any]:
+        """The summaries of some columns, or of transformed ones, which all starts share."""
+        return {}
+
+    def _of_columns(self, columns: tuple[int, ...]) -> "DataSummary":
+        if columns not in self._derived:
+            own, floor = list(columns), self.floor
+            flat = floor._flat_within(own)[own]
+            part = Floor(floor.spread[own], flat, resolution=floor.resolution[own], constant=floor.constant[own])
+            levels = tuple(self._levels[j] for j in own) if self._levels else ()
+            vectors = self.center[own], self.lower[own], self.upper[own]
+            self._derived[columns] = DataSummary(self.total_weight, self.row_weight, *vectors, part, levels=levels)
+        return self._derived[columns]
 
     @property
     def spread(self) -> Array:

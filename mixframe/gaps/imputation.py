@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
+from mixframe.data.levels import codes_of
 from mixframe.data.subsample import uniforms
 from mixframe.gaps.chart import mean_angle
 from mixframe.gaps.drawing import choose_node
@@ -18,25 +19,55 @@ from mixframe.protocol.support import joint_support
 
 _GRID_NODES = 64
 """An exact method's grids hold about as many values as this many completions would."""
+_VALUES_AT_ONCE = 100_000
 _STRIDE = 0xD1B54A32D192ED03
 
 
 def conditional_means(components: Sequence[Component[Any]], responsibilities: Array, X: Array) -> Array:
-    """Return the rows with their gaps set to the components' conditional means, weighted by `responsibilities`."""
+    """Return the rows with their gaps set to the components' conditional means, weighted by `responsibilities`.
+
+    A category gets the code of its likeliest level.
+    """
     p = X.shape[1]
     clusters = [component for component in components if not component.is_noise] or components
     supports = [joint_support(clusters, j) for j in range(p)]
     angles = [j for j, support in enumerate(supports) if support.periodic]
     total, directions = np.zeros(X.shape), np.zeros((len(angles), *responsibilities.shape))
     for g, (component, shares) in enumerate(zip(components, responsibilities.T, strict=True)):
-        own, method, mine = np.zeros(X.shape), method_of(component, p), np.flatnonzero(shares)
-        for rows, group in _incomplete(X[mine], method):
-            own[mine[rows, None], group.gaps.T] = method.means(group)
+        own, mine = np.zeros(X.shape), np.flatnonzero(shares)
+        own[mine] = gap_means(component, X[mine])
         total += shares[:, None] * own
         directions[..., g] = own.T[angles]
     for j, values in zip(angles, directions, strict=True):
         total[:, j] = mean_angle(supports[j], values, responsibilities)
+    categories = [component._level_shares() for component in components]
+    for j in set(categories[0]).intersection(*categories):
+        probabilities = np.array([list(own[j].values()) for own in categories])
+        gaps = np.isnan(X[:, j])
+        total[gaps, j] = codes_of(tuple(categories[0][j]))[_likeliest(responsibilities[gaps], probabilities)]
     return np.where(np.isnan(X), total, X)
+
+
+def _likeliest(responsibilities: Array, probabilities: Array) -> Labels:
+    """Return each row's likeliest level, without holding a probability for every row and level."""
+    parts = np.array_split(responsibilities, 1 + len(responsibilities) * probabilities.shape[1] // _VALUES_AT_ONCE)
+    return np.concatenate([(part @ probabilities).argmax(axis=1) for part in parts])
+
+
+def gap_means(component: Component[Any], X: Array) -> Array:
+    """Return the rows with their gaps set to one component's conditional means."""
+    result, method = X.copy(), method_of(component, X.shape[1])
+    for rows, group in _incomplete(X, method):
+        result[rows[:, None], group.gaps.T] = method.means(group)
+    return result
+
+
+def gap_draws(component: Component[Any], X: Array, keys: np.ndarray) -> Array:
+    """Return the rows with their gaps drawn from one component. A row's draws depend on its key alone."""
+    result, method = X.copy(), method_of(component, X.shape[1])
+    for rows, group in _incomplete(X, method):
+        result[rows[:, None], group.gaps.T] = method.draws(group, partial(_uniforms, keys[rows], 1))
+    return result
 
 
 def conditional_draws(
@@ -47,9 +78,7 @@ def conditional_draws(
     keys = ((uniforms(index[:, None], seed) * 2**53).astype(np.int64) + np.arange(n_draws)).ravel()
     sources = choose_node(np.repeat(responsibilities, n_draws, axis=0), _uniforms(keys, 0, 1)[:, 0])
     for g, component in enumerate(components):
-        method, mine = method_of(component, X.shape[1]), np.flatnonzero(sources == g)
-        for rows, group in _incomplete(result[mine], method):
-            result[mine[rows, None], group.gaps.T] = method.draws(group, partial(_uniforms, keys[mine[rows]], 1))
+        result[sources == g] = gap_draws(component, result[sources == g], keys[sources == g])
     return result.reshape(len(X), n_draws, -1)
 
 

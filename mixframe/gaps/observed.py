@@ -29,8 +29,10 @@ def method_of(component: Component[Any], p: int) -> GapMethod:
 
 def evaluate_observed(stack: Stack, shape: tuple[int, int], patterns: Patterns) -> Evaluation:
     """Do `Stack.evaluate` for the observed values. An empty row has density one, and adds nothing to the sums."""
+    if not patterns.groups:
+        return np.zeros((*shape, len(patterns.X))), lambda weights: None
     if (method := stack._gap_method()) is not None:
-        return _by_groups(stack, method, shape, patterns, _HELD_VALUES)
+        return method.evaluate_block(patterns) or _by_groups(stack, method, shape, patterns, _HELD_VALUES)
 
     def evaluate(part: Any) -> Evaluation:
         single, budget = pick(stack, part), _HELD_VALUES // (shape[0] * shape[1])

@@ -1,6 +1,7 @@
 """Rows with missing values, sorted into groups that have the same number of them."""
 
 import math
+from collections.abc import Callable, Hashable
 
 import attrs
 import numpy as np
@@ -77,12 +78,17 @@ class Group:
         mask[self.cells] = 0
         return mask.reshape(self.columns.shape)
 
+    @lazy
+    def X(self) -> Array:
+        """The rows, with NaN in the gaps: shape (n, p)."""
+        return np.where(self.observed > 0, self.columns, np.nan).T
+
     def split(self, size: int) -> list["Group"]:
         """Cut the group into parts of at most `size` rows."""
         if self.n_rows <= size:
             return [self]
         if size not in self._splits:
-            columns = np.where(self.observed > 0, self.columns, np.nan)
+            columns = self.X.T
             self._splits[size] = [Group.of(columns[:, i : i + size].copy()) for i in range(0, self.n_rows, size)]
         return self._splits[size]
 
@@ -95,9 +101,10 @@ class Group:
 class Patterns:
     """The rows of a block in groups, complete ones first. Wholly empty rows come last, and are in no group.
 
-    `order` has the row numbers as sorted.
+    `X` is the block itself, and `order` has its row numbers as sorted.
     """
 
+    X: Array
     order: np.ndarray
     groups: list[Group]
     n_columns: int
@@ -116,7 +123,7 @@ class Patterns:
             size = max(_GROUP_VALUES // p, _LEAST_GROUP) if k else len(X)
             spans += [slice(first, min(first + size, start + count)) for first in range(start, start + count, size)]
             start += count
-        return cls(order, [Group.of(columns.take(order[span], 1)) for span in spans], p)
+        return cls(X, order, [Group.of(columns.take(order[span], 1)) for span in spans], p)
 
     @lazy
     def ranks(self) -> np.ndarray:
@@ -124,6 +131,22 @@ class Patterns:
         ranks = np.empty_like(self.order)
         ranks[self.order] = np.arange(len(ranks))
         return ranks
+
+    @lazy
+    def has_values(self) -> Array:
+        """One for each row, or zero if it is wholly empty."""
+        return np.where(np.isnan(self.X).all(axis=1), 0.0, 1.0)
+
+    def view(self, key: Hashable, function: Callable[[Array], Array]) -> "tuple[Array, Patterns | None]":
+        """Return a function of the rows, such as some of their columns, and its patterns. Both are kept under `key`."""
+        if key not in self._views:
+            X = function(self.X)
+            self._views[key] = X, Patterns.of(X)
+        return self._views[key]
+
+    @lazy
+    def _views(self) -> "dict[Hashable, tuple[Array, Patterns | None]]":
+        return {}
 
 
 def _packed(gaps: np.ndarray) -> list[np.ndarray]:

@@ -191,6 +191,14 @@ class Component(ABC, Generic[S]):
         """
         return None
 
+    def _independent_parts(self) -> "list[tuple[tuple[int, ...], Component[Any]]]":
+        """Return the groups of columns that are independent by construction, each with its own component."""
+        return [(tuple(range(self.n_features)), self)]
+
+    def _level_shares(self) -> dict[int, dict[Any, float]]:
+        """Return, for each column that holds the codes of a category, the probability of each level."""
+        return {}
+
     def _floor_contacts(self) -> list[Contact]:
         """Return the directions in which the component rests on the floor."""
         return []

@@ -10,7 +10,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.data.rows import Block
 from mixframe.protocol.gap_method import GapMethod
-from mixframe.protocol.leading_axes import objects
+from mixframe.protocol.leading_axes import objects, pick, place
 
 Member: TypeAlias = Any
 """A `Component`. That class imports this file, and so cannot be named here."""
@@ -96,6 +96,33 @@ def stack_of(mixtures: Sequence[Sequence[Member]]) -> Stack:
     own = type(mixtures[0][0]).as_stack(mixtures)
     shape = len(mixtures), len(mixtures[0])
     return Looped(objects([c for row in mixtures for c in row], shape)) if own is None else own
+
+
+def update_occupied(stack: Stack, stats: Any, steps: Array, sizes: Array, occupied: np.ndarray) -> Stack:
+    """Do `Stack.m_step` for the components that `occupied` marks, whose rows weigh `sizes`. Both have shape (M, G).
+
+    A mixture with an empty component is taken apart, so that this one keeps its parameters.
+    """
+    whole, result = occupied.all(axis=1), stack
+    if whole.any():
+        result = place(result, whole, pick(stack, whole).m_step(pick(stats, whole), steps[whole]))
+    for m in np.flatnonzero(~whole & occupied.any(axis=1)).tolist():
+        live = {g: pick(stats, (m, g)) for g in np.flatnonzero(occupied[m]).tolist()}
+        members = update_some(stack.components(m), live, float(steps[m]), sizes[m])
+        result = place(result, [m], stack_of([members]))
+    return result
+
+
+def update_some(members: Sequence[Member], stats: dict[int, Any], step: float, sizes: Array) -> list[Member]:
+    """Do `joint_m_step` for the components that have statistics. The others only follow in what is shared."""
+    kind, result = type(members[0]), list(members)
+    if not stats:
+        return result
+    for g, new in zip(stats, kind.joint_m_step([members[g] for g in stats], list(stats.values()), step), strict=True):
+        result[g] = new
+    if len(stats) < len(result) and result[0].n_shared_parameters:
+        return list(kind.tie(result, np.array([size if g in stats else 1e-12 for g, size in enumerate(sizes)])))
+    return result
 
 
 def checked_log_density(component: Member, values: Array, n: int) -> Array:

@@ -1,0 +1,36 @@
+"""The levels of a categorical column, and the numbers that stand for them in a row."""
+
+from collections.abc import Hashable
+from functools import lru_cache
+from numbers import Real
+from typing import TypeAlias
+
+import numpy as np
+
+from mixframe.basics.aliases import Array
+from mixframe.basics.fields import vector
+
+Levels: TypeAlias = tuple[Hashable, ...]
+
+MOST_LEVELS = 1000
+_LARGEST_CODE = 2**52
+
+
+def is_own_code(level: object) -> bool:
+    return isinstance(level, Real) and abs(level) < _LARGEST_CODE and level == int(level)  # type: ignore[call-overload,operator]
+
+
+@lru_cache(maxsize=1024)
+def codes_of(levels: Levels) -> Array:
+    """Return the code of each level: whole numbers and Booleans stand for themselves, and others count from 0.
+
+    A rating is then the same column of numbers to a categorical family as to a count or a density.
+    """
+    return vector(levels if all(map(is_own_code, levels)) else np.arange(len(levels)))  # type: ignore[arg-type]
+
+
+def slots_of(levels: Levels, values: Array) -> tuple[np.ndarray, np.ndarray]:
+    """Return the position among the levels of each code, and whether it is a level's code at all."""
+    codes = codes_of(levels)
+    slots = np.minimum(codes.searchsorted(values), len(codes) - 1)
+    return slots, codes[slots] == values
