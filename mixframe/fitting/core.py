@@ -17,8 +17,8 @@ from mixframe.data.tables import require_same_columns
 from mixframe.data.threads import one_native_thread
 from mixframe.em.history import Restart
 from mixframe.em.search.outcome import Outcome
+from mixframe.em.search.pipeline import fit_plans
 from mixframe.em.search.plan import Plan
-from mixframe.em.search.restarts import fit_plans
 from mixframe.em.search.workers import Progress
 from mixframe.fitting.reading import require_enough_rows
 from mixframe.mixture import Mixture

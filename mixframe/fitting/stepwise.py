@@ -16,7 +16,7 @@ from mixframe.em.e_pass import Problem
 from mixframe.em.history import Iteration
 from mixframe.em.m_step import tied
 from mixframe.em.run import Run
-from mixframe.em.search.restarts import begin
+from mixframe.em.search.pipeline import begin
 from mixframe.em.search.starts import continues
 from mixframe.em.search.workers import Workers
 from mixframe.fitting.reading import attach, read_plan, require_enough_rows

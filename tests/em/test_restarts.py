@@ -14,7 +14,7 @@ from mixframe.data.subsample import Sampler
 from mixframe.data.survey import survey
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run
-from mixframe.em.search.restarts import _finalists
+from mixframe.em.search.pipeline import _finalists
 from tests.cases import ari, banknotes, blobs, brief, each_family, example, two_of
 
 

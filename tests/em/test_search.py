@@ -10,7 +10,7 @@ from sklearn.preprocessing import scale
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
-from mixframe.em.search import evolution
+from mixframe.em.search import rounds
 from tests.cases import ari, banknotes, blobs, brief
 
 pytestmark = pytest.mark.filterwarnings("ignore:A likelier fit")
@@ -131,7 +131,7 @@ def test_a_comparison_searches_deeply_only_near_the_lead():
 def test_a_crowded_comparison_names_the_same_winner(monkeypatch):
     X, options = banknotes()[0], {"structures": ["EEE", "VEI", "VVV"], "random_state": 0}
     full = mf.compare(X, "gaussian", range(1, 6), **options)
-    monkeypatch.setattr(evolution, "_CROWD", 3)
+    monkeypatch.setattr(rounds, "_CROWD", 3)
     crowded = mf.compare(X, "gaussian", range(1, 6), **options)
     assert crowded.candidates[0].score == pytest.approx(full.candidates[0].score, abs=0.05)
     assert {c.status for c in crowded} == {"ok"}

@@ -20,10 +20,10 @@ from mixframe.em.e_pass import Problem, e_pass
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.history import Iteration
 from mixframe.em.run import Run
-from mixframe.em.search.evolution import Search, make_moves, race_starts
 from mixframe.em.search.outcome import Outcome, Tries, assess, discount_leaders, rank
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.race import has_collapsed
+from mixframe.em.search.rounds import Search, make_moves, race_starts
 from mixframe.em.search.starts import Proposed, Sample, Start, continuation, continues, first_mixture, starts_of
 from mixframe.em.search.workers import Progress, Workers
 
