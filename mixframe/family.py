@@ -1,7 +1,7 @@
 """A family of components with its options, and the names of the built-in families."""
 
 import inspect
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
@@ -9,7 +9,6 @@ import attrs
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice
-from mixframe.basics.fields import replace
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.hyperbolic import GeneralizedHyperbolic
 from mixframe.components.mssal.definition import MSSAL
@@ -94,17 +93,6 @@ class Family:
     def initialize(self, X: Array, weights: Array, data: DataSummary) -> Component[Any]:
         """Return a first component for the weighted rows."""
         return self.component.initialize(X, weights, data, **self._options)
-
-    @property
-    def _kin(self) -> Hashable | None:
-        """What families share if `initialize` gives them the same component but for the name of its structure."""
-        if "structure" not in self._options or "factors" in self._options or self.component not in BUILT_IN.values():
-            return None
-        others = tuple(item for item in self._options.items() if item[0] != "structure")
-        return self.component, self.component._by_column(self._options), others
-
-    def _from_kin(self, component: Component[Any]) -> Component[Any]:
-        return replace(component, structure=self._options["structure"])
 
     def __str__(self) -> str:
         options = ", ".join(f"{name}={value}" for name, value in self._options.items())

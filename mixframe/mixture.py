@@ -1,6 +1,6 @@
 """A weighted sum of components, itself a distribution."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,17 +10,16 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import generator, seed_entropy, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
+from mixframe.batch import Batch, joint_groups
 from mixframe.data.impossible import Verdicts
 from mixframe.data.mirroring import table_like
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Block, Rows
 from mixframe.gaps.imputation import conditional_draws, conditional_means
-from mixframe.gaps.observed import evaluate_observed, method_of
+from mixframe.gaps.observed import method_of
 from mixframe.margins import Cdf, column_cdf, least_reaching
-from mixframe.numerics.patterns import Patterns
 from mixframe.numerics.softmax import normalize
 from mixframe.protocol.base import Component
-from mixframe.protocol.stack import checked_log_density, stack_of
 from mixframe.protocol.support import joint_support
 
 
@@ -197,8 +196,13 @@ class Mixture:
         """The components' distribution functions for the last column asked about: they are slow to build, and large."""
         return {}
 
+    @cached_property
+    def _batch(self) -> Batch:
+        # Evaluated one by one, the components give a row the same score whatever rows come with it.
+        return Batch.of([self], all_known=True)
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_last_cdfs"}
+        return {name: value for name, value in vars(self).items() if name not in ("_last_cdfs", "_batch")}
 
     def _cdf(self, column: int, x: Array) -> Array:
         if (cdfs := self._last_cdfs.get(column)) is None:
@@ -230,14 +234,7 @@ class Mixture:
 
     def _joint(self, X: Array) -> Array:
         """Return log(π_g f_g) of the observed values: shape (G, n)."""
-        joint, patterns = np.empty((len(self.components), len(X))), Patterns.of(X)
-        for g, (component, log_weight) in enumerate(zip(self.components, np.log(self.weights).tolist(), strict=True)):
-            if patterns is None:
-                log_density = checked_log_density(component, component.evaluate(X)[0], len(X))
-            else:
-                log_density = evaluate_observed(stack_of([[component]]), (1, 1), patterns)[0][0, 0]
-            np.add(log_density, log_weight, joint[g])
-        return joint
+        return self._batch.evaluate(Block(X, np.arange(len(X))))[0][0]
 
     def _log_density(self, X: Array) -> Array:
         return normalize(self._joint(X), self.weights)
@@ -282,10 +279,6 @@ def assemble(
     return mixture
 
 
-def joint_groups(components: Sequence[Component[Any]], known: Sequence[int] = ()) -> list[list[int]]:
-    """Return the positions of the components that are updated together."""
-    groups: dict[Hashable, list[int]] = {}
-    for g, component in enumerate(components):
-        if g not in known:
-            groups.setdefault(component.joint_key, []).append(g)
-    return list(groups.values())
+def mixture_in(batch: Batch, m: int) -> Mixture:
+    """Return one mixture of a batch."""
+    return assemble(batch.weights[m].copy(), batch.components(m), batch.layout.known, batch.layout.fixed_weights)

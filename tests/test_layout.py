@@ -25,7 +25,7 @@ LAYERS = [
     {"em.search"},
     {"em"},
     {"family", "mixture"},
-    {"margins"},
+    {"batch", "margins"},
     {"components"},
     {"kit"},
     {"gaps"},

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
+from mixframe.batch import Batch
 from mixframe.data.rows import Block
 from mixframe.data.threads import one_native_thread
-from mixframe.em.batch import Batch
 from mixframe.em.e_pass import Problem, posterior, row_sums
 from mixframe.em.failures import StartError
 from mixframe.mixture import Mixture

@@ -1,5 +1,7 @@
 """The E pass: one visit to every block, summed into statistics."""
 
+import functools
+import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol
@@ -8,12 +10,11 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
+from mixframe.batch import Batch
 from mixframe.data.floors import DataSummary
-from mixframe.data.passes import on_blocks
-from mixframe.data.rows import Block, add_up, block_spans
-from mixframe.em.batch import Batch
+from mixframe.data.rows import Block, block_spans
 from mixframe.em.failures import blamed_on_start
-from mixframe.numerics.softmax import normalize, normalize_and_sum
+from mixframe.numerics.softmax import normalize
 
 
 class Blocks(Protocol):
@@ -29,7 +30,7 @@ class HeldRows:
         self.blocks = [block.select(span) for span in spans] if len(spans) > 1 else [block]
 
     def reduce(self, function: Callable[[Block], Any]) -> Any:
-        return on_blocks(add_up, map(function, self.blocks))
+        return functools.reduce(operator.add, map(function, self.blocks))
 
 
 @attrs.frozen(eq=False)
@@ -40,6 +41,10 @@ class Problem:
     data: DataSummary
     owners: Labels | None = None
 
+    @property
+    def total_weight(self) -> float:
+        return self.data.total_weight
+
 
 @attrs.frozen(eq=False, slots=False)
 class Totals:
@@ -48,6 +53,11 @@ class Totals:
     log_likelihoods: Array
     sizes: Array
     stats: list[Any]
+
+    @property
+    def values(self) -> list[float]:
+        """The log-likelihoods as Python's own numbers."""
+        return self.log_likelihoods.tolist()
 
     def __add__(self, other: "Totals") -> "Totals":
         with blamed_on_start:
@@ -59,34 +69,24 @@ def e_pass(batch: Batch, problem: Problem) -> Totals:
     return problem.rows.reduce(partial(_block_totals, batch, problem.owners))
 
 
-def _joint(batch: Batch, owners: Labels | None, block: Block) -> tuple[Array, Callable[[Array], list[Any]]]:
-    """Do `Batch.evaluate`, and keep each labelled row from the components of other classes."""
+def _block_totals(batch: Batch, owners: Labels | None, block: Block) -> Totals:
     with blamed_on_start:
-        joint, summarize = batch.evaluate(block)
-    if owners is not None and block.classes is not None:
-        np.copyto(joint, -np.inf, where=(block.classes >= 0) & (block.classes != owners[:, None]))
-    return joint, summarize
+        shares, summarize = batch.evaluate(block, owners)
+        log_likelihoods = row_sums(block, normalize(shares, batch.weights))  # The shares are now responsibilities.
+        if block.weights is not None:
+            shares *= block.weights
+        return Totals(log_likelihoods, shares.sum(axis=-1), summarize(shares))
 
 
 def posterior(batch: Batch, owners: Labels | None, block: Block) -> tuple[Array, Array]:
     """Return the log-densities (M, n) and the responsibilities (M, G, n)."""
-    joint, _ = _joint(batch, owners, block)
+    with blamed_on_start:
+        joint, _ = batch.evaluate(block, owners)
     return normalize(joint, batch.weights), joint
 
 
 def row_sums(block: Block, values: Array) -> Array:
-    return np.add.reduce(values, -1) if block.weights is None else np.vecdot(values, block.weights)
-
-
-def _block_totals(batch: Batch, owners: Labels | None, block: Block) -> Totals:
-    shares, summarize = _joint(batch, owners, block)
-    if block.weights is None:
-        log_likelihoods = normalize_and_sum(shares, batch.weights)
-    else:
-        log_likelihoods = row_sums(block, normalize(shares, batch.weights))
-        shares *= block.weights
-    with blamed_on_start:
-        return Totals(log_likelihoods, np.add.reduce(shares, -1), summarize(shares))
+    return values.sum(axis=-1) if block.weights is None else np.vecdot(values, block.weights)
 
 
 def impossible_rows(batch: Batch, problem: Problem) -> list[int]:

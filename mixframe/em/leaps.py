@@ -6,11 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.em.batch import Batch
+from mixframe.batch import Batch
 from mixframe.em.failures import blamed_on_start
-from mixframe.protocol.leading_axes import map_arrays, pick
+from mixframe.protocol.leading_axes import map_arrays, pick, place
 
 FIRST_LEAP = 50
+"""Most runs converge before this iteration, and Aitken's rule needs their plain gains."""
 _REST = 4
 """The plain iterations after a failed leap. They correct its forerunners' errors, and show EM's own rate."""
 
@@ -52,6 +53,7 @@ class Leaps:
 
 
 def _gather(places: Sequence[Any]) -> Batch:
+    """Make one batch of the mixtures at these places."""
     batch, positions = places[0][0], [m for _, m in places]
     if all(other is batch for other, _ in places):
         return batch if positions == list(range(len(batch.weights))) else pick(batch, positions)
@@ -63,7 +65,21 @@ def _gather(places: Sequence[Any]) -> Batch:
     return map_arrays(lambda *arrays: np.concatenate(arrays)[order], *parts)
 
 
-def leap(updates: Batch, leaps: Sequence[Leaps]) -> Batch | None:
+def with_leaps(updates: Batch, leaps: Sequence[Leaps]) -> Batch:
+    """Return each run's next proposal: its update, or a leap beyond that if one is due."""
+    due = [m for m, own in enumerate(leaps) if own.due]
+    if not due:
+        return updates
+    all_due = len(due) == len(leaps)
+    further = _leap(updates if all_due else pick(updates, due), [leaps[m] for m in due])
+    if further is None:
+        for m in due:
+            leaps[m].learn(gained=False)
+        return updates
+    return further if all_due else place(updates, due, further)
+
+
+def _leap(updates: Batch, leaps: Sequence[Leaps]) -> Batch | None:
     """Return a leap beyond each of EM's updates, or None if their families do not leap."""
     earlier, stacks = _gather([own.origin for own in leaps]), list(updates.stacks)
     for m, own in enumerate(leaps):
@@ -76,4 +92,4 @@ def leap(updates: Batch, leaps: Sequence[Leaps]) -> Batch | None:
     if updates.layout.fixed_weights:
         return Batch(updates.weights, stacks, updates.layout)
     weights = np.maximum(2 * updates.weights - earlier.weights, updates.weights / 2)
-    return Batch(weights / np.add.reduce(weights, 1, keepdims=True), stacks, updates.layout)
+    return Batch(weights / weights.sum(axis=1, keepdims=True), stacks, updates.layout)

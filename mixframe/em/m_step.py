@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.em.batch import Batch
-from mixframe.em.e_pass import Totals
+from mixframe.batch import Batch, joint_groups
+from mixframe.em.e_pass import Problem, Totals
 from mixframe.em.failures import blamed_on_start
-from mixframe.mixture import Mixture, assemble, joint_groups
-from mixframe.numerics.matrices import smallest
+from mixframe.mixture import Mixture, assemble
 from mixframe.protocol.base import Component
 from mixframe.protocol.leading_axes import pick, place
 from mixframe.protocol.stack import Stack, stack_of
@@ -19,16 +18,16 @@ EMPTY = 0.5
 """A component with fewer rows than this keeps its parameters; an update would only collapse it."""
 
 
-def m_step(batch: Batch, totals: Totals, steps: Array, row_weight: float) -> Batch:
-    layout, stacks = batch.layout, list(batch.stacks)
-    all_occupied = smallest(totals.sizes) >= EMPTY * row_weight
+def m_step(batch: Batch, totals: Totals, step_lengths: Array, problem: Problem) -> Batch:
+    """Return the update of each mixture: its stacks from their statistics, and its weights from their sizes."""
+    layout, stacks, n_rows = batch.layout, list(batch.stacks), totals.sizes / problem.data.row_weight
     with blamed_on_start:
         for k, stats in enumerate(totals.stats):
-            if all_occupied:
-                stacks[k] = stacks[k].m_step(stats, steps)
+            if n_rows.min() >= EMPTY:
+                stacks[k] = stacks[k].m_step(stats, step_lengths)
             else:
-                stacks[k] = _update_occupied(stacks[k], stats, steps, totals.sizes[:, layout.groups[k]] / row_weight)
-    weights = totals.sizes / np.add.reduce(totals.sizes, 1, keepdims=True)
+                stacks[k] = _update_occupied(stacks[k], stats, step_lengths, n_rows[:, layout.groups[k]])
+    weights = totals.sizes / totals.sizes.sum(axis=1, keepdims=True)
     if layout.fixed_weights:
         weights = keeping_proportions(batch.weights, weights, layout.is_noise)
     return Batch(weights, stacks, layout)
@@ -45,7 +44,7 @@ def keeping_proportions(fixed: Array, free: Array, is_noise: np.ndarray) -> Arra
 def _update_occupied(stack: Stack, stats: Any, steps: Array, n_rows: Array) -> Stack:
     """Update a stack in which some components may be empty. Their mixtures are taken apart to spare them."""
     occupied, result = n_rows >= EMPTY, stack
-    whole = np.logical_and.reduce(occupied, 1)
+    whole = occupied.all(axis=1)
     if whole.any():
         result = place(result, whole, pick(stack, whole).m_step(pick(stats, whole), steps[whole]))
     for m in np.flatnonzero(~whole & occupied.any(axis=1)).tolist():

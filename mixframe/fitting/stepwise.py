@@ -17,7 +17,6 @@ from mixframe.em.history import Iteration
 from mixframe.em.m_step import tied
 from mixframe.em.run import Run
 from mixframe.em.search.pipeline import begin
-from mixframe.em.search.starts import continues
 from mixframe.em.search.workers import Workers
 from mixframe.fitting.reading import attach, read_plan, require_enough_rows
 from mixframe.mixture import Mixture, assemble
@@ -72,11 +71,10 @@ class EM:
         rows, found = attach([plan], self._rows), self._survey(plan.by_column)
         with one_native_thread():
             require_enough_rows(plan, found.n_rows, count_distinct(rows, len(plan.families)))
-            workers = None if continues(plan) else Workers.gather([plan], rows, found, seed)
-            ((run,),) = begin([plan], workers, found.data, seed, lambda _: None)
-        if run.failure:
-            raise ValueError(f"The start failed. {run.failure}")
-        return run.mixture
+            ((attempt,),) = begin([plan], Workers.of([plan], rows, found, seed, lambda _: None), seed)
+        if attempt.run.failure:
+            raise ValueError(f"The start failed. {attempt.run.failure}")
+        return attempt.run.mixture
 
     def steps(self, start: Mixture) -> Iterator[Iteration]:
         """Yield an `Iteration` after each iteration from `start`, for as long as the caller asks.
@@ -90,7 +88,7 @@ class EM:
             raise ValueError(f"start is a mixture on {start.n_features} columns, but X has {self._rows.X.shape[1]}.")
         fitted = {g: c for g, c in enumerate(start.components) if g not in start.known}
         data = self._survey(all(c._by_column(constructor_arguments(c)) for c in fitted.values())).data
-        components = [c._readied(data) if g in fitted else c for g, c in enumerate(start.components)]
+        components = [c._adapt_keeping_options(data) if g in fitted else c for g, c in enumerate(start.components)]
         ready = tied(start.weights, components, start.known)
         return self._steps(Run(assemble(ready.weights, ready.components, start.known, start.fixed_weights)), data)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.batch import Batch
 from mixframe.data.rows import Block
-from mixframe.em.batch import Batch
 from mixframe.mixture import Mixture
 from mixframe.protocol.support import Support
 from mixframe.testing.subject import Subject, require

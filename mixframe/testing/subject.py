@@ -11,6 +11,7 @@ from scipy.stats import rankdata
 from sklearn.exceptions import ConvergenceWarning
 
 from mixframe.basics.aliases import Array
+from mixframe.batch import joint_groups
 from mixframe.data.floors import DataSummary
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import LocalRows
@@ -19,7 +20,7 @@ from mixframe.em.convergence import Aitken
 from mixframe.em.m_step import tied
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
-from mixframe.mixture import Mixture, joint_groups
+from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.stack import checked_log_density
 from mixframe.protocol.support import Support, central_row, declared_support, possible_rows, supports_of, unwrap_rows

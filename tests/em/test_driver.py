@@ -1,4 +1,6 @@
 import contextvars
+import sys
+import traceback
 
 import attrs
 import numpy as np
@@ -106,3 +108,17 @@ def test_the_caller_keeps_its_settings_between_iterations_and_a_family_sees_its_
         for _ in zip(range(3), em.steps(start), strict=False):
             assert (np.geterr(), np.getbufsize()) == settings
     assert seen == [("caller", -np.inf)] * 6
+
+
+@pytest.mark.parametrize("search", ["auto", None])
+def test_a_users_density_is_at_most_twenty_calls_below_fit(search):
+    depths = set()
+
+    class Watched(Spherical):
+        def log_density(self, X):
+            depths.add(len(list(traceback.walk_stack(sys._getframe()))))
+            return super().log_density(X)
+
+    mf.MixtureModel(Watched, 2, n_init=2, search=search, random_state=0).fit(blobs(60)[0].round(1))
+    depth_of_fit = len(list(traceback.walk_stack(sys._getframe()))) + 1
+    assert max(depths) - depth_of_fit <= 20

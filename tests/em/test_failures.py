@@ -15,7 +15,7 @@ import mixframe as mf
 from examples.spherical_gaussian import Spherical
 from mixframe.data.rows import LocalRows
 from mixframe.data.survey import survey
-from mixframe.em.driver import converge
+from mixframe.em.driver import iterate
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run
 from tests.cases import blobs, brief
@@ -73,7 +73,7 @@ def test_a_failure_in_a_batch_spares_the_other_runs():
     vars(broken)["covariance"] = -np.eye(2)
     problem = Problem(LocalRows(X), survey(LocalRows(X)).data)
     runs = [Run(good), Run(mf.Mixture([0.5, 0.5], [broken, broken]))]
-    list(converge(runs, problem, None, 5))
+    list(iterate(runs, problem, None, 5))
     assert "LinAlgError" in runs[1].failure
     assert runs[0].trace[1:] == [state.log_likelihood for state in islice(mf.EM(X).steps(good), 5)]
 

@@ -14,7 +14,8 @@ from mixframe.data.subsample import Sampler
 from mixframe.data.survey import survey
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run
-from mixframe.em.search.pipeline import _finalists
+from mixframe.em.search.attempt import Attempt
+from mixframe.em.search.finishing import _finalists
 from tests.cases import ari, banknotes, blobs, brief, each_family, example, two_of
 
 
@@ -166,5 +167,5 @@ def test_the_subsample_is_small_and_its_weights_are_unbiased():
 def test_finalists_near_the_lead_are_ordered_on_all_rows_and_far_ones_are_not_scored():
     rows = LocalRows(np.random.default_rng(0).standard_normal((1000, 1)))
     means_and_scores = [(1.0, -1400.0), (0.5, -1410.0), (0.0, -2400.0)]
-    runs = [Run(mf.Mixture([1], [mf.Gaussian([mean], [[1]])]), [score]) for mean, score in means_and_scores]
+    runs = [Attempt(Run(mf.Mixture([1], [mf.Gaussian([mean], [[1]])]), [score])) for mean, score in means_and_scores]
     assert _finalists(runs, Problem(rows, survey(rows).data)) == [runs[1], runs[0], runs[2]]

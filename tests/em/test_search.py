@@ -1,7 +1,10 @@
+import ast
+import inspect
 import io
 import sys
 import warnings
 
+import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,7 +13,8 @@ from sklearn.preprocessing import scale
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
-from mixframe.em.search import rounds
+from mixframe.em.search import pool, rounds
+from mixframe.em.search.settings import SETTINGS
 from tests.cases import ari, banknotes, blobs, brief
 
 pytestmark = pytest.mark.filterwarnings("ignore:A likelier fit")
@@ -131,7 +135,8 @@ def test_a_comparison_searches_deeply_only_near_the_lead():
 def test_a_crowded_comparison_names_the_same_winner(monkeypatch):
     X, options = banknotes()[0], {"structures": ["EEE", "VEI", "VVV"], "random_state": 0}
     full = mf.compare(X, "gaussian", range(1, 6), **options)
-    monkeypatch.setattr(rounds, "_CROWD", 3)
+    for module in (pool, rounds):
+        monkeypatch.setattr(module, "SETTINGS", attrs.evolve(SETTINGS, crowd=3))
     crowded = mf.compare(X, "gaussian", range(1, 6), **options)
     assert crowded.candidates[0].score == pytest.approx(full.candidates[0].score, abs=0.05)
     assert {c.status for c in crowded} == {"ok"}
@@ -175,13 +180,15 @@ def test_dear_gaps_are_filled_for_the_search_and_integrated_out_for_the_result()
     assert ari(labels[seen], dear.labels_[seen]) == 1
 
 
-@pytest.mark.parametrize("only_unscaled_works", [True, False])
-def test_a_kind_of_start_that_is_far_ahead_gets_more_tries(only_unscaled_works, monkeypatch):
-    rng, scaled, call = np.random.default_rng(0), [], mf.KMeans.__call__
+@pytest.mark.parametrize("seed", range(3))
+def test_clusters_that_only_the_unscaled_start_can_see_are_found(seed):
+    rng = np.random.default_rng(seed)
     labels = rng.integers(8, size=1000)
-    X = rng.normal(size=(1000, 30 if only_unscaled_works else 2))
+    X = rng.normal(size=(1000, 30))
     X[:, :2] += 30 * np.column_stack([np.cos(labels * np.pi / 4), np.sin(labels * np.pi / 4)])
-    monkeypatch.setattr(mf.KMeans, "__call__", lambda self, *a: scaled.append(self.standardize) or call(self, *a))
-    model = mf.MixtureModel("gaussian", 8, random_state=0).fit(X)
-    assert (scaled.count(False) >= 12) == only_unscaled_works
-    assert ari(labels, model.labels_) == 1
+    assert ari(labels, mf.MixtureModel("gaussian", 8, random_state=seed).fit_predict(X)) == 1
+
+
+def test_every_constant_of_the_search_has_a_reason():
+    body = ast.parse(inspect.getsource(type(SETTINGS))).body[0].body
+    assert [type(node) for node in body] == [ast.AnnAssign, ast.Expr] * len(attrs.fields(type(SETTINGS)))

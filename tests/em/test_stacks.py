@@ -12,7 +12,7 @@ from sklearn.mixture import GaussianMixture
 
 import mixframe as mf
 from mixframe.data.rows import LocalRows
-from mixframe.em.driver import converge
+from mixframe.em.driver import iterate
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run
 from mixframe.numerics.complete import Centred, Expanded
@@ -28,10 +28,10 @@ def test_a_run_is_the_same_in_a_batch_as_alone_with_pauses(family):
     problem = Problem(LocalRows(X), em.data)
     starts = [em.initialize(family, 3, init="random", random_state=seed) for seed in range(3)]
     together = [Run(start) for start in starts]
-    list(converge(together, problem, None, 60))
+    list(iterate(together, problem, None, 60))
     alone = Run(starts[1])
     for limit in (7, 48, 49, 60):
-        list(converge([alone], problem, None, limit))
+        list(iterate([alone], problem, None, limit))
         alone = pickle.loads(pickle.dumps(alone))
     assert_allclose(alone.trace, together[1].trace, rtol=1e-9)
 

@@ -18,8 +18,8 @@ from examples.stacked_spherical import StackedSpherical
 from examples.von_mises import VonMises
 from mixframe import kit
 from mixframe.basics.fields import replace
+from mixframe.batch import Batch
 from mixframe.data.rows import Block
-from mixframe.em.batch import Batch
 from mixframe.gaps import observed
 from mixframe.numerics import lattice
 from mixframe.protocol.leading_axes import map_arrays, pick

@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import attrs
@@ -13,7 +13,7 @@ from mixframe.basics.arguments import whole_number
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block
 from mixframe.em.convergence import GainThreshold
-from mixframe.em.driver import converge
+from mixframe.em.driver import iterate
 from mixframe.em.e_pass import HeldRows, Problem
 from mixframe.em.failures import StartError
 from mixframe.em.m_step import tied
@@ -134,7 +134,7 @@ class ShortEM:
         by_column = family.component._by_column(family.options)
         run = Run(from_memberships([family] * n_components, X, weights, groups, data, by_column))
         rows = HeldRows(Block(np.asfortranarray(X, dtype=float), np.arange(len(X)), weights))
-        for _ in converge([run], Problem(rows, data), GainThreshold(1e-4 * weights.sum()), self.n_iter):
+        for _ in iterate([run], Problem(rows, data), GainThreshold(1e-4 * weights.sum()), self.n_iter):
             pass
         if run.failure:
             raise StartError(run.failure)
@@ -196,21 +196,12 @@ def from_memberships(
     groups: Array,
     data: DataSummary,
     by_column: bool,
-    made: dict[Hashable, Any] | None = None,
 ) -> Mixture:
-    """Start one component on each group of rows. A component among the families is known, and stays as it is.
-
-    If all families are one, `made` may keep the components for its other structures to start on the same groups.
-    """
+    """Start one component on each group of rows. A component among the families is known, and stays as it is."""
     groups = groups * weights
     sizes = groups.sum(axis=1)
     if not sizes.all():
         raise ValueError(f"the starting partition leaves component {int(np.argmin(sizes))} without rows")
-    first = families[0]
-    if made is not None and isinstance(first, Family) and (kin := first._kin):
-        if kin not in made:
-            made[kin] = [first_component(first, X, weights, group, data, by_column) for group in groups]
-        return tied(sizes, [first._from_kin(component) for component in made[kin]])
     components = [first_component(f, X, weights, g, data, by_column) for f, g in zip(families, groups, strict=True)]
     return tied(sizes, components, tuple(g for g, family in enumerate(families) if family is components[g]))
 

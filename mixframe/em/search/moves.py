@@ -8,21 +8,16 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.em.batch import Batch
+from mixframe.batch import Batch
 from mixframe.em.e_pass import posterior
 from mixframe.em.m_step import tied
 from mixframe.em.search.initializers import first_component
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.race import is_costly
+from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample, with_proportions
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
-
-_MANY = 7
-"""From this many components, a move picked blindly seldom helps, so most are aimed."""
-_SHARES = (0.27, 0.28, 0.33, 0.12)
-"""How often each move is made: split, neighbours, restart, borrow."""
-_SHARES_AMONG_MANY = (0.76, 0.08, 0.08, 0.08)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -71,9 +66,10 @@ class Parent:
 
     def pick(self, among: list[int], costs: Array | None, rng: np.random.Generator) -> int:
         """Pick a component: among many, one of the lowest costs."""
-        if costs is None or len(among) < _MANY - 1:
+        if costs is None or len(among) < SETTINGS.many_components - 1:
             return among[rng.integers(len(among))]
-        return among[np.argsort(costs[among], kind="stable")[min(rng.geometric(0.55), len(among)) - 1]]
+        place = min(rng.geometric(SETTINGS.worst_component_chance), len(among)) - 1
+        return among[np.argsort(costs[among], kind="stable")[place]]
 
     def regrouped(self, groups: dict[int, Array]) -> Mixture:
         """Return the mixture with some components started afresh, each on its group of rows."""
@@ -96,22 +92,28 @@ class Parent:
 
 def move(parent: Parent, others: Sequence[Parent], rng: np.random.Generator) -> Mixture:
     """Make one of the four moves, as far as the parent allows them."""
-    many = len(parent.free) >= _MANY and (is_costly(parent.plan, parent.sample.data) or rng.random() < 0.5)
-    kind = rng.choice(4, p=_SHARES_AMONG_MANY if many else _SHARES)
-    target = parent.pick(parent.free, parent.worth if many and kind < 2 else None, rng)
-    if kind == 0 and parent.classmates(target):
-        return (_split_the_worst if many and rng.random() < 0.85 else _split_another)(parent, target, rng)
-    if kind == 1 and parent.classmates(target):
+    is_aimed = len(parent.free) >= SETTINGS.many_components and (
+        is_costly(parent.plan, parent.sample.data) or rng.random() < SETTINGS.aimed_chance
+    )
+    chances = SETTINGS.aimed_move_chances if is_aimed else SETTINGS.move_chances
+    kind = ("split", "neighbours", "restart", "borrow")[rng.choice(4, p=chances)]
+    drops_one = kind in ("split", "neighbours")
+    target = parent.pick(parent.free, parent.worth if is_aimed and drops_one else None, rng)
+    if kind == "split" and parent.classmates(target):
+        split = _split_the_worst if is_aimed and rng.random() < SETTINGS.worst_split_chance else _split_another
+        return split(parent, target, rng)
+    if kind == "neighbours" and parent.classmates(target):
         return _move_to_neighbours(parent, target, rng)
-    if kind == 3 and others and len(parent.free) > 1:
+    if kind == "borrow" and others and len(parent.free) > 1:
         return _borrow(parent, others[int(rng.integers(len(others)))], target, rng)
-    return _restart_in_place(parent, parent.free if not many and rng.random() < 0.25 else [target], rng)
+    renews_all = not is_aimed and rng.random() < SETTINGS.restart_all_chance
+    return _restart_in_place(parent, parent.free if renews_all else [target], rng)
 
 
 def _split_another(parent: Parent, dropped: int, rng: np.random.Generator) -> Mixture:
     """Drop a component and split another, or the two merged: along a direction, a column, or by distance."""
     split = parent.pick(parent.classmates(dropped), None, rng)
-    group = parent.groups[split] + parent.groups[dropped] * (rng.random() < 0.7)
+    group = parent.groups[split] + parent.groups[dropped] * (rng.random() < SETTINGS.merge_chance)
     shares = group / group.sum()
     centred = parent.sample.points - shares @ parent.sample.points
     way = rng.integers(3)
@@ -121,7 +123,7 @@ def _split_another(parent: Parent, dropped: int, rng: np.random.Generator) -> Mi
         position = centred[:, rng.integers(centred.shape[1])]
     else:
         position = (centred * centred) @ (1 / (shares @ (centred * centred) + 1e-300))
-    side = _lowest(position * rng.choice([-1, 1]), group, rng.uniform(0.15, 0.85))
+    side = _lowest(position * rng.choice([-1, 1]), group, rng.uniform(*SETTINGS.split_shares))
     return parent.regrouped({dropped: group * side, split: group * ~side})
 
 
@@ -132,7 +134,7 @@ def _split_the_worst(parent: Parent, dropped: int, rng: np.random.Generator) -> 
     shares = group / group.sum()
     centred = parent.sample.points - shares @ parent.sample.points
     position = centred @ rng.standard_normal(centred.shape[1])
-    for _ in range(3):
+    for _ in range(3):  # Power iteration: the direction need only be roughly right.
         position = centred @ ((shares * position) @ centred)
     return parent.regrouped({dropped: group * (position > 0), split: group * (position <= 0)})
 
@@ -141,14 +143,15 @@ def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mix
     """Drop a component, and restart it on the neighbours of a random row, in all columns or in one or two."""
     sample, weights = parent.sample, parent.groups[[g, *parent.classmates(g)]].sum(axis=0)
     way, points = rng.random(), sample.points
-    if way < 0.45:
+    if way < SETTINGS.few_columns_chance:
         points = points[:, rng.permutation(points.shape[1])[: rng.integers(1, 3)]]
-    elif way < 0.6 and not parent.plan.by_column:
+    elif way < SETTINGS.few_columns_chance + SETTINGS.whitened_chance and not parent.plan.by_column:
         points = sample.white_points
     distances = np.square(points - points[_draw_rows(sample, weights, 1, rng)[0]]).sum(axis=1)
+    # The new component's share of the rows is log-uniform, from the least that is allowed to an even one.
     least = parent.mixture.components[g]._ample_rows * sample.data.row_weight / weights.sum()
     share = least * max(1 / len(parent.free) / least, 1) ** rng.random()
-    return parent.regrouped({g: weights * _lowest(distances, weights, min(share, 0.9))})
+    return parent.regrouped({g: weights * _lowest(distances, weights, min(share, SETTINGS.split_shares[1]))})
 
 
 def _restart_in_place(parent: Parent, positions: list[int], rng: np.random.Generator) -> Mixture:
@@ -157,7 +160,7 @@ def _restart_in_place(parent: Parent, positions: list[int], rng: np.random.Gener
     for g in positions:
         group, count = parent.groups[g], parent.mixture.components[g]._ample_rows // 2 + 2
         few = np.bincount(_draw_rows(parent.sample, group, count, rng), minlength=len(group)) * (group.sum() / count)
-        groups[g] = 0.98 * few + 0.02 * group
+        groups[g] = (1 - SETTINGS.restart_memory) * few + SETTINGS.restart_memory * group
     return parent.regrouped(groups)
 
 
@@ -165,7 +168,7 @@ def _borrow(parent: Parent, donor: Parent, g: int, rng: np.random.Generator) -> 
     """Take a component from another solution, mostly in place of the one that it overlaps most."""
     alike = [k for k in (g, *parent.classmates(g)) if parent.plan.is_exchangeable or k == g]
     overlaps = parent.groups[alike] @ donor._posterior[1][g] / (parent.sizes[alike] + donor.sizes[g] + 1e-300)
-    replaced = alike[overlaps.argmax() if rng.random() < 0.7 else rng.integers(len(alike))]
+    replaced = alike[overlaps.argmax() if rng.random() < SETTINGS.overlap_chance else rng.integers(len(alike))]
     return parent.child({replaced: (donor.mixture.components[g], donor.sizes[g])})
 
 

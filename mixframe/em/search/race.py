@@ -1,4 +1,4 @@
-"""Race runs against the solutions so far, and stop each as soon as its fate is clear."""
+"""Race attempts against the solutions so far, and stop each as soon as its fate is clear."""
 
 import math
 from collections.abc import Sequence
@@ -6,25 +6,16 @@ from collections.abc import Sequence
 import attrs
 
 from mixframe.data.floors import DataSummary
-from mixframe.em.driver import converge
-from mixframe.em.e_pass import Problem
+from mixframe.em.driver import iterate
 from mixframe.em.run import Run
-from mixframe.em.search.outcome import assess, discount_leaders
+from mixframe.em.search.attempt import Attempt, Stage, discount_leaders
 from mixframe.em.search.plan import Plan
-
-_WINDOW = 3
-_SETTLED = 0.1
-"""A run stops when its last few iterations have together gained less than this."""
-_HOPE = 8
-"""A run is dropped when this many times that gain would not reach the bar."""
-_LONGEST = 80
-_PLACES = 3
-_COSTLY = 100
-_FIRST_LEAP = 12
+from mixframe.em.search.settings import SETTINGS
+from mixframe.em.search.starts import Sample
 
 
 @attrs.frozen
-class Field:
+class Leaderboard:
     """The scores of the best distinct solutions, highest first."""
 
     scores: tuple[float, ...] = ()
@@ -33,58 +24,66 @@ class Field:
     def best(self) -> float:
         return self.scores[0] if self.scores else -math.inf
 
-    def joined_by(self, score: float, unit: float) -> "Field":
+    def with_score(self, score: float, unit: float) -> "Leaderboard":
+        """Add a score. Those within `unit` of it are the same solution."""
         others = [other for other in self.scores if abs(other - score) > unit]
-        near = [other for other in self.scores if other not in others]
-        return Field(tuple(sorted([*others, max([score, *near])], reverse=True)[:_PLACES]))
+        same = [other for other in self.scores if other not in others]
+        return Leaderboard(tuple(sorted([*others, max([score, *same])], reverse=True)[: SETTINGS.places]))
 
 
 def is_costly(plan: Plan, data: DataSummary) -> bool:
     """Say whether there are so many components or columns that only the leader is worth pursuing."""
-    return len(plan.families) * len(data.center) >= _COSTLY
+    return len(plan.families) * len(data.center) >= SETTINGS.costly
 
 
-def race(runs: Sequence[Run], plan: Plan, problem: Problem, field: Field, limit: int = _LONGEST) -> None:
-    """Run until each has settled, has been dropped or has had `limit` iterations."""
-    unit = problem.data._likelihood_unit
-    for run in runs:
-        run.leaps.first = _FIRST_LEAP
-    for run in converge(runs, problem, plan.convergence, min(limit, plan.max_iter)):
-        if run.history is not None:
-            run.history.append(run.mixture)
-        if run.n_iter <= _WINDOW and not run.ended:
+def race(attempts: list[Attempt], plan: Plan, board: Leaderboard, pause: int, sample: Sample) -> list[Attempt]:
+    """Run each attempt until it settles, is dropped or reaches iteration `pause`, and return them all."""
+    data, problem, best_before = sample.data, sample.problem(plan.owners), board.best
+    by_run = {attempt.run: attempt for attempt in attempts}
+    for run in by_run:
+        run.leaps.first = SETTINGS.first_leap
+    for run in iterate(list(by_run), problem, plan.convergence, min(pause, plan.max_iter)):
+        attempt = by_run[run]
+        attempt.remember_iteration()
+        if run.n_iter <= SETTINGS.gain_window and not run.ended:
             continue
-        starved = run.least_sizes is not None and (run.sizes < run.least_sizes / 2).any()
-        if run.ended or _recent_gain(run) < _SETTLED * unit or run.n_iter >= _LONGEST:
-            run.paused = run.settled = True
-            if assess(run, problem.data).is_sound:
-                field = field.joined_by(run.score, unit)
-        elif starved or has_collapsed(run, plan, problem.data) or is_hopeless(run, field, runs, plan, problem.data):
-            run.paused = run.settled = run.dropped = True
-    for run in runs:
-        if run.dropped or not run.settled:
-            assess(run, problem.data)
-
-
-def has_collapsed(run: Run, plan: Plan, data: DataSummary) -> bool:
-    """Say whether a run has shrunk a component until it is degenerate. It would seldom recover."""
-    few = 3 if plan.by_column else len(data.center) + 2
-    return run.n_iter % 2 == 0 and run.sizes.min() < few * data.row_weight and not assess(run, data).is_sound
+        is_level = _recent_gain(run) < SETTINGS.settled_gain * data._likelihood_unit
+        if run.ended or is_level or run.n_iter >= SETTINGS.pauses[-1]:
+            attempt.stop(Stage.SETTLED)
+            if attempt.assess(data).is_sound:
+                board = board.with_score(attempt.score, data._likelihood_unit)
+        elif (
+            has_collapsed(attempt, plan, data)
+            or _is_starved(attempt)
+            or is_hopeless(attempt, board, attempts, plan, data)
+        ):
+            attempt.stop(Stage.DROPPED)
+    for attempt in attempts:
+        if attempt.stage is not Stage.SETTLED:
+            attempt.assess(data)
+    discount_leaders([attempt for attempt in attempts if attempt.stage is not Stage.RACING], problem, best_before)
+    return attempts
 
 
 def _recent_gain(run: Run) -> float:
-    return run.trace[-1] - run.trace[max(run.n_iter - _WINDOW, 0)]
+    return run.trace[-1] - run.trace[max(run.n_iter - SETTINGS.gain_window, 0)]
 
 
-def is_hopeless(run: Run, field: Field, rivals: Sequence[Run], plan: Plan, data: DataSummary) -> bool:
-    """Say whether a run is out of the places. Rivals that are still climbing will end no lower than they are."""
-    hope = run.trace[-1] + _HOPE * _recent_gain(run)
-    climbing = [rival.trace[-1] for rival in rivals if not (rival.settled or rival.failure)]
-    return sum(score > hope for score in (*field.scores, *climbing)) >= (1 if is_costly(plan, data) else _PLACES)
+def _is_starved(attempt: Attempt) -> bool:
+    """Say whether a move has left a component so far under its least size that it will be refused."""
+    return attempt.least_sizes is not None and bool((attempt.run.sizes < attempt.least_sizes / 2).any())
 
 
-def race_and_weigh(runs: list[Run], plan: Plan, problem: Problem, field: Field, limit: int = _LONGEST) -> list[Run]:
-    """Race, and check by the cell likelihood those that would take the lead."""
-    race(runs, plan, problem, field, limit)
-    discount_leaders([run for run in runs if run.settled], problem, field.best)
-    return runs
+def has_collapsed(attempt: Attempt, plan: Plan, data: DataSummary) -> bool:
+    """Say whether a component has shrunk until it is degenerate. It would seldom recover."""
+    # Asking the components is dear, so it is done only for small ones, and in every other iteration.
+    run, few_rows = attempt.run, 3 if plan.by_column else len(data.center) + 2
+    return run.n_iter % 2 == 0 and run.sizes.min() < few_rows * data.row_weight and not attempt.assess(data).is_sound
+
+
+def is_hopeless(attempt: Attempt, board: Leaderboard, rivals: Sequence[Attempt], plan: Plan, data: DataSummary) -> bool:
+    """Say whether an attempt is out of the places. Rivals that are still climbing will end no lower than they are."""
+    hope = attempt.run.trace[-1] + SETTINGS.hope * _recent_gain(attempt.run)
+    climbing = [rival.run.trace[-1] for rival in rivals if rival.stage is Stage.RACING and not rival.run.failure]
+    n_ahead = sum(score > hope for score in (*board.scores, *climbing))
+    return n_ahead >= (1 if is_costly(plan, data) else SETTINGS.places)

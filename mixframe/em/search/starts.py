@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -24,11 +24,9 @@ from mixframe.em.search.initializers import (
     whitened,
 )
 from mixframe.em.search.plan import GivenLabels, Plan
+from mixframe.em.search.settings import SETTINGS
 from mixframe.family import Family
 from mixframe.mixture import Mixture, assemble
-
-_BACKGROUND_WEIGHT = 0.1
-_MOST_DISCARDS = 20
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -93,14 +91,14 @@ class Proposed:
         X, data = sample.X, sample.data
         weights = sample.block.dense_weights if self.magnify else sample.weights
         kept = np.arange(len(X))
-        for _ in range(_MOST_DISCARDS):
+        for _ in range(SETTINGS.most_discards):
             groups, rows = np.zeros((n_components, len(X))), X[kept]
             groups[:, kept] = memberships(
                 self.initializer(rows, weights[kept], n_components, data, rng), rows, n_components
             )
             tiny = groups @ weights < (X.shape[1] + 1) * data.row_weight
             stray = groups[tiny].sum(axis=0) > 0.5
-            if not (self.discard and 0 < weights[stray].sum() < _BACKGROUND_WEIGHT * weights.sum()):
+            if not (self.discard and 0 < weights[stray].sum() < SETTINGS.noise_weight * weights.sum()):
                 break
             kept = kept[~stray[kept]]
         return groups
@@ -201,25 +199,19 @@ def continuation(plan: Plan, data: DataSummary) -> Mixture:
     return with_proportions(plan, tied(plan.init.weights, components, tuple(known)))
 
 
-def first_mixture(
-    plan: Plan, groups: Array, order: Labels, sample: Sample, made: dict[Any, Any] | None = None
-) -> Mixture:
-    """Start the plan's families on groups of rows. If it matters which gets which, `order` deals them out.
-
-    Plans that start on the same groups share work through `made`.
-    """
+def first_mixture(plan: Plan, groups: Array, order: Labels, sample: Sample) -> Mixture:
+    """Start the plan's families on groups of rows. If it matters which gets which, `order` deals them out."""
     if plan.has_free_order and not plan.is_exchangeable:
-        groups = _dealt(plan, groups[order], sample)
-    made = made if plan.is_exchangeable else None
-    mixture = from_memberships(plan.families, sample.X, sample.weights, groups, sample.data, plan.by_column, made)
+        groups = _matched_to_components(plan, groups[order], sample)
+    mixture = from_memberships(plan.families, sample.X, sample.weights, groups, sample.data, plan.by_column)
     if plan.background is not None:
-        weights = np.append(mixture.weights * (1 - _BACKGROUND_WEIGHT), _BACKGROUND_WEIGHT)
+        weights = np.append(mixture.weights * (1 - SETTINGS.noise_weight), SETTINGS.noise_weight)
         background = plan.background.initialize(sample.X, sample.weights, sample.data)
         mixture = assemble(weights, (*mixture.components, background), mixture.known)
     return with_proportions(plan, mixture)
 
 
-def _dealt(plan: Plan, groups: Array, sample: Sample) -> Array:
+def _matched_to_components(plan: Plan, groups: Array, sample: Sample) -> Array:
     """Give each known component the group that it fits best. Among like families, sizes follow the proportions."""
     free = [g for g in range(len(groups)) if g not in plan.known]
     order = np.arange(len(groups))

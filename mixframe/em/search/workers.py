@@ -8,87 +8,115 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.batch import Batch
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block, Rows
 from mixframe.data.subsample import LARGE, Sampler
 from mixframe.data.survey import Survey
-from mixframe.em.batch import Batch
-from mixframe.em.run import Run
+from mixframe.em.search.attempt import Attempt
 from mixframe.em.search.plan import Plan
+from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample
 from mixframe.mixture import Mixture
 from mixframe.protocol.stack import Looped
 
+K = TypeVar("K")
 T = TypeVar("T")
-
-_BATCH_VALUES = 400_000
-_LARGEST_BATCH = 32
-_DEAR = 5
-"""A search fills the gaps in if integrating them out would make a pass this many times as dear."""
 
 Progress = Callable[[float], object]
 """Is told of work done, in fractions of one fit."""
 
 
 @attrs.frozen(eq=False, slots=False)
-class Workers:
+class _Gathering:
+    """The rows that jobs work on. They are gathered on first use, since a fit that is continued needs none."""
+
     rows: Rows
-    data: DataSummary
-    gathered: Any
-    sampler: Sampler | None
-    n_rows: int
-    """About how many rows were gathered, counting a weight of 2 as two, so that it gives the same batches."""
-    brief: bool
+    survey: Survey
+    n_components: int
+    seed: int
+
+    @cached_property
+    def sampler(self) -> Sampler | None:
+        n_rows, data = self.survey.n_rows, self.survey.data
+        return Sampler.design(self.rows, n_rows, data, self.n_components, self.seed) if n_rows > LARGE else None
+
+    @cached_property
+    def block(self) -> Any:
+        return self.rows.gather(self.sampler or _everything)
+
+    @property
+    def n_rows(self) -> int:
+        """About how many rows there are, counting a weight of 2 as two, so that it gives the same batches."""
+        data = self.survey.data
+        return self.sampler.size if self.sampler else min(round(data.total_weight / data.row_weight), LARGE)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Workers:
+    """Runs jobs on a `Sample`, through joblib or Dask."""
+
+    _gathering: _Gathering
+    progress: Progress
+    is_brief: bool
     """Whether the jobs are not worth starting processes for."""
-    fills: bool = False
-    """Whether jobs see the rows with their gaps filled in."""
+    fills_gaps: bool = False
 
     @classmethod
-    def gather(cls, plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int) -> "Workers":
-        if survey.n_rows <= LARGE:
-            n_rows = round(survey.data.total_weight / survey.data.row_weight)
-            return cls(rows, survey.data, rows.gather(_everything), None, min(n_rows, LARGE), False)
-        sampler = Sampler.design(rows, survey.n_rows, survey.data, max(len(plan.families) for plan in plans), seed)
-        return cls(rows, survey.data, rows.gather(sampler), sampler, sampler.size, len(plans) == 1)
+    def of(cls, plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int, progress: Progress) -> "Workers":
+        gathering = _Gathering(rows, survey, max((len(plan.families) for plan in plans), default=1), seed)
+        return cls(gathering, progress, is_brief=survey.n_rows > LARGE and len(plans) == 1)
 
-    def map(self, jobs: Sequence[Callable[[Sample], T]], progress: Progress, share: float) -> Iterator[T]:
-        """Run the jobs through joblib or Dask, and yield their results in order. Their work is `share`."""
+    def filling_gaps(self) -> "Workers":
+        """Return workers whose jobs see the rows with their gaps filled in."""
+        return attrs.evolve(self, fills_gaps=True)
+
+    @property
+    def data(self) -> DataSummary:
+        return self._gathering.survey.data
+
+    @property
+    def screens(self) -> bool:
+        """Whether the jobs' rows only stand in for the data, so that a run must be finished on those."""
+        return self._gathering.survey.n_rows > LARGE or self.fills_gaps
+
+    def map(self, jobs: Sequence[tuple[K, Callable[[Sample], T]]], share: float) -> Iterator[tuple[K, T]]:
+        """Run jobs that each come with a key, and yield the keys and results in order. `share` is their progress."""
         if not jobs:
             return
-        for result in self.rows.run(
-            [partial(_on_sample, job, self.sampler, self.data, self.fills) for job in jobs], self.gathered, self.brief
-        ):
-            progress(share / len(jobs))
-            yield result
+        source = self._gathering
+        calls = [partial(_on_sample, job, source.sampler, self.data, self.fills_gaps) for _, job in jobs]
+        for (key, _), result in zip(jobs, source.rows.run(calls, source.block, self.is_brief), strict=True):
+            self.progress(share / len(jobs))
+            yield key, result
 
     def batch_size(self, mixture: Mixture, plan: Plan) -> int:
         """Return how many such mixtures are worth stacking. It must not depend on the number of cores."""
         if any(isinstance(stack, Looped) for stack in Batch.of([mixture]).stacks):
             return 1
+        # A pass holds about four arrays with a value for each row and component, or one for each column.
         width = 4 if plan.by_column else max(mixture.n_features, 4)
-        return min(max(_BATCH_VALUES // (self.n_rows * len(mixture.components) * width), 1), _LARGEST_BATCH)
+        values = self._gathering.n_rows * len(mixture.components) * width
+        return min(max(SETTINGS.batch_values // values, 1), SETTINGS.largest_batch)
 
-    @property
-    def screens(self) -> bool:
-        """Whether the rows only stand in for the data, so that a run must be finished on those."""
-        return self.sampler is not None or self.fills
+    def batches(self, attempts: Sequence[Attempt], plan: Plan) -> list[list[Attempt]]:
+        """Split the attempts of one plan that have not ended into even batches, each a job."""
+        live = [attempt for attempt in attempts if not attempt.run.ended]
+        count = -(-len(live) // self.batch_size(live[0].run.mixture, plan)) if live else 0
+        return [live[k::count] for k in range(count)]
 
     @cached_property
     def _gap_shares(self) -> Array:
         """The share of the rows that have 0, 1, 2… gaps."""
-        (weights,) = self.map([_weight_by_gaps], lambda _: None, 0)
+        ((_, weights),) = self.map([(None, _weight_by_gaps)], 0)
         return weights / weights.sum()
 
-    def gaps_are_dear(self, runs: Sequence[Run]) -> bool:
-        mixture = next((run.mixture for run in runs if not run.failure), None)
+    def gaps_are_dear(self, attempts: Sequence[Attempt]) -> bool:
+        mixture = next((attempt.run.mixture for attempt in attempts if not attempt.run.failure), None)
+        if mixture is None:
+            return False
         shares = [(k, share) for k, share in enumerate(self._gap_shares.tolist()) if k and share]
-        return mixture is not None and sum(share * mixture._n_nodes(k) for k, share in shares) > _DEAR
-
-    def batches(self, runs: Sequence[Run], plan: Plan) -> list[list[Run]]:
-        """Split the runs of one plan that have not ended into even batches, each a job."""
-        live = [run for run in runs if not run.ended]
-        count = -(-len(live) // self.batch_size(live[0].mixture, plan)) if live else 0
-        return [live[k::count] for k in range(count)]
+        return sum(share * mixture._n_nodes(k) for k, share in shares) > SETTINGS.dear_gaps
 
 
 def _everything(block: Block) -> Block:
@@ -102,4 +130,6 @@ def _weight_by_gaps(sample: Sample) -> np.ndarray:
 def _on_sample(job: Callable[[Sample], T], sampler: Sampler | None, data: DataSummary, fills: bool, block: Block) -> T:
     with np.errstate(all="ignore"):
         sample = Sample(block, 1 / sampler.chances(block) if sampler else 1.0, data)
-        return job(attrs.evolve(sample, block=attrs.evolve(block, X=np.asfortranarray(sample.X))) if fills else sample)
+        if fills:
+            sample = attrs.evolve(sample, block=attrs.evolve(block, X=np.asfortranarray(sample.X)))
+        return job(sample)
