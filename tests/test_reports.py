@@ -64,3 +64,10 @@ def test_a_few_finer_values_do_not_put_a_comb_in_a_histogram():
     heights = ax.patches[0].get_data().values[:-1]
     plt.close(ax.figure)
     assert heights.max() < 1.1 * heights.min()
+
+
+@pytest.mark.parametrize("progress", [None, True])
+def test_progress_needs_no_standard_error(progress, monkeypatch):
+    monkeypatch.setattr("mixframe.reports.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("sys.stderr", None)
+    assert mf.MixtureModel(progress=progress).fit(mf.datasets.load_faithful().data).converged_

@@ -9,16 +9,45 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 
-class _Cap:
-    """The limits are per process, so the first holder sets them and the last restores them."""
+class _SharedCap:
+    """Most BLAS libraries have one limit for the process, so the first holder sets it and the last restores it."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.holders = 0
-        self.limits: Any = None
+        self.originals: list[int] = []
+
+    def __enter__(self) -> None:
+        shared = _libraries(per_thread=False)
+        with self.lock:
+            if not self.holders:
+                self.originals = _limits(shared)
+                _set_limits(shared, [1] * len(self.originals))
+            self.holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        shared = _libraries(per_thread=False)
+        with self.lock:
+            self.holders -= 1
+            if not self.holders:
+                # A limit that someone else has set in the meantime stays.
+                pairs = zip(self.originals, _limits(shared), strict=True)
+                _set_limits(shared, [original if now == 1 else now for original, now in pairs])
 
 
-_CAP = _Cap()
+_SHARED_CAP = _SharedCap()
+
+
+def _limits(libraries: Any) -> list[int]:
+    return [library.num_threads for library in libraries.lib_controllers]
+
+
+def _set_limits(libraries: Any, limits: list[int]) -> None:
+    for library, limit in zip(libraries.lib_controllers, limits, strict=True):
+        library.set_num_threads(limit)
+    # threadpoolctl lets only one thread set OpenBLAS's limit, until that thread leaves a `with` block.
+    with libraries.limit(limits=None):
+        pass
 
 
 @cache
@@ -29,19 +58,26 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
+def _has_limit_per_thread(library: Any) -> bool:
+    if library.internal_api == "mkl":
+        return "MKL_Set_Num_Threads_Local" in library.check_symbols
+    return library.user_api == "openmp" or getattr(library, "threading_layer", None) == "openmp"
+
+
+@cache
+def _libraries(per_thread: bool) -> Any:
+    found = _controller().lib_controllers
+    return _controller().select(filepath=[lib.filepath for lib in found if _has_limit_per_thread(lib) == per_thread])
+
+
 @contextmanager
 def one_native_thread() -> Iterator[None]:
     """Avoid oversubscription, and keep rounding the same for any number of workers."""
-    with _CAP.lock:
-        if not _CAP.holders:
-            _CAP.limits = _controller().limit(limits=1, user_api="blas")
-        _CAP.holders += 1
-    try:
-        # OpenMP keeps its limit per thread.
-        with _controller().select(user_api="openmp").limit(limits=1):
+    own = _libraries(per_thread=True)
+    with _SHARED_CAP:
+        originals = _limits(own)
+        _set_limits(own, [1] * len(originals))
+        try:
             yield
-    finally:
-        with _CAP.lock:
-            _CAP.holders -= 1
-            if not _CAP.holders:
-                _CAP.limits.restore_original_limits()
+        finally:
+            _set_limits(own, originals)

@@ -1,5 +1,6 @@
 """The progress bar of long calls."""
 
+import sys
 from typing import Any
 
 from tqdm.auto import tqdm
@@ -9,6 +10,8 @@ _QUIET_SECONDS = 2.0
 
 def progress_bar(total: float, title: str, progress: bool | None) -> Any:
     """Return a bar. With `progress=None` it shows only on long runs in a terminal or notebook."""
+    if sys.stderr is None:  # As under pythonw.
+        progress = False
     return tqdm(
         total=total,
         desc=title,
