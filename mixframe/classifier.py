@@ -14,7 +14,7 @@ from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import whole_number
 from mixframe.data.impossible import Verdicts
 from mixframe.data.labels import encode_labels, label_vector, unknown
-from mixframe.data.opening import open_rows
+from mixframe.data.opening import open_labelled
 from mixframe.data.rows import Block, Rows
 from mixframe.em.history import Iteration
 from mixframe.em.search.plan import GivenLabels
@@ -50,6 +50,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
     mixture_ : Mixture
         The components of all classes, class by class.
     restarts_ : tuple of Restart
+    resolution_ : ndarray of shape (p,)
     """
 
     _n_gaps = 0
@@ -87,8 +88,8 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the mixtures of all classes together."""
-        rows = open_rows(X, sample_weight, self.n_jobs)
-        codes, classes = encode_labels(_labels(y, len(rows.X)), "y", self.unlabeled)
+        rows, given = open_labelled(X, {"y": _required(y)}, sample_weight, self.n_jobs)
+        codes, classes = encode_labels(_labels(given["y"], len(rows.X)), "y", self.unlabeled)
         if classes.dtype.kind == "f":
             check_classification_targets(check_array(classes, ensure_2d=False, ensure_min_samples=0, input_name="y"))
         counted, n_gaps = _census(rows)
@@ -104,7 +105,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         if isinstance(plan.init, GivenLabels) or plan.noise:
             raise ValueError("A classifier's init must be an initialiser or a Mixture without noise, not labels.")
         rows = attrs.evolve(attach([plan], rows), classes=codes)
-        self._store(self._run(plan, rows), rows)
+        self._store(*self._run(plan, rows), rows)
         self.classes_, self.component_classes_, self._n_gaps = classes, owners, n_gaps
         return self
 
@@ -130,20 +131,23 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable class of each row."""
-        rows = self._open(X)
+        return self._best_classes(self._open(X))
+
+    def _best_classes(self, rows: Rows) -> np.ndarray:
         return rows.map(
             partial(_best_class, self.mixture_, self.component_classes_, self.classes_), self.classes_.dtype
         )
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the weighted share of the labelled rows that are classified correctly."""
-        rows = self._open(X, sample_weight)
-        y = _labels(y, len(rows.X))
+        rows, given = self._open_labelled(X, {"y": _required(y)}, sample_weight)
+        y = _labels(given["y"], len(rows.X))
         known = ~unknown(y, self.unlabeled)
         weights = known * (1.0 if rows.weights is None else np.asarray(rows.weights))
         if not weights.any():
             raise ValueError("y has no labelled rows to score.")
-        return float(np.average(np.asarray(self.predict(X))[known] == y[known], weights=weights[known]))
+        predicted = np.asarray(self._best_classes(rows.by_position()))
+        return float(np.average(predicted[known] == y[known], weights=weights[known]))
 
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""
@@ -152,9 +156,13 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         return summarize(self, titles, n_gaps=self._n_gaps)
 
 
-def _labels(y: Any, n_rows: int) -> np.ndarray:
+def _required(y: Any) -> Any:
     if y is None:
         raise ValueError("MixtureClassifier requires y to be passed, but the target y is None.")
+    return y
+
+
+def _labels(y: Any, n_rows: int) -> np.ndarray:
     y = label_vector(y)
     y = y if y.ndim == 1 else column_or_1d(y, warn=True)
     if len(y) != n_rows:

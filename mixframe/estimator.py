@@ -9,13 +9,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.data.detaching import detach_all, detach_if_few, is_in_transit
-from mixframe.data.opening import open_rows
 from mixframe.data.rows import Rows
+from mixframe.data.survey import Survey
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.em.history import Iteration
 from mixframe.em.search.outcome import Outcome
 from mixframe.fitting.core import MixtureEstimator
-from mixframe.fitting.reading import attach, plan_of
+from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.reports.diagnostics import share_notes, warn_once
 from mixframe.reports.summary import Summary, summarize
 
@@ -67,7 +67,10 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         The fitted distribution, heaviest component first unless the arguments fix the order.
     labels_ : ndarray of shape (n,)
         The label of each training row; a Dask array if X was on Dask. None in a model of over a
-        million such rows that was saved or pickled after they had gone out of reach.
+        million such rows that was saved or pickled after they had gone out of reach. For a frame
+        that Dask shuffles it is a lazy series, which is not stored.
+    resolution_ : ndarray of shape (p,)
+        The step of each column that the fit used, given or found.
     restarts_ : tuple of Restart
         The record of every start. The other attributes describe the winning one.
     n_features_in_ : int
@@ -110,18 +113,25 @@ class MixtureModel(DensityMixin, MixtureEstimator):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the mixture. `y` is ignored; a weight of 2 counts as the row twice."""
-        rows = open_rows(X, sample_weight, self.n_jobs)
-        plan = plan_of(self, self.n_components, rows.X.shape[1])
+        rows, init = open_with_start(X, self.init, sample_weight, self.n_jobs)
+        plan = plan_of(self, self.n_components, rows.X.shape[1], init=init)
         rows = attach([plan], rows)
-        self._adopt(self._run(plan, rows), rows)
+        self._adopt(*self._run(plan, rows), rows)
         return self
 
-    def _adopt(self, outcome: Outcome, rows: Rows) -> None:
+    def _fit_quietly(self, rows: Rows) -> Self:
+        """Fit to opened rows without a warning, for a caller that makes many fits and judges them itself."""
+        plan = plan_of(self, self.n_components, rows.X.shape[1])
+        rows = attach([plan], rows)
+        self._adopt(*self._run(plan, rows, quiet=True), rows)
+        return self
+
+    def _adopt(self, outcome: Outcome, found: Survey, rows: Rows) -> None:
         assert outcome.mixture is not None
         evidence = Evidence.of(outcome.mixture, rows)
         self.labels_ = detach_if_few(rows.map(outcome.mixture._labels, np.int32))
         self._evidence = evidence
-        self._store(outcome, rows)
+        self._store(outcome, found, rows)
 
     def __getstate__(self) -> dict[str, Any]:
         # The graph of a lazy `labels_` holds the training rows, or refers to a cluster that does.

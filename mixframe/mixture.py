@@ -12,7 +12,6 @@ from mixframe.basics.arguments import generator, seed_entropy, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.batch import Batch, joint_groups
 from mixframe.data.impossible import Verdicts
-from mixframe.data.mirroring import table_like
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Block, Rows
 from mixframe.gaps.imputation import conditional_draws, conditional_means
@@ -216,19 +215,17 @@ class Mixture:
         """Return at how many points, at most, a component evaluates a row with this many gaps."""
         return max(method_of(component, self.n_features).n_nodes(n_gaps) for component in self.components)
 
-    def _open(self, X: Any) -> Rows:
-        rows = open_rows(X)
+    def _open(self, X: Any, sample_weight: Any = None) -> Rows:
+        rows = open_rows(X, sample_weight)
         if rows.X.shape[1] != self.n_features:
             raise ValueError(f"X has {rows.X.shape[1]} columns, but the mixture has {self.n_features} features.")
         return rows
 
     def _impute(self, rows: Rows, X: Any, n_draws: int | None, random_state: Seed) -> Any:
-        p = self.n_features
         if n_draws is None:
-            return table_like(rows.map_blocks(partial(self._completions, None, 0), float, p), X)
+            return rows.map_tables(partial(self._completions, None, 0), X, 1)[0]
         count = whole_number(n_draws, "n_draws")
-        draws = rows.map_blocks(partial(self._completions, count, seed_entropy(random_state)), float, count * p)
-        return [table_like(draws[:, k * p : (k + 1) * p].copy(), X) for k in range(count)]
+        return rows.map_tables(partial(self._completions, count, seed_entropy(random_state)), X, count)
 
     # The remaining methods take one checked block.
 

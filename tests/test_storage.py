@@ -106,7 +106,7 @@ def test_a_file_saved_again_by_an_editor_loads(encoding, newline, path):
         (lambda text: "", "not a mixframe file"),
         (lambda text: "[1, 2]", "not a mixframe file"),
         (lambda text: '{"weights": [1]}', "not a mixframe file"),
-        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "version 3, which is newer"),
+        (lambda text: text.replace('"format_version": 3', '"format_version": 4'), "version 4, which is newer"),
         (lambda text: text.replace('"restarts"', '"x"'), "damaged: it has no entry 'restarts'"),
         (lambda text: text.replace('"best": true', '"best": false'), "damaged.*'restarts'"),
         (lambda text: text.replace('"MixtureModel"', '"Popen"'), "damaged.*'kind'"),
@@ -197,7 +197,7 @@ def test_a_generator_goes_on_where_it_stopped(bits, kind, path):
 
 
 @pytest.mark.filterwarnings("ignore:EM did not converge")
-@pytest.mark.parametrize("file", sorted(FIXTURES.glob("format-*/*.json")), ids=lambda f: f"{f.parent.name}-{f.stem}")
+@pytest.mark.parametrize("file", sorted(FIXTURES.glob("format-[12]/*.json")), ids=lambda f: f"{f.parent.name}-{f.stem}")
 def test_files_of_released_formats_open_whole(file):
     """The fixtures were fitted to Old Faithful by the release that wrote them. Never write them again."""
     expected = json.loads((FIXTURES / f"{file.parent.name}-log-densities.json").read_text())[file.stem]

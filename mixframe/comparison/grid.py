@@ -12,7 +12,6 @@ from mixframe.basics.arguments import choice, seed_entropy, whole_number
 from mixframe.comparison.folds import held_out_deviances
 from mixframe.comparison.ranking import doubts, rank
 from mixframe.comparison.result import Candidate, Comparison
-from mixframe.data.opening import open_rows
 from mixframe.em.cells import overcount
 from mixframe.em.criteria import CRITERIA, Criterion
 from mixframe.em.e_pass import Problem
@@ -20,7 +19,7 @@ from mixframe.em.search.outcome import Outcome
 from mixframe.estimator import MixtureModel
 from mixframe.family import Families, Family, families_of, label_of, option_names, same_families
 from mixframe.fitting.core import run_plans
-from mixframe.fitting.reading import attach, plan_of
+from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.numerics.structures import STRUCTURES
 from mixframe.reports.diagnostics import degeneracy_note, share_notes, stop_note, warn_once
 from mixframe.reports.progress import progress_bar
@@ -81,8 +80,8 @@ def compare(
     shared |= {"resolution": resolution, "search": search, "proportions": proportions}
     cells = _cells(_expand(families, structures), n_components)
     models = [MixtureModel(f, size, n_jobs=n_jobs, random_state=random_state, **shared) for _, f, size in cells]
-    rows = open_rows(X, sample_weight, n_jobs)
-    plans = [plan_of(model, model.n_components, rows.X.shape[1]) for model in models]
+    rows, start = open_with_start(X, init, sample_weight, n_jobs)
+    plans = [plan_of(model, model.n_components, rows.X.shape[1], init=start) for model in models]
     rows = attach(plans, rows)
     if n_folds > len(rows.X):
         raise ValueError(f"cv is {n_folds}, but X has only {len(rows.X)} rows.")
@@ -96,7 +95,7 @@ def compare(
     candidates = []
     for (label, _, size), model, outcome, deviance in zip(cells, models, outcomes, held_out, strict=True):
         if isinstance(outcome, Outcome):
-            model._adopt(outcome, rows)
+            model._adopt(outcome, found, rows)
             score = deviance if n_folds else _score(criterion, model, X, sample_weight)
             candidates.append(Candidate._of(label, size, model, score))
         else:

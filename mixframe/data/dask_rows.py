@@ -11,6 +11,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Names
 from mixframe.data.impossible import Mapped
+from mixframe.data.row_order import partitions
 from mixframe.data.rows import Block, LocalRows, Rows, add_up, run_capped, selected
 from mixframe.data.tables import numeric_matrix
 from mixframe.data.threads import one_native_thread
@@ -33,12 +34,6 @@ def row_chunks(X: Any) -> Any:
     if isinstance(X._meta, np.ma.MaskedArray):
         X = X.astype(float).map_blocks(unmasked, meta=np.empty((0, 0)))
     return X.rechunk({1: -1})
-
-
-def partitions(table: Any) -> tuple[list[Any], tuple[int, ...]]:
-    """Return the partitions of a Dask frame or series, and the number of rows in each."""
-    parts = table.to_delayed()
-    return parts, dask.compute(*map(dask.delayed(len), parts))
 
 
 def table_chunks(table: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mixframe.data.frames import is_dask_table
+from mixframe.data.row_order import is_on_dask, is_shuffled
 from mixframe.data.values import is_from
 
 MOST_KEPT_LABELS = 1_000_000
@@ -18,7 +19,9 @@ _CARRIERS = {"dask", "distributed", "copy"}
 
 def detach_if_few(labels: Any) -> Any:
     """Compute a fit's labels while the cluster is sure to be there, unless that would fill the client."""
-    return _detach(labels) if is_from(labels, "dask.array", "Array") and len(labels) <= MOST_KEPT_LABELS else labels
+    is_few = is_from(labels, "dask.array", "Array") and len(labels) <= MOST_KEPT_LABELS
+    # Shuffled labels stay with their rows only as long as they share their tasks.
+    return _detach(labels) if is_few and not is_shuffled(labels) else labels
 
 
 def is_in_transit() -> bool:
@@ -36,10 +39,12 @@ def is_in_transit() -> bool:
 
 
 def detach_all(attributes: dict[str, Any], stacklevel: int) -> dict[str, Any]:
-    """Return a model's attributes with those on Dask computed. One that is out of reach becomes None."""
+    """Return a model's attributes with those on Dask computed. One that is shuffled or out of reach becomes None."""
     attributes, lost = dict(attributes), {}
     for name, value in attributes.items():
-        if is_from(value, "dask.array", "Array") or is_dask_table(value):
+        if is_shuffled(value):
+            attributes[name] = None  # Apart from the frame, nothing says which row each value belongs to.
+        elif is_on_dask(value):
             try:
                 attributes[name] = value.compute() if is_dask_table(value) else _detach(value)
             except MemoryError:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Labels
-from mixframe.data.frames import as_frame, column_values, is_dask_table, is_series
-from mixframe.data.values import has_masked, is_from, is_null, unmasked
+from mixframe.data.frames import as_frame, column_values, is_series
+from mixframe.data.row_order import is_on_dask, require_fixed_order
+from mixframe.data.values import has_masked, is_null, unmasked
 
 
 def label_vector(labels: Any) -> np.ndarray:
@@ -15,7 +16,7 @@ def label_vector(labels: Any) -> np.ndarray:
 
     A null or masked label becomes one that `missing` marks.
     """
-    if is_dask_table(labels) or is_from(labels, "dask.array", "Array"):
+    if is_on_dask(labels):
         labels = labels.compute()
     if (frame := as_frame(labels)) is not None and frame.shape[1] == 1:
         values = column_values(frame[:, 0])
@@ -56,6 +57,7 @@ def unknown(labels: np.ndarray, unlabeled: Any) -> np.ndarray:
 
 def encode_labels(labels: Any, name: str, unlabeled: Any = None) -> tuple[Labels, np.ndarray]:
     """Return a code for each row, −1 where it is `unlabeled`, and the sorted labels that the codes index."""
+    require_fixed_order(labels, name)
     labels = label_vector(labels)
     if labels.ndim != 1:
         raise ValueError(f"{name} must hold one label for each row; its shape is {labels.shape}.")

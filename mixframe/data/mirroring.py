@@ -9,6 +9,7 @@ from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_serie
 
 from mixframe.basics.aliases import Array
 from mixframe.data.frames import arrow_data_columns, as_frame, is_arrow_table, is_dask_table, is_series
+from mixframe.data.row_order import partitions
 from mixframe.data.values import is_from
 
 
@@ -64,8 +65,6 @@ def _dask_table_like(values: Any, table: Any) -> Any:
     import dask
     import dask.array
     import dask.dataframe
-
-    from mixframe.data.dask_rows import partitions
 
     parts, lengths = partitions(table)
     values = dask.array.asarray(values)

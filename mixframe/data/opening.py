@@ -1,12 +1,15 @@
 """Open whatever a user passes as X and `sample_weight`."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import joblib
 import numpy as np
 
 from mixframe.data.frames import column_names, is_dask_table
 from mixframe.data.labels import label_vector
+from mixframe.data.row_order import is_on_dask, is_shuffled, require_fixed_order
 from mixframe.data.rows import LocalRows, Rows
 from mixframe.data.sliced import SlicedMatrix, needs_slicing
 from mixframe.data.tables import numeric_matrix
@@ -15,9 +18,29 @@ from mixframe.data.values import is_from, unmasked
 
 def open_rows(X: Any, sample_weight: Any = None, n_jobs: int | None = None) -> Rows:
     """Check the shape and type of the input. `Rows.require_finite` checks its values."""
+    return open_labelled(X, {}, sample_weight, n_jobs)[0]
+
+
+def open_labelled(
+    X: Any, labels: Mapping[str, Any], sample_weight: Any = None, n_jobs: int | None = None
+) -> tuple[Rows, dict[str, Any]]:
+    """Open rows that have labels, given by the name of their argument. Return those in the order of the rows."""
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, a number of cores, or -1 for all of them; got {n_jobs!r}.")
-    if is_dask_table(X) or is_from(X, "dask.array", "Array"):
+    by_row = {} if sample_weight is None or np.isscalar(sample_weight) else {"sample_weight": sample_weight}
+    if not is_shuffled(X):
+        for name, column in {**labels, **by_row}.items():
+            require_fixed_order(column, name)
+        return _open_in_order(X, sample_weight, n_jobs), dict(labels)
+    from mixframe.data.shuffled import open_shuffled
+
+    rows, columns = open_shuffled(X, {**labels, **by_row})
+    weights = _weights(columns.pop("sample_weight", sample_weight), rows.X, lazy=True)
+    return attrs.evolve(rows, weights=weights), {name: column.compute() for name, column in columns.items()}
+
+
+def _open_in_order(X: Any, sample_weight: Any, n_jobs: int | None) -> Rows:
+    if is_on_dask(X):
         from mixframe.data.dask_rows import DaskRows, row_chunks, table_chunks
 
         chunks = row_chunks(table_chunks(X) if is_dask_table(X) else X)

@@ -1,10 +1,12 @@
 """Rows visited in cache-sized blocks, with results summed in a fixed order."""
 
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import repeat
 from typing import Any, TypeVar
 
 import attrs
@@ -14,6 +16,7 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels, Names
 from mixframe.basics.lazy import lazy
 from mixframe.data.impossible import Mapped, Verdicts, warn_of_impossible
+from mixframe.data.mirroring import table_like
 from mixframe.data.passes import on_blocks
 from mixframe.data.tables import Infinities
 from mixframe.data.threads import one_native_thread
@@ -123,6 +126,19 @@ class Rows(ABC):
         """Do `map_blocks` with a function of the values alone."""
         return self.map_blocks(partial(_of_values, function), dtype, width)
 
+    def map_tables(self, function: Callable[[Block], Mapped], X: Any, count: int) -> list[Any]:
+        """Map each row to `count` rows side by side, and return those as so many tables of the kind of X."""
+        p = self.X.shape[1]
+        values = self.map_blocks(function, float, count * p)
+        return [table_like(values if count == 1 else values[:, k * p : (k + 1) * p].copy(), X) for k in range(count)]
+
+    def by_position(self) -> "Rows":
+        """Return rows whose `map` gives arrays in the order of `X`, `weights` and `classes`.
+
+        Otherwise its results are for the user, and follow the user's table even if Dask shuffles it.
+        """
+        return self
+
     @abstractmethod
     def gather(self, select: Callable[[Block], Block]) -> Any:
         """Join the selected rows into one block, in the form that `run` takes."""
@@ -136,7 +152,7 @@ class Rows(ABC):
 
     def counted_weights(self) -> Any:
         """Return the weight of each row, with zero for an empty one."""
-        return self.map(_has_values, float) * (1.0 if self.weights is None else self.weights)
+        return self.by_position().map(_has_values, float) * (1.0 if self.weights is None else self.weights)
 
     def require_finite(self) -> None:
         """Refuse infinite values."""
@@ -241,13 +257,14 @@ class LocalRows(Rows):
 
     def run(self, jobs: Sequence[Callable[[Block], T]], gathered: Block, brief: bool = False) -> Iterable[T]:
         if self.n_jobs == 1 or len(jobs) < 2:
-            return (job(gathered) for job in jobs)
-        pool = joblib.Parallel(
-            self.n_jobs, prefer="threads" if brief else None, return_as="generator" if _backend_streams() else "list"
-        )
+            return map(operator.call, jobs, repeat(gathered))
+        pool = job_pool(self.n_jobs, prefer="threads" if brief else None)
         return pool(joblib.delayed(run_capped)(job, gathered) for job in jobs)
 
 
-def _backend_streams() -> bool:
+def job_pool(n_jobs: int | None, prefer: str | None = None) -> joblib.Parallel:
+    """Return joblib's pool, which yields its results one by one if the backend can."""
     backend, _ = joblib.parallel.get_active_backend()
-    return bool(backend.supports_return_generator)
+    return joblib.Parallel(
+        n_jobs, prefer=prefer, return_as="generator" if backend.supports_return_generator else "list"
+    )

@@ -12,11 +12,11 @@ from mixframe.data.frames import (
     as_frame,
     column_names,
     column_numbers,
-    is_dask_table,
     require_split_cells,
     wraps_numpy_numbers,
 )
-from mixframe.data.values import as_numbers, is_from, unmasked
+from mixframe.data.row_order import is_on_dask, require_fixed_order
+from mixframe.data.values import as_numbers, unmasked
 
 _MOST_NAMED = 8
 
@@ -53,7 +53,8 @@ def numeric_matrix(X: Any, first_row: int = 0) -> np.ndarray:
 
     A plain numeric NumPy array is never copied. Errors count the rows from `first_row`.
     """
-    if is_dask_table(X) or is_from(X, "dask.array", "Array"):
+    if is_on_dask(X):
+        require_fixed_order(X, "X")
         X = X.compute()
     require_split_cells(X)
     if wraps_numpy_numbers(X):

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Names, Seed
 from mixframe.basics.arguments import seed_entropy
-from mixframe.data.opening import open_rows
+from mixframe.data.opening import open_labelled
 from mixframe.data.resolution import checked_resolution
 from mixframe.data.rows import Rows
 from mixframe.data.survey import Survey, count_distinct, survey
@@ -50,6 +50,10 @@ def run_plans(
     return [results[k] for k in range(len(plans))], found
 
 
+class FitFailure(ValueError):
+    """The rows were read, but no start could be fitted to them."""
+
+
 class MixtureEstimator(BaseEstimator):
     """An estimator whose fitted state is a mixture and the record of its starts."""
 
@@ -59,24 +63,28 @@ class MixtureEstimator(BaseEstimator):
     random_state: Seed
     mixture_: Mixture
     restarts_: tuple[Restart, ...]
+    resolution_: Array
     n_features_in_: int
     feature_names_in_: np.ndarray
 
-    def _run(self, plan: Plan, rows: Rows) -> Outcome:
-        """Fit and warn, but change nothing: a warning may be turned into an error."""
+    def _run(self, plan: Plan, rows: Rows, quiet: bool = False) -> tuple[Outcome, Survey]:
+        """Fit, and warn unless `quiet`, but change nothing: a warning may be turned into an error."""
         with progress_bar(1, "Fitting", self.progress) as bar:
             (outcome,), found = run_plans([plan], rows, self.resolution, seed_entropy(self.random_state), bar.update)
         if isinstance(outcome, str):
-            raise ValueError(outcome)
+            raise FitFailure(outcome)
+        if quiet:
+            return outcome, found
         best = next(restart for restart in outcome.restarts if restart.best)
         notes = [*found.notes_for(plan.noise, plan.by_column), *([degeneracy_note(best)] if best.degenerate else [])]
         notes += set_aside_notes(outcome.restarts)
         warn_once(notes, stop_note(best, plan.max_iter, plan.convergence is not None), stacklevel=3)
-        return outcome
+        return outcome, found
 
-    def _store(self, outcome: Outcome, rows: Rows) -> None:
+    def _store(self, outcome: Outcome, found: Survey, rows: Rows) -> None:
         assert outcome.mixture is not None
         self.mixture_, self.restarts_, self.n_features_in_ = (outcome.mixture, outcome.restarts, rows.X.shape[1])
+        self.resolution_ = np.array(found.data.floor.resolution)
         if rows.names:
             self.feature_names_in_ = np.array(rows.names, dtype=object)
         elif self._names:
@@ -87,15 +95,18 @@ class MixtureEstimator(BaseEstimator):
         return tuple(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
 
     def _open(self, X: Any, sample_weight: Any = None) -> Rows:
+        return self._open_labelled(X, {}, sample_weight)[0]
+
+    def _open_labelled(self, X: Any, labels: dict[str, Any], sample_weight: Any) -> tuple[Rows, dict[str, Any]]:
         check_is_fitted(self)
-        rows = open_rows(X, sample_weight, self.n_jobs)
+        rows, labels = open_labelled(X, labels, sample_weight, self.n_jobs)
         require_same_columns(self._names, rows.names)
         if rows.X.shape[1] != self.n_features_in_:
             raise ValueError(
                 f"X has {rows.X.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input: the columns that it was fitted to."
             )
-        return rows
+        return rows, labels
 
     def impute(self, X: Any, *, n_draws: int | None = None, random_state: Seed = None) -> Any:
         """Return X with each missing value set to its mean given the rest of its row, in X's kind of table.

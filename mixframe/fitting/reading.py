@@ -13,6 +13,7 @@ from mixframe.basics.memory import require_memory
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.noise import Noise
 from mixframe.data.labels import encode_labels
+from mixframe.data.opening import open_labelled
 from mixframe.data.rows import LocalRows, Rows
 from mixframe.em.convergence import convergence_rule
 from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition, ShortEM
@@ -38,11 +39,17 @@ _WIDE = 16
 _WORKING_COPIES = 14
 
 
-def plan_of(model: Any, n_components: Any, n_features: int) -> Plan:
-    """Read the parameters of an estimator."""
+def open_with_start(X: Any, init: Any, sample_weight: Any, n_jobs: int | None) -> tuple[Rows, Any]:
+    """Open the rows together with `init` if it holds their labels, and return it in their order."""
+    rows, labels = open_labelled(X, {"init": init} if _holds_labels(init) else {}, sample_weight, n_jobs)
+    return rows, labels.get("init", init)
+
+
+def plan_of(model: Any, n_components: Any, n_features: int, **replaced: Any) -> Plan:
+    """Read the parameters of an estimator, or those that replace them."""
     names = "noise", "n_init", "init", "convergence", "max_iter", "callback", "search", "proportions"
     options = {name: getattr(model, name) for name in names if hasattr(model, name)}
-    return read_plan(model.family, n_components, n_features, **options)
+    return read_plan(model.family, n_components, n_features, **options | replaced)
 
 
 def read_plan(
@@ -176,11 +183,15 @@ def _read_init(init: Any, named: dict[str, tuple[Initializer, ...]]) -> tuple[In
         raise ValueError(f"init must be an initialiser, not its class: pass {init.__name__}().")
     if hasattr(init, "mixture_"):
         raise ValueError("init must be the mixture of a fitted model, not the model: pass model.mixture_.")
-    if isinstance(init, str) or callable(init) or np.isscalar(init) or init is None:
-        init = [init]
-    elif not _lists_initializers(init):
+    if _holds_labels(init):
         return _given_labels(init)
-    return tuple(i for item in init for i in ((item,) if callable(item) else named[choice(item, "init", named)]))
+    listed = init if isinstance(init, list | tuple) else [init]
+    return tuple(i for item in listed for i in ((item,) if callable(item) else named[choice(item, "init", named)]))
+
+
+def _holds_labels(init: Any) -> bool:
+    is_single = init is None or isinstance(init, Mixture) or callable(init) or np.isscalar(init)
+    return not (is_single or hasattr(init, "mixture_") or _lists_initializers(init))
 
 
 def _lists_initializers(init: Any) -> bool:

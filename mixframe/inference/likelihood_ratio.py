@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import attrs
+import joblib
 import numpy as np
 from sklearn.base import clone
 
@@ -13,18 +14,19 @@ from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.basics.memory import require_memory
 from mixframe.data.opening import open_rows
+from mixframe.data.rows import Rows, job_pool
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
-from mixframe.fitting.stepwise import EM
 from mixframe.inference.refits import (
     TOLERATED_FAILURES,
     UnsoundFit,
-    each_resample,
+    attempt,
     failure_note,
     fit_soundly,
     probability,
-    quiet_fits,
     row_weights,
+    summary_of,
+    with_progress,
 )
 from mixframe.mixture import Mixture
 from mixframe.protocol.support import joint_support
@@ -151,23 +153,24 @@ def bootstrap_test(
     sizes, n_resamples = _sizes(n_components), whole_number(n_resamples, "n_resamples")
     significance = probability(significance, "significance")
     template, seed = MixtureModel(Family(family), **options), seed_entropy(random_state)
-    data = EM(X, sample_weight, n_jobs, resolution=template.resolution).data
-    recording = _Recording(data.lower, data.floor.resolution, _gaps(X, sample_weight, n_jobs))
+    rows = open_rows(X, sample_weight, n_jobs)
+    data = summary_of(rows, template.resolution, rows.names)
+    recording = _Recording(data.lower, data.floor.resolution, _gaps(rows))
 
     result = BootstrapTest(significance, {}, {}, {}, {}, {})
     for size in sizes:
         try:
-            with quiet_fits():
-                for missing in sorted({size, size + 1} - set(result.models)):
-                    model = clone(template).set_params(n_components=missing, n_jobs=n_jobs, random_state=seed % 2**32)
-                    result.models[missing] = fit_soundly(model, X, sample_weight)
+            for missing in sorted({size, size + 1} - set(result.models)):
+                model = clone(template).set_params(n_components=missing, n_jobs=n_jobs, random_state=seed % 2**32)
+                result.models[missing] = fit_soundly(model, rows)
         except UnsoundFit as failure:
             if not result.statistics:
                 raise ValueError(f"G = {size} cannot be tested against {size + 1}. {failure}") from None
             result.untested[size] = str(failure)
             break
         null = _NullSample(template, size, result.models[size].mixture_, recording)
-        found = list(each_resample(null, n_resamples, [seed, size], n_jobs, f"Testing G = {size}", progress))
+        attempts = job_pool(n_jobs)(joblib.delayed(attempt)(null, [seed, size, i]) for i in range(n_resamples))
+        found = list(with_progress(attempts, n_resamples, f"Testing G = {size}", progress))
         result.statistics[size] = _statistic(result.models[size], result.models[size + 1])
         result.null_statistics[size] = np.array([value for value in found if not isinstance(value, UnsoundFit)])
         result.failures[size] = {i: str(value) for i, value in enumerate(found) if isinstance(value, UnsoundFit)}
@@ -216,7 +219,7 @@ class _NullSample:
             "random_state": int(rng.integers(2**32)),
         }
         models = (clone(self.template).set_params(n_components=self.size + extra, **settings) for extra in (0, 1))
-        return _statistic(*(fit_soundly(model, X) for model in models))
+        return _statistic(*(fit_soundly(model, open_rows(X)) for model in models))
 
 
 def _statistic(smaller: MixtureModel, larger: MixtureModel) -> float:
@@ -236,9 +239,8 @@ def _sizes(n_components: Any) -> list[int]:
     return sizes
 
 
-def _gaps(X: Any, sample_weight: Any, n_jobs: int | None) -> np.ndarray:
+def _gaps(rows: Rows) -> np.ndarray:
     """Mark the missing values of a sample, in which each row of X stands as often as its weight says."""
-    rows = open_rows(X, sample_weight, n_jobs)
     weights = row_weights(rows)
     advice = "Each sample has as many rows as the weights sum to. Test on fewer rows, or choose by BIC with compare."
     require_memory(round(weights.sum()) * rows.X.shape[1], f"A sample of {weights.sum():,.0f} rows", advice)

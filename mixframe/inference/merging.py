@@ -86,7 +86,8 @@ class MergedModel(Report):
 
     def predict_proba(self, X: Any) -> Array:
         """Return the probability of each cluster for each row. Noise, if there is any, has a last column."""
-        return _probabilities(self.model, X) @ self._members
+        members = self._members
+        return self.model._open(X).map(partial(_cluster_probabilities, self.mixture_, members), float, members.shape[1])
 
     def predict(self, X: Any) -> Labels:
         """Return the most probable cluster of each row, or −1 for noise and for a row that none can produce."""
@@ -145,10 +146,10 @@ def merge(
         raise ValueError("The mixture holds nothing but noise, which is never merged.")
     if n_clusters is not None:
         n_clusters = _checked_size(n_clusters, len(singles))
-    probabilities = _probabilities(model, X)
-    levels = _hierarchy(
-        open_rows(probabilities, open_rows(X, sample_weight).counted_weights()), singles, _noise_of(mixture)
-    )
+    model._open(X)
+    rows = open_rows(X, sample_weight).by_position()
+    probabilities = rows.map(mixture._judged_responsibilities, float, len(mixture.components))
+    levels = _hierarchy(type(rows)(probabilities, rows.counted_weights()), singles, _noise_of(mixture))
     # The copy keeps this fit, should the model be fitted again.
     return MergedModel(copy.copy(model), n_clusters or _default_size(levels), levels)
 
@@ -219,11 +220,12 @@ def _mixture_of(model: MixtureModel | Mixture) -> Mixture:
     return model.mixture_
 
 
-def _probabilities(model: MixtureModel | Mixture, X: Any) -> Array:
-    return model.responsibilities(X) if isinstance(model, Mixture) else model.predict_proba(X)
+def _cluster_probabilities(mixture: Mixture, members: Array, X: Array) -> Verdicts:
+    responsibilities, impossible = mixture._judged_responsibilities(X)
+    return Verdicts(responsibilities @ members, impossible)
 
 
 def _best_cluster(mixture: Mixture, members: Array, n_clusters: int, X: Array) -> Verdicts:
-    responsibilities, impossible = mixture._judged_responsibilities(X)
-    best = (responsibilities @ members).argmax(axis=1)
+    probabilities, impossible = _cluster_probabilities(mixture, members, X)
+    best = probabilities.argmax(axis=1)
     return Verdicts(np.where(impossible | (best == n_clusters), -1, best), impossible)

@@ -1,19 +1,19 @@
-"""Fit a model to many resamples, through joblib, and keep the reasons of those that fail."""
+"""Fit a model to many resamples, and keep the reasons of those that fail."""
 
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
-import joblib
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
+from mixframe.basics.aliases import Names
+from mixframe.data.floors import DataSummary
+from mixframe.data.resolution import checked_resolution
 from mixframe.data.rows import Rows
+from mixframe.data.survey import survey
 from mixframe.data.threads import one_native_thread
 from mixframe.estimator import MixtureModel
-from mixframe.reports.diagnostics import FitWarning
+from mixframe.fitting.core import FitFailure
 from mixframe.reports.progress import progress_bar
 
 T = TypeVar("T")
@@ -26,55 +26,42 @@ class UnsoundFit(ValueError):
     """A fit failed, or is degenerate."""
 
 
-def fit_soundly(model: MixtureModel, X: Any, sample_weight: Any = None) -> MixtureModel:
+def fit_soundly(model: MixtureModel, rows: Rows) -> MixtureModel:
+    """Fit without a warning. An error in reading the rows is not the fit's, and is raised as it is."""
     try:
-        model.fit(X, sample_weight=sample_weight)
-    except ValueError as error:
+        model._fit_quietly(rows)
+    except FitFailure as error:
         raise UnsoundFit(str(error)) from error
     if model.degenerate_:
-        reason = next(restart.degeneracy for restart in model.restarts_ if restart.best)
-        raise UnsoundFit(f"The fit is degenerate: {reason}.")
+        raise UnsoundFit(f"The fit is degenerate: {model._best.degeneracy}.")
     return model
 
 
-@contextmanager
-def quiet_fits() -> Iterator[None]:
-    """Silence the warnings of single fits, so that the caller can give one for all."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        yield
-
-
-def each_resample(
-    job: Callable[[np.random.Generator], T],
-    n_resamples: int,
-    seed: Sequence[int],
-    n_jobs: int | None,
-    title: str,
-    progress: bool | None,
-) -> Iterator[T | UnsoundFit]:
-    """Yield the result of each resample in order. Each has its own generator, so the workers change nothing."""
-    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
-    pool = joblib.Parallel(n_jobs, return_as="generator" if streams else "list")
-    # Threads share the warning filters, and would otherwise restore each other's.
-    with quiet_fits(), progress_bar(n_resamples, title, progress) as bar:
-        for result in pool(joblib.delayed(_attempt)(job, [*seed, i]) for i in range(n_resamples)):
-            bar.update()
-            yield result
-
-
-def _attempt(job: Callable[[np.random.Generator], T], seed: list[int]) -> T | UnsoundFit:
-    with quiet_fits(), one_native_thread():
+def attempt(job: Callable[..., T], seed: list[int], *arguments: Any) -> T | UnsoundFit:
+    """Run one resample. Each has its own generator, so the workers change nothing."""
+    with one_native_thread():
         try:
-            return job(np.random.default_rng(seed))
+            return job(np.random.default_rng(seed), *arguments)
         except UnsoundFit as failure:
             return UnsoundFit(str(failure))  # Without the traceback, which holds the resample.
+
+
+def with_progress(results: Iterable[T], n_resamples: int, title: str, progress: bool | None) -> Iterator[T]:
+    with progress_bar(n_resamples, title, progress) as bar:
+        for result in results:
+            bar.update()
+            yield result
 
 
 def failure_note(failures: Mapping[int, str], n_resamples: int) -> str:
     ((reason, _),) = Counter(failures.values()).most_common(1)
     return f"{len(failures)} of {n_resamples} resamples failed and are left out. For example: {reason}"
+
+
+def summary_of(rows: Rows, resolution: Any, names: Names) -> DataSummary:
+    """Survey the data for their resolution, which resamples keep: their repeated rows would pass for rounding."""
+    with one_native_thread():
+        return survey(rows, True, checked_resolution(resolution, rows.X.shape[1], names)).data
 
 
 def row_weights(rows: Rows) -> np.ndarray:

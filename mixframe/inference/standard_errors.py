@@ -1,8 +1,9 @@
 """The bootstrap of a fitted mixture: errors of its parameters, and the stability of its labels."""
 
+import copy
 import math
-from collections.abc import Hashable, Iterator
-from functools import cached_property
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -12,19 +13,22 @@ from sklearn.base import clone
 
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
-from mixframe.data.opening import open_rows
+from mixframe.data.row_order import require_fixed_order
+from mixframe.data.rows import Block, LocalRows, Rows
+from mixframe.data.subsample import LARGE
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
-from mixframe.fitting.stepwise import EM
 from mixframe.inference.estimates import stacked_estimates
 from mixframe.inference.refits import (
     TOLERATED_FAILURES,
     UnsoundFit,
-    each_resample,
+    attempt,
     failure_note,
     fit_soundly,
     probability,
     row_weights,
+    summary_of,
+    with_progress,
 )
 from mixframe.mixture import Mixture
 from mixframe.reports.diagnostics import warn_once
@@ -151,7 +155,7 @@ def bootstrap(
         The rows that the model was fitted to.
     n_resamples : int, default 200
     n_jobs : int, optional
-        The number of processes, or −1 for all cores. The result does not depend on it.
+        The number of cores, or −1 for all. The result does not depend on it.
     random_state : int, Generator or RandomState, optional
     sample_weight : array-like of shape (n,), optional
         The weights that the model was fitted with. A resample has as many rows as they sum to.
@@ -167,19 +171,19 @@ def bootstrap(
             f"bootstrap needs a fitted MixtureModel; got {type(model).__name__}. For a comparison, pass its best model."
         )
     n_resamples = whole_number(n_resamples, "n_resamples", 2)
-    probabilities = np.asarray(model.predict_proba(X))
-    rows = open_rows(X, sample_weight, n_jobs)
+    require_fixed_order(X, "X")  # `stability` goes by position.
+    rows = copy.copy(model).set_params(n_jobs=n_jobs)._open(X, sample_weight)
+    probabilities = np.asarray(rows.map(model.mixture_._judged_responsibilities, float, len(model.weights_)))
     weights = row_weights(rows)
-    # A resample repeats rows, which would pass for rounding, so it keeps the resolution of the data.
-    resolution = EM(X, sample_weight, resolution=model.resolution).data.floor.resolution
+    resolution = summary_of(rows, model.resolution, model._names).floor.resolution
     template = clone(model).set_params(
         init=model.mixture_, resolution=resolution, search=None, n_jobs=1, callback=None, progress=False, random_state=0
     )
-    refit = _Refit(template, model.mixture_, rows.X, weights, probabilities)
+    refit = _Refit(template, model.mixture_, weights, probabilities)
 
     mixtures, failures, n_unconverged, kept = [], {}, 0, np.zeros(len(weights))
-    results = each_resample(refit, n_resamples, [seed_entropy(random_state)], n_jobs, "Resampling", progress)
-    for i, result in enumerate(results):
+    results = _each_resample(refit, rows, n_resamples, seed_entropy(random_state))
+    for i, result in enumerate(with_progress(results, n_resamples, "Resampling", progress)):
         if isinstance(result, UnsoundFit):
             failures[i] = str(result)
         else:
@@ -215,15 +219,14 @@ class _Refit:
 
     template: MixtureModel
     reference: Mixture
-    X: Any
     weights: Array
     probabilities: Array
 
-    def __call__(self, rng: np.random.Generator) -> _Resample:
+    def __call__(self, rng: np.random.Generator, rows: Rows) -> _Resample:
         total = self.weights.sum()
         counts = rng.multinomial(round(total), self.weights / total)
-        model = fit_soundly(clone(self.template), self.X, counts)
-        probabilities = np.asarray(model.predict_proba(self.X))
+        model = fit_soundly(clone(self.template), attrs.evolve(rows, weights=counts))
+        probabilities = np.asarray(rows.map(model.mixture_._responsibilities, float, len(model.weights_)))
         order = self._matching(probabilities)
         pairs = zip(order, self.reference.components, strict=True)
         components = [model.components_[g]._aligned_to(reference) for g, reference in pairs]
@@ -247,3 +250,22 @@ class _Refit:
             return g
         weight = self.reference.weights[g] if self.reference.fixed_weights else None
         return Family(family[g] if isinstance(family, list | tuple) else family), weight
+
+
+def _each_resample(refit: _Refit, rows: Rows, n_resamples: int, seed: int) -> Iterable[_Resample | UnsoundFit]:
+    """Reach the rows as a fit does: workers get a copy of a few, and many stay in place, where threads share a pass."""
+    seeds = [[seed, i] for i in range(n_resamples)]
+    if len(rows.X) > LARGE:
+        return (attempt(refit, own, rows) for own in seeds)
+    gathered = attrs.evolve(rows, weights=None).gather(_whole)
+    return rows.run([partial(_on_copy, refit, own) for own in seeds], gathered)
+
+
+def _whole(block: Block) -> Block:
+    return block
+
+
+def _on_copy(refit: _Refit, seed: list[int], block: Block) -> _Resample | UnsoundFit:
+    X = np.full((len(refit.weights), block.X.shape[1]), np.nan, order="F")  # Empty rows are not gathered.
+    X[block.index] = block.X
+    return attempt(refit, seed, LocalRows(X))

@@ -15,7 +15,7 @@ from mixframe.storage.codec import Decoder, Encoder, MissingFamilyError
 from mixframe.storage.document import build, describe
 from mixframe.storage.text import dumps, write_atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def save(model: MixtureModel | MixtureClassifier | Mixture, path: str | os.PathLike[str]) -> None:
@@ -52,7 +52,7 @@ def load(path: str | os.PathLike[str], families: Iterable[type[Component[Any]]] 
 def _build(document: dict[str, Any], decoder: Decoder, verdict: str) -> Any:
     try:
         return build(document, decoder)
-    except (MissingFamilyError, MemoryError):
+    except (MissingFamilyError, MemoryError, ImportError):
         raise
     except Exception as error:  # A family's constructor may meet a wrong value with any kind of error.
         cause = f"it has no entry {error}" if isinstance(error, KeyError) else str(error)

@@ -4,6 +4,7 @@ import datetime
 import math
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
+from enum import Enum
 from functools import partial
 from typing import Any, NoReturn
 
@@ -13,6 +14,7 @@ import numpy as np
 from mixframe.basics.fields import constructor_arguments
 from mixframe.components.noise import Noise
 from mixframe.data.floors import Floor
+from mixframe.data.values import is_from
 from mixframe.em.convergence import Aitken, GainThreshold
 from mixframe.em.criteria import Evidence
 from mixframe.em.history import Restart
@@ -25,6 +27,7 @@ from mixframe.protocol.support import example_rows
 from mixframe.storage import seeds
 from mixframe.storage.arrays import decode_array, encode_array
 from mixframe.storage.records import build_record
+from mixframe.storage.scalars import SCALARS, series
 
 # The keys of these tables, and the argument names of the classes, are the file format.
 _FAMILIES: dict[str, type] = {**BUILT_IN, "noise": Noise}
@@ -52,6 +55,8 @@ _SEEDS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "random-state": (np.random.RandomState, lambda seed: seed.get_state(legacy=False), seeds.random_state),
     "seed-sequence": (np.random.SeedSequence, lambda seed: seed.state, seeds.seed_sequence),
 }
+_BY_COLUMN = ("resolution",)
+"""The parameters in which the index of a series names columns. Elsewhere only its order counts."""
 _DEEPEST = 32
 _MOST_COLLISIONS = 100
 
@@ -76,8 +81,10 @@ class Encoder:
     def __init__(self) -> None:
         self.families: set[type] = set()
 
-    def encode_parameter(self, value: Any) -> Any:
+    def encode_parameter(self, name: str, value: Any) -> Any:
         """Encode an estimator's parameter, recording a user's function by its name."""
+        if name in _BY_COLUMN and is_from(value, "pandas", "Series"):
+            return {"type": "series", "index": self.encode(list(value.index)), "values": self.encode(list(value))}
         return self.encode(value, name_functions=True)
 
     def encode(self, value: Any, name_functions: bool = False) -> Any:
@@ -88,6 +95,11 @@ class Encoder:
             value = math.nan
         if value is None or type(value) in (bool, int, str) or (type(value) is float and math.isfinite(value)):
             return value
+        if isinstance(value, Enum) and isinstance(value, int | str):
+            return inner(value.value)  # It equals its value, and its class cannot be imported.
+        for tag, scalar in SCALARS.items():
+            if scalar.covers(value):
+                return {"type": tag, "parts": inner(scalar.parts(value))}
         for tag, (kind, write, _) in _TEXTUAL.items():
             if isinstance(value, kind):
                 return {"type": tag, "value": write(value)}
@@ -182,8 +194,12 @@ class Decoder:
                 kind, arguments = self._family(value), self.decode_entries(value["arguments"], depth)
                 # A user's annotations are no promise; only that family's constructor can judge its arguments.
                 return kind(**arguments) if "custom" in value else build_record(kind, arguments)
+            case "series":
+                return series(inner(_entry(value, "index", list)), inner(_entry(value, "values", list)))
             case "unsaved":
                 return Unsaved(_entry(value, "name", str))
+        if tag in SCALARS:
+            return SCALARS[tag].build(*inner(_entry(value, "parts", list)))
         if tag in _TEXTUAL:
             return _TEXTUAL[tag][2](_entry(value, "value", str))
         if tag in _SEEDS:

@@ -19,10 +19,10 @@ from mixframe.protocol.support import example_rows
 from mixframe.storage.codec import Decoder, Encoder
 
 _FITTED: dict[type, tuple[str, ...]] = {
-    MixtureModel: ("mixture_", "restarts_", "_evidence", "labels_"),
-    MixtureClassifier: ("mixture_", "restarts_", "classes_", "component_classes_", "_n_gaps"),
+    MixtureModel: ("mixture_", "restarts_", "resolution_", "_evidence", "labels_"),
+    MixtureClassifier: ("mixture_", "restarts_", "resolution_", "classes_", "component_classes_", "_n_gaps"),
 }
-_DEFAULTS = {"n_gaps": 0}
+_DEFAULTS = {"n_gaps": 0, "resolution": None}
 """The entries that a file may lack."""
 
 
@@ -35,10 +35,10 @@ def describe(model: Any, encoder: Encoder) -> dict[str, Any]:
             "For a pipeline, save its last step; for a comparison, its best model."
         )
     check_is_fitted(model)
-    attributes = {"_n_gaps": 0} | detach_all(vars(model), stacklevel=3)
+    attributes = {"_n_gaps": 0, "resolution_": None} | detach_all(vars(model), stacklevel=3)
     return {
         "kind": type(model).__name__,
-        "parameters": {name: encoder.encode_parameter(attributes[name]) for name in model.get_params(deep=False)},
+        "parameters": {name: encoder.encode_parameter(name, attributes[name]) for name in model.get_params(deep=False)},
         "feature_names": list(model._names) if model._names else None,
         **{name.strip("_"): encoder.encode(attributes[name]) for name in _FITTED[type(model)]},
     }
@@ -59,6 +59,12 @@ def build(document: dict[str, Any], decoder: Decoder) -> Any:
         setattr(model, name, decoder.decode((_DEFAULTS | document)[name.strip("_")]))
 
     _check_restarts(model.restarts_)
+    if model.resolution_ is None:
+        model.resolution_ = _resolution_of(mixture)
+    steps = model.resolution_
+    _require(
+        isinstance(steps, np.ndarray) and steps.shape == (mixture.n_features,) and steps.dtype == float, "resolution"
+    )
     if isinstance(model, MixtureModel):
         _require(isinstance(model._evidence, Evidence) and 0 < model._evidence.total_weight < np.inf, "evidence")
         _require(model.labels_ is None or _are_among(model.labels_, np.r_[-1, mixture.component_labels]), "labels")
@@ -71,6 +77,13 @@ def build(document: dict[str, Any], decoder: Decoder) -> Any:
         _require(all(isinstance(name, str) for name in names), "feature_names")
         model.feature_names_in_ = np.array(names, dtype=object)
     return model
+
+
+def _resolution_of(mixture: Mixture) -> np.ndarray:
+    """Before version 3 a file has the steps only in its components' floors, if they have any."""
+    fitted = (c for g, c in enumerate(mixture.components) if g not in mixture.known)
+    floors = [floor for component in fitted if isinstance(floor := getattr(component, "floor", None), Floor)]
+    return np.array(floors[0].resolution, dtype=float) if floors else np.full(mixture.n_features, np.nan)
 
 
 def _check_floors(mixture: Mixture) -> None:

@@ -1,6 +1,5 @@
 """The component under test, and the rows that it is tested on."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 import attrs
 import numpy as np
 from scipy.stats import rankdata
-from sklearn.exceptions import ConvergenceWarning
 
 from mixframe.basics.aliases import Array
 from mixframe.batch import joint_groups
@@ -24,7 +22,6 @@ from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.stack import checked_log_density
 from mixframe.protocol.support import Support, central_row, declared_support, possible_rows, supports_of, unwrap_rows
-from mixframe.reports.diagnostics import FitWarning
 from mixframe.testing.default_rows import default_rows
 from mixframe.testing.integrals import Quadrature
 
@@ -97,10 +94,7 @@ class Subject:
 
     def fit(self, X: Array, max_iter: int) -> Component[Any]:
         model = MixtureModel(self.family, init=self.start(X), convergence=Aitken(0.01), max_iter=max_iter)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            return model.fit(X).components_[0]
+        return model._fit_quietly(open_rows(X)).components_[0]
 
     @cached_property
     def component(self) -> Component[Any]:

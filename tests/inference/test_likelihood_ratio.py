@@ -48,14 +48,13 @@ def test_one_seed_gives_one_result_and_weights_count_rows():
 
 
 def test_samples_have_the_rounding_and_gaps_of_the_data(monkeypatch):
-    seen, fit, open_em = [], mf.MixtureModel.fit, mf.EM.__init__
+    seen, fit = [], mf.MixtureModel._fit_quietly
 
-    def noting(model, X, sample_weight=None):
-        seen.append(X)
-        return fit(model, np.nan_to_num(X), sample_weight=sample_weight)
+    def noting(model, rows):
+        seen.append(rows.X)
+        return fit(model, rows)
 
-    monkeypatch.setattr(mf.MixtureModel, "fit", noting)
-    monkeypatch.setattr(mf.EM, "__init__", lambda em, X, *rest, **named: open_em(em, np.nan_to_num(X), *rest, **named))
+    monkeypatch.setattr(mf.MixtureModel, "_fit_quietly", noting)
     rows, counts = np.c_[np.round(2 * X[:, 0]) / 2, X[:, 1]], np.r_[3, np.ones(len(X) - 1)]
     rows[0, 1] = rows[5, 0] = np.nan
     mf.bootstrap_test(rows, "gaussian", 1, 1, significance=0.5, sample_weight=counts, **QUICK)
