@@ -20,7 +20,7 @@ from benchmarks.measure import (
     print_table,
     seconds,
 )
-from mixframe.family import BUILT_IN
+from mixframe.family import CONTINUOUS
 
 FAMILIES = ("gaussian", "mssal", "sal", "t", "skew-normal", "skew-t")
 SMALL_SHAPES = ((200, 6, 3), (200, 6, 9))
@@ -53,7 +53,7 @@ def large(repeats: int, families: Sequence[str] = FAMILIES) -> None:
 
 
 def small(repeats: int) -> None:
-    families = [*BUILT_IN, mf.Family("mssal", solver="latent")]
+    families = [*CONTINUOUS, mf.Family("mssal", solver="latent")]
     times = [_times(shape, families, 100, 3 * repeats, cores=1) for shape in SMALL_SHAPES]
     rows = [
         [name, *(f"{t[name] * 1e6:.0f} µs, {t['scikit-learn'] / t[name]:.2f}×" for t in times)] for name in times[0]

@@ -1,7 +1,7 @@
 """A family of components with its options, and the names of the built-in families."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
@@ -9,19 +9,24 @@ import attrs
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice
+from mixframe.components.categorical import Categorical
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.hyperbolic import GeneralizedHyperbolic
 from mixframe.components.mssal.definition import MSSAL
 from mixframe.components.multiple_scaled_t import MultipleScaledT
+from mixframe.components.negative_binomial import NegativeBinomial
 from mixframe.components.nig import NormalInverseGaussian
+from mixframe.components.poisson import Poisson
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
 from mixframe.components.variance_gamma import VarianceGamma
 from mixframe.data.floors import DataSummary
+from mixframe.kit.composite import Composite
 from mixframe.kit.density.constraints import fixed_value
 from mixframe.kit.density.density_component import DensityComponent
+from mixframe.kit.independent import Independent
 from mixframe.protocol.base import Component
 
 BUILT_IN: dict[str, type[Component[Any]]] = {
@@ -35,10 +40,15 @@ BUILT_IN: dict[str, type[Component[Any]]] = {
     "nig": NormalInverseGaussian,
     "variance-gamma": VarianceGamma,
     "gh": GeneralizedHyperbolic,
+    "categorical": Categorical,
+    "poisson": Poisson,
+    "negative-binomial": NegativeBinomial,
 }
+CONTINUOUS = tuple(name for name, family in BUILT_IN.items() if not issubclass(family, Independent))
+"""The names of the families for real numbers."""
 
 
-@attrs.frozen(init=False, repr=False)
+@attrs.frozen(init=False, repr=False, eq=False)
 class Family:
     """A family with options, such as `Family("gaussian", structure="VEE")`.
 
@@ -50,6 +60,7 @@ class Family:
     **options
         The keyword arguments of the class's `initialize`. For a `kit.DensityComponent` they are its
         fields, and naming a declared parameter fixes it at the value.
+        `Columns` and `Transformed` pass an option on to those of their families that take it.
 
     Attributes
     ----------
@@ -58,9 +69,11 @@ class Family:
     """
 
     component: type[Component[Any]]
-    _options: dict[str, Any] = attrs.field(hash=False)
+    _options: dict[str, Any]
 
     def __init__(self, family: "str | type[Component[Any]] | Family", /, **options: Any) -> None:
+        if isinstance(family, Family) and issubclass(family.component, Composite) and options:
+            family, options = family._passing_on(options), {}
         if isinstance(family, Family):
             options = {**family.options, **options}
             family = family.component
@@ -94,11 +107,41 @@ class Family:
         """Return a first component for the weighted rows."""
         return self.component.initialize(X, weights, data, **self._options)
 
+    def _map_leaves(self, function: "Callable[[Family], Family]") -> "Family":
+        """Apply a function to a plain family, or to each one inside `Columns` and `Transformed`."""
+        if not issubclass(self.component, Composite):
+            return function(self)
+        return Family(self.component, **self.component._map_families(self._options, lambda f: f._map_leaves(function)))
+
+    @property
+    def _leaves(self) -> "list[Family]":
+        leaves: list[Family] = []
+        self._map_leaves(lambda leaf: leaves.append(leaf) or leaf)  # type: ignore[func-returns-value]
+        return leaves
+
+    def _passing_on(self, options: Mapping[str, Any]) -> "Family":
+        def taken_by(leaf: Family) -> dict[str, Any]:
+            return {name: value for name, value in options.items() if name in option_names(leaf.component)}
+
+        if unknown := set(options).difference(*map(taken_by, self._leaves)):
+            raise ValueError(f"Unknown option {min(unknown)!r}: none of the families in {self} takes it.")
+        return self._map_leaves(lambda leaf: Family(leaf, **taken_by(leaf)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and (self.component, self._options) == (other.component, other._options)
+
+    def __hash__(self) -> int:
+        return hash(self.component)
+
     def __str__(self) -> str:
+        if issubclass(self.component, Composite):
+            return self.component._spell(self._options, str)
         options = ", ".join(f"{name}={value}" for name, value in self._options.items())
         return f"{self.name}({options})" if options else self.name
 
     def __repr__(self) -> str:
+        if issubclass(self.component, Composite):
+            return self.component._spell(self._options, repr)
         name = repr(self.name) if self.component in BUILT_IN.values() else self.name
         return f"Family({', '.join([name, *(f'{k}={v!r}' for k, v in self._options.items())])})"
 

@@ -7,8 +7,12 @@ from itertools import combinations
 from pathlib import Path
 
 import mixframe as mf
+from mixframe.components.product import Product
+from mixframe.components.table_noise import TableNoise
+from mixframe.components.transformed import TransformedComponent
 from mixframe.family import BUILT_IN
 
+COMPOSITES = Product, TransformedComponent, TableNoise
 PACKAGE = Path(mf.__file__).parent
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
@@ -24,6 +28,7 @@ LAYERS = [
     {"reports"},
     {"em.search"},
     {"em"},
+    {"table_families"},
     {"family", "mixture"},
     {"batch", "margins"},
     {"components"},
@@ -71,7 +76,7 @@ def test_no_circle_joins_files():
 
 
 def test_components_holds_the_families_and_nothing_else():
-    homes = {family.__module__.split(".")[2] for family in (*BUILT_IN.values(), mf.Noise)}
+    homes = {family.__module__.split(".")[2] for family in (*BUILT_IN.values(), mf.Noise, *COMPOSITES)}
     assert {module.split(".")[1] for module in MODULES if module.startswith("components.")} == homes
 
 

@@ -16,7 +16,7 @@ from examples.poisson import Poisson
 from examples.spherical_gaussian import Spherical
 from mixframe.data.opening import open_rows
 from mixframe.data.survey import count_distinct, survey
-from mixframe.family import BUILT_IN
+from mixframe.family import CONTINUOUS
 from mixframe.numerics.structures import STRUCTURES
 from tests.cases import ari, blobs, brief, example, turned, two_of
 from tests.gaps.incomplete_cases import with_gaps
@@ -100,7 +100,7 @@ def test_gaps_that_depend_on_another_column_leave_no_bias(family):
 @pytest.mark.parametrize(
     "family",
     [
-        *BUILT_IN,
+        *CONTINUOUS,
         mf.Family("mssal", solver="latent"),
         *(mf.Family("mssal", axes=axes) for axes in ("shared", "columns")),
         *(mf.Family("sal", structure=structure) for structure in STRUCTURES),

@@ -9,11 +9,11 @@ import dask
 import dask.array as da
 import numpy as np
 
-from mixframe.basics.aliases import Array, Names
+from mixframe.basics.aliases import Names
 from mixframe.data.impossible import Mapped
 from mixframe.data.row_order import partitions
 from mixframe.data.rows import Block, LocalRows, Rows, add_up, run_capped, selected
-from mixframe.data.tables import numeric_matrix
+from mixframe.data.schema import Schema, matrix_of
 from mixframe.data.threads import one_native_thread
 from mixframe.data.values import unmasked
 
@@ -36,15 +36,15 @@ def row_chunks(X: Any) -> Any:
     return X.rechunk({1: -1})
 
 
-def table_chunks(table: Any) -> Any:
+def table_chunks(table: Any, schema: Schema | None) -> Any:
     """Return a Dask frame or series as a Dask array. Each partition is read as a frame in memory would be."""
-    width = 1 if table.ndim == 1 else len(table.columns)
+    width = len(schema.columns) if schema else 1 if table.ndim == 1 else len(table.columns)
     parts, lengths = partitions(table)
     chunks: list[Any] = []
     first_row = 0
     for part, length in zip(parts, lengths, strict=True):
         if length:
-            values = dask.delayed(_partition_values)(part, first_row)
+            values = dask.delayed(partial(matrix_of, schema=schema))(part, first_row)
             if not chunks:
                 values.shape.compute()  # Name a column that is not numeric now, and not in a lazy prediction.
             chunks.append(da.from_delayed(values, (length, width), meta=np.empty((0, 0))))
@@ -52,8 +52,12 @@ def table_chunks(table: Any) -> Any:
     return da.concatenate(chunks) if chunks else da.empty((0, width), chunks=-1)
 
 
-def _partition_values(part: Any, first_row: int) -> Array:
-    return numeric_matrix(part, first_row).astype(float, copy=False)
+def array_chunks(X: Any, schema: Schema | None) -> Any:
+    """Do `row_chunks`, and keep only the columns of a schema, encoded."""
+    X = row_chunks(X)
+    if schema is None or schema.leaves_as_is(X):
+        return X
+    return X.map_blocks(schema.encode, chunks=(X.chunks[0], (len(schema.columns),)), meta=np.empty((0, 0)))
 
 
 def sized(array: Any) -> Any:

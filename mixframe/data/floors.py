@@ -85,7 +85,8 @@ class Floor:
 
     def _flat_within(self, columns: Sequence[int]) -> Array:
         """Return the flat directions that involve no other columns than these."""
-        others = np.delete(self.flat, list(columns), axis=0)
+        if not len(others := np.delete(self.flat, list(columns), axis=0)):
+            return self.flat
         sizes, directions = np.linalg.eigh(others.T @ others)
         return self.flat @ directions[:, sizes < 1e-10]
 

@@ -27,12 +27,17 @@ def warn_of_impossible(parts: Sequence[Labels]) -> None:
     if not rows:
         return
     more = f" and {len(rows) - _MOST_NAMED} more" if len(rows) > _MOST_NAMED else ""
-    warnings.warn(
+    warn_caller(
         f"No component can produce row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_MOST_NAMED]))}{more} "
         "(counting from 0). Such a row's probabilities are only the mixing weights; its cluster is -1, and its class "
-        "the commonest. Check that its values are within the family's support.",
-        stacklevel=_depth_of_caller(),
+        "the commonest. Check that its values are within the family's support."
     )
+
+
+def warn_caller(message: str | None) -> None:
+    """Give a warning, if there is one, at the user's own line."""
+    if message:
+        warnings.warn(message, stacklevel=_depth_of_caller())
 
 
 def _depth_of_caller() -> int:

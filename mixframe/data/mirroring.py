@@ -1,6 +1,7 @@
 """Give a matrix of results back in the kind of table that the user passed."""
 
 import json
+from functools import partial
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -8,23 +9,33 @@ import numpy as np
 from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_series
 
 from mixframe.basics.aliases import Array
+from mixframe.data.decoding import with_gaps_filled
 from mixframe.data.frames import arrow_data_columns, as_frame, is_arrow_table, is_dask_table, is_series
-from mixframe.data.row_order import partitions
+from mixframe.data.headings import as_table
+from mixframe.data.row_order import is_on_dask, partitions
+from mixframe.data.schema import Schema
 from mixframe.data.values import is_from
 
 
-def table_like(values: Any, X: Any) -> Any:
+def table_like(values: Any, X: Any, schema: Schema | None = None) -> Any:
     """Return floats with the rows and columns of X as a table of X's kind, with its names and index.
 
     `values` has shape (n, p), with p = 1 for a series; it may be a Dask array if X is on Dask, and then stays
-    lazy. Whatever is not a frame, a series or a Dask array gives a NumPy array.
+    lazy. Whatever is not a frame, a series or a Dask array gives a NumPy array. With a schema, the values are its
+    columns' numbers, and go only into the gaps of X.
     """
     if is_dask_table(X):
-        return _dask_table_like(values, X)
+        return _dask_table_like(values, X, schema)
+    if schema is not None and not is_on_dask(X):
+        return with_gaps_filled(schema, np.asarray(values), as_table(X))
     if is_from(X, "dask.array", "Array"):
         import dask.array
 
-        return dask.array.asarray(values)
+        if schema is None:
+            return dask.array.asarray(values)
+        X = X.astype(float).rechunk({1: -1})
+        fill = partial(with_gaps_filled, schema)
+        return dask.array.blockwise(fill, "ik", values, "ij", X, "ik", concatenate=True, meta=np.empty((0, 0)))
     values = np.asarray(values, dtype=float)
     frame = as_frame(X)
     if frame is None:
@@ -61,7 +72,7 @@ def _arrow_table_like(values: Array, table: Any) -> Any:
     return type(table).from_arrays(columns, names=names, metadata=metadata or None)
 
 
-def _dask_table_like(values: Any, table: Any) -> Any:
+def _dask_table_like(values: Any, table: Any, schema: Schema | None) -> Any:
     import dask
     import dask.array
     import dask.dataframe
@@ -70,7 +81,10 @@ def _dask_table_like(values: Any, table: Any) -> Any:
     values = dask.array.asarray(values)
     blocks = values.rechunk((lengths, -1)).to_delayed().ravel()
     return dask.dataframe.from_delayed(
-        [dask.delayed(table_like)(block, part) for block, part in zip(blocks, parts, strict=True)],
-        meta=table_like(np.empty((0, values.shape[1])), table._meta),
+        [
+            dask.delayed(partial(table_like, schema=schema))(block, part)
+            for block, part in zip(blocks, parts, strict=True)
+        ],
+        meta=table_like(np.empty((0, values.shape[1])), table._meta, schema),
         divisions=table.divisions if table.known_divisions and table.npartitions == len(parts) else None,
     )

@@ -7,47 +7,62 @@ import attrs
 import joblib
 import numpy as np
 
-from mixframe.data.frames import column_names, is_dask_table
+from mixframe.data.frames import as_frame, is_dask_table
 from mixframe.data.labels import label_vector
 from mixframe.data.row_order import is_on_dask, is_shuffled, require_fixed_order
 from mixframe.data.rows import LocalRows, Rows
+from mixframe.data.schema import EncodedMatrix, Schema, names_of
 from mixframe.data.sliced import SlicedMatrix, needs_slicing
 from mixframe.data.tables import numeric_matrix
 from mixframe.data.values import is_from, unmasked
 
 
-def open_rows(X: Any, sample_weight: Any = None, n_jobs: int | None = None) -> Rows:
+def open_rows(X: Any, sample_weight: Any = None, n_jobs: int | None = None, schema: Schema | None = None) -> Rows:
     """Check the shape and type of the input. `Rows.require_finite` checks its values."""
-    return open_labelled(X, {}, sample_weight, n_jobs)[0]
+    return open_labelled(X, {}, sample_weight, n_jobs, schema)[0]
 
 
 def open_labelled(
-    X: Any, labels: Mapping[str, Any], sample_weight: Any = None, n_jobs: int | None = None
+    X: Any,
+    labels: Mapping[str, Any],
+    sample_weight: Any = None,
+    n_jobs: int | None = None,
+    schema: Schema | None = None,
 ) -> tuple[Rows, dict[str, Any]]:
-    """Open rows that have labels, given by the name of their argument. Return those in the order of the rows."""
+    """Open rows that have labels, given by the name of their argument. Return those in the order of the rows.
+
+    With a schema, X is a table as `as_table` returns it.
+    """
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, a number of cores, or -1 for all of them; got {n_jobs!r}.")
     by_row = {} if sample_weight is None or np.isscalar(sample_weight) else {"sample_weight": sample_weight}
     if not is_shuffled(X):
         for name, column in {**labels, **by_row}.items():
             require_fixed_order(column, name)
-        return _open_in_order(X, sample_weight, n_jobs), dict(labels)
+        return _open_in_order(X, sample_weight, n_jobs, schema), dict(labels)
     from mixframe.data.shuffled import open_shuffled
 
-    rows, columns = open_shuffled(X, {**labels, **by_row})
+    rows, columns = open_shuffled(X, {**labels, **by_row}, schema)
     weights = _weights(columns.pop("sample_weight", sample_weight), rows.X, lazy=True)
     return attrs.evolve(rows, weights=weights), {name: column.compute() for name, column in columns.items()}
 
 
-def _open_in_order(X: Any, sample_weight: Any, n_jobs: int | None) -> Rows:
+def _open_in_order(X: Any, sample_weight: Any, n_jobs: int | None, schema: Schema | None) -> Rows:
     if is_on_dask(X):
-        from mixframe.data.dask_rows import DaskRows, row_chunks, table_chunks
+        from mixframe.data.dask_rows import DaskRows, array_chunks, row_chunks, table_chunks
 
-        chunks = row_chunks(table_chunks(X) if is_dask_table(X) else X)
-        return DaskRows(chunks, _weights(sample_weight, chunks, lazy=True), names=column_names(X))
-    matrix = SlicedMatrix(X) if needs_slicing(X) else numeric_matrix(X)
+        chunks = row_chunks(table_chunks(X, schema)) if is_dask_table(X) else array_chunks(X, schema)
+        return DaskRows(chunks, _weights(sample_weight, chunks, lazy=True), names=names_of(X, schema), schema=schema)
+    matrix = _local_matrix(X, schema)
     weights = _weights(sample_weight, matrix, lazy=False)
-    return LocalRows(matrix, weights, names=column_names(X), n_jobs=joblib.effective_n_jobs(n_jobs))
+    return LocalRows(matrix, weights, names=names_of(X, schema), n_jobs=joblib.effective_n_jobs(n_jobs), schema=schema)
+
+
+def _local_matrix(X: Any, schema: Schema | None) -> Any:
+    if schema is not None and (as_frame(X) is not None or X.dtype.kind not in "fiub"):
+        return numeric_matrix(schema.encode(X))
+    matrix = SlicedMatrix(X) if needs_slicing(X) else numeric_matrix(X)
+    return matrix if schema is None or schema.leaves_as_is(matrix) else SlicedMatrix(EncodedMatrix(matrix, schema))
 
 
 def _weights(weights: Any, X: Any, *, lazy: bool) -> Any:

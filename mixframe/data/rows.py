@@ -18,6 +18,7 @@ from mixframe.basics.lazy import lazy
 from mixframe.data.impossible import Mapped, Verdicts, warn_of_impossible
 from mixframe.data.mirroring import table_like
 from mixframe.data.passes import on_blocks
+from mixframe.data.schema import Schema
 from mixframe.data.tables import Infinities
 from mixframe.data.threads import one_native_thread
 from mixframe.data.values import unmasked
@@ -101,7 +102,8 @@ def add_up(parts: Iterable[Any]) -> Any:
 class Rows(ABC):
     """A table with optional row weights and classes. `reduce` never visits empty rows, or those of zero weight.
 
-    `keep` maps row numbers to a mask, and hides the other rows.
+    `keep` maps row numbers to a mask, and hides the other rows. `schema` has made X of the user's table, unless
+    that was all numbers, for a plain family.
     """
 
     X: Any
@@ -110,6 +112,7 @@ class Rows(ABC):
     names: Names = None
     n_jobs: int = 1
     keep: Callable[[Labels], np.ndarray] | None = None
+    schema: Schema | None = attrs.field(default=None, kw_only=True)
 
     @abstractmethod
     def reduce(self, function: Callable[[Block], Any]) -> Any:
@@ -130,7 +133,8 @@ class Rows(ABC):
         """Map each row to `count` rows side by side, and return those as so many tables of the kind of X."""
         p = self.X.shape[1]
         values = self.map_blocks(function, float, count * p)
-        return [table_like(values if count == 1 else values[:, k * p : (k + 1) * p].copy(), X) for k in range(count)]
+        parts = [values] if count == 1 else (values[:, k * p : (k + 1) * p].copy() for k in range(count))
+        return [table_like(part, X, self.schema) for part in parts]
 
     def by_position(self) -> "Rows":
         """Return rows whose `map` gives arrays in the order of `X`, `weights` and `classes`.

@@ -15,14 +15,14 @@ import dask.array as da
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Names
-from mixframe.data.dask_rows import DaskRows, row_chunks
-from mixframe.data.frames import column_names, is_dask_table
+from mixframe.data.dask_rows import DaskRows, array_chunks, row_chunks
+from mixframe.data.frames import is_dask_table
 from mixframe.data.impossible import Mapped
 from mixframe.data.labels import label_vector
 from mixframe.data.mirroring import table_like
 from mixframe.data.row_order import PERSIST
 from mixframe.data.rows import Block, LocalRows
-from mixframe.data.tables import numeric_matrix
+from mixframe.data.schema import Schema, matrix_of, names_of
 
 
 class _Part(NamedTuple):
@@ -62,45 +62,49 @@ class ShuffledRows(DaskRows):
     def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
         """Return a Dask series or frame that shares the tasks of the user's, or an array for an array."""
         if not is_dask_table(self.source):
-            return DaskRows(self.source, names=self.names).map_blocks(function, dtype, width)
-        return self._each_partition(_Visit(function, dtype, width, self.names, self.first_rows, _labelled_like))
+            return DaskRows(array_chunks(self.source, self.schema), names=self.names).map_blocks(function, dtype, width)
+        return self._each_partition(
+            _Visit(function, dtype, width, self.names, self.schema, self.first_rows, _labelled_like)
+        )
 
     def map_tables(self, function: Callable[[Block], Mapped], X: Any, count: int) -> list[Any]:
         if not is_dask_table(X):
             return super().map_tables(function, X, count)
         p = self.X.shape[1]
-        wraps = [partial(_columns_like, slice(k * p, (k + 1) * p)) for k in range(count)]
-        return [self._each_partition(_Visit(function, float, count * p, self.names, self.first_rows, w)) for w in wraps]
+        wraps = [partial(_columns_like, self.schema, slice(k * p, (k + 1) * p)) for k in range(count)]
+        visit = partial(_Visit, function, float, count * p, self.names, self.schema, self.first_rows)
+        return [self._each_partition(visit(wrap)) for wrap in wraps]
 
     def _each_partition(self, visit: "_Visit") -> Any:
         return self.source.map_partitions(_visit, visit, meta=visit(self.source._meta, 0), enforce_metadata=False)
 
 
-def open_shuffled(X: Any, companions: Mapping[str, Any]) -> tuple[ShuffledRows, dict[str, Any]]:
+def open_shuffled(X: Any, companions: Mapping[str, Any], schema: Schema | None) -> tuple[ShuffledRows, dict[str, Any]]:
     """Return the rows, and each companion as a Dask array in their order. The keys name the arguments."""
     source = X if is_dask_table(X) else row_chunks(X)
-    parts = _sorted_parts(source, companions)
+    parts = _sorted_parts(source, companions, schema)
     marks = dask.compute(*map(dask.delayed(_Mark.of), parts))
     filled = [(dask.delayed(_checked)(part, mark), mark.n_rows) for part, mark in zip(parts, marks, strict=True)]
     filled = [(part, n_rows) for part, n_rows in filled if n_rows]
     if not filled:
         raise ValueError("X has no rows.")
-    width = 1 if X.ndim == 1 else X.shape[1]
+    width = len(schema.columns) if schema else 1 if X.ndim == 1 else X.shape[1]
     values = da.concatenate([da.from_delayed(part[0], (n, width), meta=np.empty((0, 0))) for part, n in filled])
     columns = {
         name: da.concatenate([da.from_delayed(part[1][name], (n,), meta=_meta_of(column)) for part, n in filled])
         for name, column in companions.items()
     }
     first_rows = tuple(np.cumsum([0, *(mark.n_rows for mark in marks[:-1])]).tolist())
-    return ShuffledRows(values, names=column_names(X), source=source, first_rows=first_rows), columns
+    names = names_of(X, schema)
+    return ShuffledRows(values, names=names, schema=schema, source=source, first_rows=first_rows), columns
 
 
 def _meta_of(column: Any) -> np.ndarray:
     return np.empty(0, label_vector(column._meta).dtype)
 
 
-def _sorted_parts(source: Any, companions: Mapping[str, Any]) -> list[Any]:
-    join = partial(_sorted_part, tuple(companions))
+def _sorted_parts(source: Any, companions: Mapping[str, Any], schema: Schema | None) -> list[Any]:
+    join = partial(_sorted_part, schema, tuple(companions))
     for name, column in companions.items():
         if not (is_dask_table(source) and is_dask_table(column) and column.npartitions == source.npartitions):
             raise _parted(name)
@@ -128,20 +132,20 @@ def _parted(name: str) -> ValueError:
     )
 
 
-def _sorted_part(names: tuple[str, ...], part: Any, *columns: Any) -> _Part:
+def _sorted_part(schema: Schema | None, names: tuple[str, ...], part: Any, *columns: Any) -> _Part:
     for name, column in zip(names, columns, strict=True):
         if not column.index.equals(part.index):
             raise _parted(name)
-    values = _values(part, 0)
+    values = _values(part, 0, schema)
     companions = {name: label_vector(column).reshape(len(values)) for name, column in zip(names, columns, strict=True)}
     order = _order(values, *companions.values())
     return _Part(values[order], {name: column[order] for name, column in companions.items()})
 
 
-def _values(part: Any, first_row: int) -> Array:
-    if not len(part):
+def _values(part: Any, first_row: int, schema: Schema | None) -> Array:
+    if not len(part) and schema is None:
         return np.empty((0, 1 if part.ndim == 1 else part.shape[1]))
-    return numeric_matrix(part, first_row).astype(float, copy=False)
+    return matrix_of(part, first_row, schema)
 
 
 def _order(values: Array, *companions: np.ndarray) -> Labels:
@@ -163,13 +167,14 @@ class _Visit:
     dtype: Any
     width: int | None
     names: Names
+    schema: Schema | None
     first_rows: tuple[int, ...]
     wrap: Callable[[np.ndarray, Any], Any]
 
     def __call__(self, part: Any, number: int) -> Any:
         # The optimiser may cut the frame into more partitions than were counted.
         first_row = self.first_rows[min(number, len(self.first_rows) - 1)]
-        values = _values(part, first_row)
+        values = _values(part, first_row, self.schema)
         order = _order(values)
         rows = LocalRows(values[order], names=self.names, first_row=first_row)
         return self.wrap(rows.map_blocks(self.function, self.dtype, self.width)[np.argsort(order)], part)
@@ -185,5 +190,5 @@ def _labelled_like(results: np.ndarray, part: Any) -> Any:
     return (pd.Series if results.ndim == 1 else pd.DataFrame)(results, index=part.index)
 
 
-def _columns_like(columns: slice, results: np.ndarray, part: Any) -> Any:
-    return table_like(results[:, columns], part)
+def _columns_like(schema: Schema | None, columns: slice, results: np.ndarray, part: Any) -> Any:
+    return table_like(results[:, columns], part, schema)

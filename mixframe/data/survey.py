@@ -7,9 +7,11 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Names
+from mixframe.data.embedding import Embedding
 from mixframe.data.floors import VARIANCE_FLOOR, DataSummary, Floor
 from mixframe.data.resolution import find_resolution
 from mixframe.data.rows import Block, Rows
+from mixframe.data.suspects import Suspects
 from mixframe.data.tables import name_columns
 from mixframe.numerics.patterns import has_gaps
 
@@ -26,14 +28,18 @@ class Survey:
     n_rows: int
     far_note: str | None
     names: Names
+    suspects: Suspects
+    measured: np.ndarray
+    """Marks the columns that are taken for numbers, on their own scale."""
 
     def notes_for(self, noise: bool, by_column: bool) -> list[str]:
         """Return the warnings that apply.
 
         A background component takes care of far rows, and a diagonal scale is blind to dependent columns.
         """
-        flat = self.data.floor.flat[:, : 0 if self.far_note else None]
-        flat_note = _flat_note(self.n_rows, self.data.floor.constant, None if by_column else flat, self.names)
+        floor, n_rows = self.data.floor, self.n_rows
+        flat = floor._flat_within(np.flatnonzero(self.measured).tolist())[:, : 0 if self.far_note else None]
+        flat_note = _flat_note(n_rows, self.measured, floor.constant, None if by_column else flat, self.names)
         return [note for note in (None if noise else self.far_note, flat_note) if note]
 
 
@@ -119,7 +125,13 @@ def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None)
     steps = find_resolution(rows, sums.n_rows, row_weight, resolution)
     floor = Floor(spread, flat, resolution=steps, constant=constant)
     data = DataSummary(total_weight, row_weight, center, sums.lower, sums.upper, floor)
-    return Survey(data, sums.n_rows, _far_rows_note(rows, data), rows.names)
+    measured = np.ones(len(center), dtype=bool)
+    if schema := rows.schema:
+        measured[:] = [c.role == "number" and c.transform in ("none", "standard") for c in schema.columns]
+        levels = tuple(column.levels for column in schema.columns)
+        data = attrs.evolve(data, levels=levels, embedding=Embedding.of(schema, data))
+    suspects = Suspects.of(sums.n_rows, sums.lower, sums.upper, sums.mean, variances, schema)
+    return Survey(data, sums.n_rows, _far_rows_note(rows, data, measured), rows.names, suspects, measured)
 
 
 def _complete_covariance(rows: Rows, variances: Array) -> Array:
@@ -163,11 +175,11 @@ def _inner_sums(lower: Array, upper: Array, origin: Array, block: Block) -> Arra
     return np.array([weights.sum(axis=1), np.vecdot(weights, X.T), np.vecdot(weights, (X - origin).T ** 2)])
 
 
-def _far_rows_note(rows: Rows, data: DataSummary) -> str | None:
-    reach = np.maximum(data.upper - data.center, data.center - data.lower) / data.spread
+def _far_rows_note(rows: Rows, data: DataSummary, measured: np.ndarray) -> str | None:
+    reach = measured * np.maximum(data.upper - data.center, data.center - data.lower) / data.spread
     if reach.max() < _FAR:
         return None
-    far = rows.reduce(partial(_far_rows, data))
+    far = rows.reduce(partial(_far_rows, data, measured))
     if len(far) > len(reach):
         return None  # They are enough for a component of their own.
     which = f"Row {far[0]} lies" if len(far) == 1 else f"Rows {', '.join(map(str, far[:8]))} lie up to"
@@ -178,16 +190,16 @@ def _far_rows_note(rows: Rows, data: DataSummary) -> str | None:
     )
 
 
-def _far_rows(data: DataSummary, block: Block) -> list[int]:
-    far = (np.abs(block.X - data.center) / data.spread >= _FAR).any(axis=1)
+def _far_rows(data: DataSummary, measured: np.ndarray, block: Block) -> list[int]:
+    far = (np.abs(block.X - data.center) / data.spread >= _FAR)[:, measured].any(axis=1)
     return block.index[far][: len(data.center) + 1].tolist()
 
 
-def _flat_note(n_rows: int, constant: np.ndarray, flat: Array | None, names: Names) -> str | None:
-    causes = []
-    if flat is not None and n_rows <= len(constant):
-        relation = "more columns than" if n_rows < len(constant) else "as many columns as"
-        causes.append(f"{relation} rows ({len(constant)} and {n_rows})")
+def _flat_note(n_rows: int, measured: np.ndarray, constant: np.ndarray, flat: Array | None, names: Names) -> str | None:
+    causes, p, constant = [], np.count_nonzero(measured), constant & measured
+    if flat is not None and n_rows <= p:
+        relation = "more columns than" if n_rows < p else "as many columns as"
+        causes.append(f"{relation} rows ({p} and {n_rows})")
     else:
         if constant.any():
             causes.append(f"no variation in constant {name_columns(np.flatnonzero(constant).tolist(), names)}")

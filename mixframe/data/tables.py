@@ -16,7 +16,7 @@ from mixframe.data.frames import (
     wraps_numpy_numbers,
 )
 from mixframe.data.row_order import is_on_dask, require_fixed_order
-from mixframe.data.values import as_numbers, unmasked
+from mixframe.data.values import as_numbers, separator_advice, unmasked
 
 _MOST_NAMED = 8
 
@@ -99,10 +99,17 @@ def _from_lists(rows: list[Any] | tuple[Any, ...]) -> np.ndarray:
 
 
 def _stack(columns: list[Array | str], names: Names) -> Array:
+    advice = "Convert or drop such columns."
+    if any(isinstance(c, str) and c.startswith(("holds text", "is categorical")) for c in columns):
+        advice = separator_advice(names) or f"{advice} To model categories too, wrap the family in mixframe.Columns."
+    return joined_columns(columns, [name_columns([j], names) for j in range(len(columns))], advice)
+
+
+def joined_columns(columns: list[Array | str], titles: list[str], advice: str) -> Array:
     """Join columns, each either its numbers or a description of what it holds instead."""
-    faults = [f"{name_columns([j], names)} {c}" for j, c in enumerate(columns) if isinstance(c, str)]
+    faults = [f"{title} {c}" for title, c in zip(titles, columns, strict=True) if isinstance(c, str)]
     if faults:
-        raise ValueError(f"X must be numeric, but {'; '.join(faults[:_MOST_NAMED])}. Convert or drop such columns.")
+        raise ValueError(f"X must be numeric, but {'; '.join(faults[:_MOST_NAMED])}. {advice}")
     return np.array(columns, dtype=float).T
 
 

@@ -13,6 +13,7 @@ from mixframe.basics.aliases import Array
 DATES = "holds dates or times"
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d[\d. ]*,\d+([eE][-+]?\d+)?\s*")
+_THOUSANDS = re.compile(r"\s*[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
 _TEMPORAL = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
@@ -70,7 +71,19 @@ def _spells_a_number(text: str | bytes) -> bool:
 
 
 def comma_hint(values: Iterable[Any]) -> str:
-    for value in values:
-        if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value):
-            return f" ({str(value)!r} looks like a decimal comma: read the file with that setting)"
-    return ""
+    """Say how to read numbers that have commas. "3,750" may be 3750 or 3.75, unless another value settles it."""
+    texts = [str(value) for value in values if isinstance(value, str) and "," in value]
+    grouped = [text for text in texts if _THOUSANDS.fullmatch(text)]
+    if decimal := next((t for t in texts if _DECIMAL_COMMA.fullmatch(t) and not _THOUSANDS.fullmatch(t)), None):
+        return f" ({decimal!r} looks like a decimal comma: read the file with that setting)"
+    if not grouped:
+        return ""
+    other = ", or with decimal=',' if that is a decimal comma" * all(map(_DECIMAL_COMMA.fullmatch, grouped))
+    return f" ({grouped[0]!r} looks like a number with a thousands separator: read the file with thousands=','{other})"
+
+
+def separator_advice(names: Sequence[str] | None) -> str | None:
+    """Recognise a file that was read as one column of text, because it was split at the wrong separator."""
+    if names and len(names) == 1 and (separator := next((mark for mark in ";\t|," if mark in names[0]), None)):
+        return f"The file seems not to have been split into its columns: read it again with sep={separator!r}."
+    return None

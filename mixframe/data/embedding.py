@@ -1,0 +1,51 @@
+"""Rows of a whole table as points, between which distances mean something. Starts and moves are made from them."""
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array
+from mixframe.data.column_maps import RANGES, Transform
+from mixframe.data.floors import DataSummary
+from mixframe.data.levels import slots_of
+from mixframe.data.schema import Schema
+
+_MOST_AXES = 16
+"""A category with more levels gets this many axes, so that memory does not grow with rows × levels."""
+
+
+@attrs.frozen(eq=False)
+class Embedding:
+    """Numbers are standardised on the scale on which they are modelled. Any two levels are about √2 apart."""
+
+    schema: Schema
+    transform: Transform
+    center: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, schema: Schema, data: DataSummary) -> "Embedding":
+        kinds = []
+        for column, lower, upper in zip(schema.columns, data.lower, data.upper, strict=True):
+            least, most = RANGES[column.transform]
+            kinds.append(column.transform if least < lower and upper < most else "none")
+        transform = Transform.for_data(kinds, data)
+        mapped = transform.summary(data)
+        return cls(schema, transform, mapped.center, mapped.spread)
+
+    def __call__(self, X: Array) -> Array:
+        numbers = (self.transform.forward(X)[0] - self.center) / self.spread
+        axes = [
+            _corners(len(column.levels))[slots_of(column.levels, X[:, j])[0]] if column.levels else numbers[:, [j]]
+            for j, column in enumerate(self.schema.columns)
+        ]
+        return np.concatenate(axes, axis=1)
+
+
+def _corners(n_levels: int) -> Array:
+    """Return a point for each level: the corners of a simplex, or for many levels random unit vectors."""
+    if n_levels <= 2:
+        return np.array([[0.0], [np.sqrt(2)]])
+    if n_levels <= _MOST_AXES:
+        return np.eye(n_levels)
+    vectors = np.random.default_rng(0).standard_normal((n_levels, _MOST_AXES))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -1,0 +1,79 @@
+"""One component's columns in the data's units, for the summary, the profiles and their plot."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from mixframe.basics.aliases import Array
+from mixframe.components.transformed import TransformedComponent
+from mixframe.family import family_name
+from mixframe.margins import GUIDE_DRAWS, draws_of
+from mixframe.protocol.base import Component
+from mixframe.protocol.support import supports_of
+
+_TAIL = 0.001
+
+
+class ColumnProfile(NamedTuple):
+    """A column's mean and standard deviation, which are NaN if they do not exist, and the shares of any levels."""
+
+    mean: float
+    sd: float
+    shares: dict[Any, float] | None = None
+
+
+def describe_columns(component: Component[Any], title: str = "A component") -> tuple[list[ColumnProfile], list[str]]:
+    """Return the profile of each column, and what must be said about them. The notes call the component `title`."""
+    profiles: dict[int, ColumnProfile] = {}
+    notes: list[str] = []
+    for columns, part in component._independent_parts():
+        (mean, sd), shares = _moments(part, title, notes), part._level_shares()
+        profiles |= {j: ColumnProfile(float(mean[k]), float(sd[k]), shares.get(k)) for k, j in enumerate(columns)}
+    return [profiles[j] for j in range(len(profiles))], list(dict.fromkeys(notes))
+
+
+def _moments(part: Component[Any], title: str, notes: list[str]) -> tuple[Array, Array]:
+    is_bent = isinstance(part, TransformedComponent) and bool(part.transform.bent)
+
+    def attempt(moment: Callable[[], Array], name: str, estimate: Callable[..., Array]) -> Array:
+        try:
+            return np.array(moment(), dtype=float)
+        except ValueError as error:
+            if not is_bent:
+                notes.append(f"{title} has no {name}. {error}")
+                return np.full(part.n_features, np.nan)
+        notes.append(f"A logged column has a very heavy tail, so its moments leave out the farthest {_TAIL:.1%}.")
+        draws = draws_of(part, GUIDE_DRAWS)
+        lower, upper = np.quantile(draws, [_TAIL, 1 - _TAIL], axis=0)
+        return estimate(draws, axis=0, where=(lower <= draws) & (draws <= upper))
+
+    mean = attempt(part._law_mean, "mean", np.mean)
+    sd = mean.copy() if np.isnan(mean).all() else np.sqrt(attempt(part._law_variances, "standard deviation", np.var))
+    base = part.base if isinstance(part, TransformedComponent) else part
+    if type(base)._law_mean is Component._law_mean:
+        notes.append(f"The moments of {family_name(type(base))} are estimated from samples.")
+    if angles := {j: support for j, support in enumerate(supports_of(part)) if support.periodic}:
+        draws = draws_of(part, GUIDE_DRAWS)
+        for j, turn in angles.items():
+            mean[j], sd[j] = (f(draws[:, j], turn.upper, turn.lower) for f in (stats.circmean, stats.circstd))
+        notes.append("The mean and standard deviation of an angle are circular.")
+    return mean, sd
+
+
+def pooled(profiles: Sequence[Sequence[ColumnProfile]], weights: Array) -> list[ColumnProfile]:
+    """Return the profiles of the columns in a mixture of components, given those in each."""
+    shares = weights / weights.sum() if weights.sum() else np.full(len(weights), 1 / len(weights))
+    return [_pooled_column(column, shares) for column in zip(*profiles, strict=True)]
+
+
+def _pooled_column(profiles: Sequence[ColumnProfile], weights: Array) -> ColumnProfile:
+    means, sds = np.array([(profile.mean, profile.sd) for profile in profiles]).T
+    mean = float(weights @ means)
+    sd = float(np.sqrt(weights @ (sds**2 + (means - mean) ** 2)))
+    shares = [profile.shares for profile in profiles if profile.shares is not None]
+    if len(shares) < len(profiles):
+        return ColumnProfile(mean, sd)
+    levels = dict.fromkeys(level for own in shares for level in own)
+    return ColumnProfile(mean, sd, {level: float(weights @ [own.get(level, 0) for own in shares]) for level in levels})

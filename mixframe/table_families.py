@@ -1,0 +1,76 @@
+"""Families for whole tables: a product over groups of columns, and a family on transformed columns."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any, TypeAlias
+
+from mixframe.basics.arguments import choice
+from mixframe.components.product import Product
+from mixframe.components.transformed import TransformedComponent
+from mixframe.family import Family
+
+Selector: TypeAlias = str | int
+"""A column's name or position."""
+
+_KINDS = ("standard", "log", "logit")
+
+
+class Columns(Family):
+    """A product of families over groups of columns: within a cluster, the groups are independent.
+
+    A fitted component has a component for each group in `factors`, and their positions in `columns`.
+
+    Parameters
+    ----------
+    families : family, or dict from columns to family
+        With one family, it takes all the numbers jointly, and text, categories and Booleans are
+        categorical. In a dict, a key is a column's name or position, or a tuple of those, and
+        columns that no key lists are left out.
+
+    Examples
+    --------
+    >>> Columns({("age", "income"): "t", "visits": "poisson", "region": "categorical"})
+    Columns({('age', 'income'): Family('t'), 'visits': Family('poisson'), 'region': Family('categorical')})
+    """
+
+    __slots__ = ()
+
+    def __init__(self, families: Any = "gaussian", /) -> None:
+        if not isinstance(families, Mapping):
+            super().__init__(Product, parts=((None, Family(families)),))
+        elif not families:
+            raise ValueError("The dict of Columns is empty; give a family for at least one column.")
+        else:
+            super().__init__(Product, parts=tuple((_selectors(key), Family(own)) for key, own in families.items()))
+
+
+class Transformed(Family):
+    """A family on standardised, logged or logit columns.
+
+    The likelihood has the Jacobian, and so is in the data's units and compares with that of any other
+    fit to the same columns. A fitted component has the law of the transformed values in `base`.
+
+    Parameters
+    ----------
+    family : str, Component subclass or Family
+    transforms : {"standard", "log", "logit"}, or dict from columns to those
+        One transform applies to every column that the family takes for an unbounded number. In a
+        dict, a key is a column's name or position, or a tuple of those, and other columns stay as they are.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, family: Any, transforms: str | Mapping[Any, str] = "standard") -> None:
+        kinds: Any
+        if isinstance(transforms, Mapping):
+            kinds = tuple((j, choice(k, "transform", _KINDS)) for key, k in transforms.items() for j in _selectors(key))
+        else:
+            kinds = choice(transforms, "transform", _KINDS)
+        super().__init__(TransformedComponent, base=Family(family), kinds=kinds)
+
+
+def _selectors(key: Any) -> tuple[Selector, ...]:
+    listed = tuple(key) if isinstance(key, Iterable) and not isinstance(key, str | frozenset) else (key,)
+    if not listed or not all(isinstance(j, str | Integral) and not isinstance(j, bool) for j in listed):
+        raise ValueError(f"Give a column by its name or position, or several as a tuple; got {key!r}.")
+    return tuple(str(j) if isinstance(j, str) else int(j) for j in listed)
