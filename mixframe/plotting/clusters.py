@@ -20,6 +20,12 @@ MASSES = (0.5, 0.8, 0.95)
 MAX_POINTS = 10_000
 _MOST_PAIRED = 6
 _CURVE_POINTS = 400
+_GUIDE_BINS = 40
+_SPIKE = 3.0
+"""A curve that is this many times as tall as the histogram is cut off."""
+_HEAPED = 3
+"""Points are jittered if there are this many rows for each."""
+_FEW_VALUES = 30
 
 
 def contours(
@@ -188,17 +194,36 @@ def _point_size(scene: Scene, size: float) -> float:
 def _draw_points(ax: Axes, scene: Scene, pair: list[int], areas: np.ndarray) -> None:
     assert scene.X is not None
     crowded = len(scene.X) > 2000
-    x, y = map(scene.values, pair)
+    x, y = (_spread(scene.values(j), step, j) for j, step in zip(pair, _heaped_steps(scene, pair), strict=True))
     for group in scene.titles:
         mine = (scene.labels == group) & ~np.isnan(x + y)
         look: dict[str, Any] = {"color": style.color(group), "marker": style.marker(group), "rasterized": crowded}
         ax.scatter(x[mine], y[mine], s=areas[mine], alpha=0.35 if crowded else 0.6, linewidths=0, **look)
 
 
+def _heaped_steps(scene: Scene, pair: list[int]) -> list[float]:
+    """If most rows would hide under others, return the step of each column that has few values; otherwise 0."""
+    if scene.X is None:
+        return [0.0, 0.0]
+    points = np.column_stack([scene.values(j) for j in pair])
+    points = points[~np.isnan(points).any(axis=1)]
+    if len(np.unique(points, axis=0)) * _HEAPED > len(points):
+        return [0.0, 0.0]
+    columns = [np.unique(column) for column in points.T]
+    return [float(np.diff(values).min()) if 1 < len(values) <= _FEW_VALUES else 0.0 for values in columns]
+
+
+def _spread(values: np.ndarray, step: float, column: int) -> np.ndarray:
+    """Move each value within its own step, and alike in every panel that shows its column."""
+    return values + step * np.random.default_rng(column).uniform(-0.35, 0.35, len(values)) if step else values
+
+
 def _label_axes(ax: Axes, scene: Scene, pair: list[int]) -> None:
     for axis, column in zip("xy", pair, strict=True):
         ax.locator_params(axis, nbins=6, **({"integer": True} if scene.support(column).discrete else {}))  # type: ignore[arg-type]
-    ax.set(xlabel=style.literal(scene.names[pair[0]]), ylabel=style.literal(scene.names[pair[1]]))
+    steps = _heaped_steps(scene, pair)
+    x, y = (style.literal(scene.names[j]) + " (jittered)" * bool(step) for j, step in zip(pair, steps, strict=True))
+    ax.set(xlabel=x, ylabel=y)
 
 
 def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:
@@ -213,10 +238,26 @@ def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:
     x = _curve_points(max(low, support.lower), min(high, support.upper), whole.draws, support)[:, None]
     for part in parts:
         ax.plot(x, part.weight * part.marginal.density(x), color=style.color(part.group), linewidth=1.8)
-    ax.plot(x, whole.density(x), color=style.INK, linewidth=1, linestyle="--")
+    curve = whole.density(x)
+    ax.plot(x, curve, color=style.INK, linewidth=1, linestyle="--")
     if support.discrete:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_ylim(bottom=0)
+    if not len(values):
+        heights = np.histogram(whole.draws, _GUIDE_BINS, (low, high), density=True)[0]
+    _cut_off_spike(ax, x[:, 0], curve, heights.max())
+
+
+def _cut_off_spike(ax: Axes, x: np.ndarray, curve: np.ndarray, tallest_bar: float) -> None:
+    """Let a spike on a heap of equal values leave the axes, with its height written beside it."""
+    if not curve.max() > _SPIKE * tallest_bar > 0:
+        return
+    top = 1.25 * tallest_bar
+    ax.set_ylim(top=top)
+    place = x[curve.argmax()]
+    side, offset = ("left", 4) if place < (x[0] + x[-1]) / 2 else ("right", -4)
+    look: dict[str, Any] = {"textcoords": "offset points", "ha": side, "va": "top", "fontsize": "small"}
+    ax.annotate(f"peak {curve.max():.3g}", (place, top), (offset, -2), color=style.INK, **look)
 
 
 def _curve_points(low: float, high: float, draws: np.ndarray, support: Support) -> np.ndarray:
