@@ -22,8 +22,8 @@ from mixframe.reports.layout import Report, Table
 
 Group: TypeAlias = tuple[int, ...]
 
-_LEAST_OVERLAP = 0.05
-"""About that of two equal Gaussians that lie four and a half standard deviations apart."""
+_LEAST_OVERLAP = 0.15
+"""About that of two equal Gaussians that lie three and a half standard deviations apart."""
 
 
 @attrs.frozen

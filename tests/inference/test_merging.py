@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import entr
+from sklearn.datasets import load_iris
 
 import mixframe as mf
 from examples.logistic import SkewLogistic
@@ -44,11 +45,24 @@ def test_every_level_and_the_elbow_agree_with_mclust():
 
 @pytest.mark.parametrize(
     ("means", "expected"),
-    [((0,), 1), ((0, 1), 2), ((0, 7, 14), 3), ((0, 1, 14), 2), ((0, 7, 14, 21, 28), 5), ((0, 1, 9, 10, 18, 19), 3)],
+    [
+        ((0,), 1),
+        ((0, 1), 2),
+        ((0, 7, 14), 3),
+        ((0, 1, 14), 2),
+        ((0, 4, 14), 3),
+        ((0, 7, 14, 21, 28), 5),
+        ((0, 1, 9, 10, 18, 19), 3),
+    ],
 )
 def test_the_default_joins_overlapping_components_and_no_others(means, expected):
     mixture = on_a_line(*means)
     assert mf.merge(mixture, mixture.sample(900, 0)).n_clusters == expected
+
+
+def test_three_species_stay_apart():
+    iris = load_iris()
+    assert mf.merge(brief(n_components=3, init=iris.target).fit(iris.data), iris.data).n_clusters == 3
 
 
 @given(seed=st.integers(0, 2**32), size=st.integers(1, 5))
