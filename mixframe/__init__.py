@@ -19,6 +19,7 @@ from mixframe.components.variance_gamma import VarianceGamma
 from mixframe.em.convergence import Aitken, Convergence, GainThreshold
 from mixframe.em.criteria import Criterion
 from mixframe.em.history import Iteration, Restart
+from mixframe.em.prior import Prior
 from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution
 from mixframe.family import Family
@@ -67,6 +68,7 @@ __all__ = [
     "MultipleScaledT",
     "Noise",
     "NormalInverseGaussian",
+    "Prior",
     "RandomPartition",
     "Restart",
     "ShortEM",

@@ -16,8 +16,11 @@ from mixframe.data.impossible import Verdicts
 from mixframe.data.labels import encode_labels, label_vector, unknown
 from mixframe.data.opening import open_labelled
 from mixframe.data.rows import Block, Rows
+from mixframe.data.survey import Survey
 from mixframe.em.history import Iteration
-from mixframe.em.search.plan import GivenLabels
+from mixframe.em.prior import estimated_clusters
+from mixframe.em.search.outcome import Outcome
+from mixframe.em.search.plan import GivenLabels, Plan
 from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.reading import attach, plan_of
 from mixframe.mixture import Mixture
@@ -38,7 +41,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
     unlabeled : optional
         The value in `y` that marks an unknown label, such as −1 or "?". NaN stands for every kind
         of missing value. By default all rows are labelled.
-    n_init, init, convergence, max_iter, search, resolution, n_jobs, random_state, callback, progress
+    prior, n_init, init, convergence, max_iter, search, resolution, n_jobs, random_state, callback, progress
         As for `MixtureModel`, except that `init` cannot be labels.
 
     Attributes
@@ -61,6 +64,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         n_components: int | Mapping[Any, int] = 1,
         unlabeled: Any = None,
         *,
+        prior: Any = None,
         n_init: int = 10,
         init: Any = "auto",
         convergence: Any = "aitken",
@@ -75,6 +79,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         self.family = family
         self.n_components = n_components
         self.unlabeled = unlabeled
+        self.prior = prior
         self.n_init = n_init
         self.init = init
         self.convergence = convergence
@@ -105,7 +110,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         if isinstance(plan.init, GivenLabels) or plan.noise:
             raise ValueError("A classifier's init must be an initialiser or a Mixture without noise, not labels.")
         rows = attrs.evolve(attach([plan], rows), classes=codes)
-        self._store(*self._run(plan, rows), rows)
+        self._store(*self._run(plan, rows, more_notes=partial(_small_class_notes, plan, classes)), rows)
         self.classes_, self.component_classes_, self._n_gaps = classes, owners, n_gaps
         return self
 
@@ -154,6 +159,25 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         check_is_fitted(self)
         titles = [f"{g} ({self.classes_[k]})" for g, k in enumerate(self.component_classes_)]
         return summarize(self, titles, n_gaps=self._n_gaps)
+
+
+def _small_class_notes(plan: Plan, classes: np.ndarray, outcome: Outcome, found: Survey) -> list[str]:
+    """Under maximum likelihood, a component with far more parameters than rows turns flat, and claims few new rows."""
+    mixture, data = outcome.mixture, found.data
+    if plan.prior or mixture is None or plan.owners is None:
+        return []
+    small: dict[str, None] = {}
+    for g in estimated_clusters(mixture):
+        component, n_rows = mixture.components[g], mixture.weights[g] * data.total_weight / data.row_weight
+        if n_rows < component._ample_rows and 2 * n_rows < component.n_parameters - component.n_shared_parameters:
+            small[repr(classes.tolist()[plan.owners[g]])] = None
+    if not small:
+        return []
+    return [
+        f"The class{'es' * (len(small) > 1)} {', '.join(list(small)[:8])} {'have' if len(small) > 1 else 'has'} too "
+        f"few rows to fix a component on {mixture.n_features} columns, so new rows will often be given to another. "
+        'Pass prior="auto", or share the scale with a structure such as "EEE".'
+    ]
 
 
 def _required(y: Any) -> Any:

@@ -38,6 +38,8 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         Add a uniform `Noise` component, last, whose rows are labelled −1.
     proportions : None, "equal" or array-like of shape (G,), default None
         The clusters' weights, if they are not to be estimated. With noise they share what it leaves.
+    prior : None, "auto" or Prior, default None
+        None is maximum likelihood. "auto" is `Prior()`, which makes a fit to few rows hold on new ones.
     n_init : int, default 10
         The number of starts. Labels, a mixture or a single component need only one.
     init : str, Initializer, list of those, array of labels or Mixture, default "auto"
@@ -85,6 +87,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         *,
         noise: bool = False,
         proportions: Any = None,
+        prior: Any = None,
         n_init: int = 10,
         init: Any = "auto",
         convergence: Any = "aitken",
@@ -100,6 +103,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         self.n_components = n_components
         self.noise = noise
         self.proportions = proportions
+        self.prior = prior
         self.n_init = n_init
         self.init = init
         self.convergence = convergence

@@ -58,6 +58,7 @@ FEATURES = {
     "weights of zero": lambda case: attrs.evolve(case, weights=case.weights * (np.arange(N) % 9 > 0)),
     "noise": lambda case: case.with_options(noise=True),
     "equal proportions": lambda case: case.with_options(proportions="equal"),
+    "a prior": lambda case: case.with_options(prior="auto"),
     "a given resolution": lambda case: case.with_options(resolution=0.5),
 }
 

@@ -23,6 +23,12 @@ def _in_fold(fold: int, n_folds: int, seed: int, inside: bool, index: Labels) ->
     return ((index + turn) % n_folds == fold) == inside
 
 
+def split(rows: Rows, fold: int, n_folds: int, seed: int) -> tuple[Rows, Rows]:
+    """Return the rows outside a fold, and those in it."""
+    train, test = (attrs.evolve(rows, keep=partial(_in_fold, fold, n_folds, seed, side)) for side in (False, True))
+    return train, test
+
+
 def held_out_deviances(
     plans: list[Plan], rows: Rows, resolution: Any, seed: int, n_folds: int, tick: Callable[[float], object]
 ) -> tuple[list[float | str], list[float]]:
@@ -30,7 +36,7 @@ def held_out_deviances(
     deviances: list[Any] = [0.0] * len(plans)
     overcounts = [0.0] * len(plans)
     for fold in range(n_folds):
-        train, test = (attrs.evolve(rows, keep=partial(_in_fold, fold, n_folds, seed, side)) for side in (False, True))
+        train, test = split(rows, fold, n_folds, seed)
         outcomes, found = run_plans(plans, train, resolution, seed, tick)
         for i, outcome in enumerate(outcomes):
             if isinstance(outcome, str):

@@ -1,7 +1,7 @@
 """Fit families × numbers of components as one pool of jobs, and rank the fits."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -9,16 +9,13 @@ import attrs
 
 from mixframe.basics.aliases import Seed
 from mixframe.basics.arguments import choice, seed_entropy, whole_number
-from mixframe.comparison.folds import held_out_deviances
-from mixframe.comparison.ranking import doubts, rank
-from mixframe.comparison.result import Candidate, Comparison
-from mixframe.em.cells import overcount
+from mixframe.comparison.coinciding import simplest_form
+from mixframe.comparison.contest import Contest, Entry
+from mixframe.comparison.ranking import doubts, prior_note, remarks
+from mixframe.comparison.result import Comparison
 from mixframe.em.criteria import CRITERIA, Criterion
-from mixframe.em.e_pass import Problem
-from mixframe.em.search.outcome import Outcome
 from mixframe.estimator import MixtureModel
 from mixframe.family import Families, Family, families_of, label_of, option_names, same_families
-from mixframe.fitting.core import run_plans
 from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.numerics.structures import STRUCTURES
 from mixframe.reports.diagnostics import degeneracy_note, share_notes, stop_note, warn_once
@@ -34,6 +31,7 @@ def compare(
     structures: str | Sequence[str] | None = None,
     noise: bool = False,
     proportions: Any = None,
+    prior: Any = None,
     sample_weight: Any = None,
     cv: int = 5,
     n_init: int = 10,
@@ -55,15 +53,16 @@ def compare(
         An entry that is itself a list is one mixture of different families, fitted at its own size.
         It may hold known components.
     n_components : int or iterable of int, default range(1, 6)
-    criterion : {"bic", "icl", "aic", "aic3", "cv"} or Criterion, default "bic"
+    criterion : {"bic", "icl", "aic", "aic3", "cv", "validated"} or Criterion, default "bic"
         Lower is better. "cv" is −2 × the held-out log-likelihood, summed over the folds.
+        "validated" picks the size of each family by BIC, and ranks those fits by that held-out score.
     structures : "all", str or list of str, optional
         Try these covariance structures, or all 14, for each family that has a scale matrix and no
         structure of its own.
     sample_weight : array-like of shape (n,), optional
     cv : int, default 5
-        The number of folds for `criterion="cv"`. Each is fitted afresh.
-    noise, proportions, n_init, init, convergence, max_iter, search, resolution, n_jobs, random_state
+        The number of folds for "cv" and "validated".
+    noise, proportions, prior, n_init, init, convergence, max_iter, search, resolution, n_jobs, random_state
         As for `MixtureModel`.
     progress : bool, optional
         Whether to show a progress bar. By default, only on long runs in a terminal or notebook.
@@ -74,52 +73,51 @@ def compare(
         Every fit, with the failed and degenerate ones ranked last.
     """
     if not callable(criterion):
-        criterion = choice(criterion, "criterion", (*CRITERIA, "cv"))
-    n_folds = whole_number(cv, "cv", 2) if criterion == "cv" else 0
+        criterion = choice(criterion, "criterion", (*CRITERIA, "cv", "validated"))
+    n_folds = whole_number(cv, "cv", 2) if criterion in ("cv", "validated") else 0
     shared = {"noise": noise, "n_init": n_init, "init": init, "convergence": convergence, "max_iter": max_iter}
-    shared |= {"resolution": resolution, "search": search, "proportions": proportions}
-    cells = _cells(_expand(families, structures), n_components)
-    models = [MixtureModel(f, size, n_jobs=n_jobs, random_state=random_state, **shared) for _, f, size in cells]
+    shared |= {"resolution": resolution, "search": search, "proportions": proportions, "prior": prior}
+    wanted = _labelled_fits(_expand(families, structures), n_components)
+
     rows, start = open_with_start(X, init, sample_weight, n_jobs)
-    plans = [plan_of(model, model.n_components, rows.X.shape[1], init=start) for model in models]
-    rows = attach(plans, rows)
+    entries = []
+    for (label, *aliases), family, size in _without_repeats(wanted, rows.X.shape[1]):
+        model = MixtureModel(family, size, n_jobs=n_jobs, random_state=random_state, **shared)
+        entries.append(Entry(label, tuple(aliases), model, plan_of(model, size, rows.X.shape[1], init=start)))
+    rows = attach([entry.plan for entry in entries], rows)
     if n_folds > len(rows.X):
         raise ValueError(f"cv is {n_folds}, but X has only {len(rows.X)} rows.")
-    seed = seed_entropy(random_state)
 
-    built_in = criterion if isinstance(criterion, str) else None
-    with progress_bar(len(plans) * (n_folds + 1), "Fitting", progress) as bar:
-        outcomes, found = run_plans(plans, rows, resolution, seed, bar.update, built_in)
-        held_out, held_out_overcounts = held_out_deviances(plans, rows, resolution, seed, n_folds, bar.update)
-
-    candidates = []
-    for (label, _, size), model, outcome, deviance in zip(cells, models, outcomes, held_out, strict=True):
-        if isinstance(outcome, Outcome):
-            model._adopt(outcome, found, rows)
-            score = deviance if n_folds else _score(criterion, model, X, sample_weight)
-            candidates.append(Candidate._of(label, size, model, score))
+    formula = None if callable(criterion) or criterion == "cv" else "bic" if criterion == "validated" else criterion
+    with progress_bar(len(entries), "Fitting", progress) as bar:
+        score = partial(_score, formula or criterion, X, sample_weight)
+        contest = Contest(entries, rows, resolution, seed_entropy(random_state), bar, score, formula)
+        contest.fit_all()
+        if criterion == "cv":
+            ranked = contest.cross_validated_ranking(n_folds)
         else:
-            candidates.append(Candidate(label, size, "failed", outcome))
-
-    @cache
-    def overcount_of(k: int) -> float:
-        return held_out_overcounts[k] if n_folds else overcount(models[k].mixture_, Problem(rows, found.data))
-
-    places = {(label, size): k for k, (label, _, size) in enumerate(cells)}
-    ranked = rank(candidates, (lambda c: overcount_of(places[c.family, c.n_components])) if built_in else None)
-    result = Comparison(built_in or str(getattr(criterion, "__name__", type(criterion).__name__)), tuple(ranked))
-    leading_plan = plans[places[ranked[0].family, ranked[0].n_components]]
-    notes, stop = found.notes_for(leading_plan.noise, leading_plan.by_column), None
-    if ranked[0].status == "failed":
-        notes.append(f"Every fit failed. {ranked[0].reason}")
-    else:
-        best, penalized = result.best._best, built_in in CRITERIA
-        result = attrs.evolve(result, notes=tuple(doubts(ranked, result.criterion_title, penalized)))
-        notes += [degeneracy_note(best)] if best.degenerate else []
-        notes += [*result.notes, *(share_notes(rows.weights) if penalized else [])]
-        stop = stop_note(best, max_iter, convergence is not None)
-    warn_once(notes, stop, stacklevel=2)
+            ranked = contest.validated_ranking(n_folds) if n_folds else contest.ranking()
+        name = criterion if isinstance(criterion, str) else getattr(criterion, "__name__", type(criterion).__name__)
+        result, warnings, stop = _with_notes(Comparison(str(name), tuple(ranked)), contest)
+    warn_once(warnings, stop, stacklevel=2)
     return result
+
+
+def _with_notes(result: Comparison, contest: Contest) -> tuple[Comparison, list[str], str | None]:
+    """Add the notes under the table. Return also what to warn of, and why the winner did not converge."""
+    ranked = list(result.candidates)
+    plan = contest.entry_of(ranked[0]).plan
+    warnings = [] if plan.adapts else contest.found.notes_for(plan.noise, plan.by_column)
+    if ranked[0].status == "failed":
+        return result, [*warnings, f"Every fit failed. {ranked[0].reason}"], None
+    best, from_likelihood = result.best._best, result.criterion == contest.formula
+    notes = doubts(ranked, result.criterion_title, from_likelihood)
+    if from_likelihood and plan.convergence and not plan.prior and (rival := contest.winner_under_prior(ranked)):
+        notes.append(prior_note(ranked[0], rival))
+    warnings += [degeneracy_note(best)] if best.degenerate else []
+    warnings += [*notes, *(share_notes(contest.rows.weights) if contest.formula else [])]
+    stop = stop_note(best, plan.max_iter, plan.convergence is not None)
+    return attrs.evolve(result, notes=(*notes, *remarks(ranked))), warnings, stop
 
 
 def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Families]:
@@ -142,7 +140,7 @@ def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Famil
     ]
 
 
-def _cells(families: list[Families], n_components: Any) -> list[tuple[str, Any, int]]:
+def _labelled_fits(families: list[Families], n_components: Any) -> list[tuple[str, Any, int]]:
     """Return the label, `family` argument and size of each fit."""
     given = (
         n_components
@@ -152,20 +150,37 @@ def _cells(families: list[Families], n_components: Any) -> list[tuple[str, Any, 
     sizes = list(dict.fromkeys(whole_number(size, "n_components") for size in given))
     if not sizes:
         raise ValueError("n_components is empty; give at least one number.")
-    cells, labels = [], []
+    fits, labels = [], []
     for i, family in enumerate(families):
         if not any(same_families(family, earlier) for earlier in families[:i]):
             labels.append(label := label_of(family))
             if labels.count(label) > 1:
                 label += f" #{labels.count(label)}"
             if isinstance(family, tuple):
-                cells.append((label, list(family), len(family)))
+                fits.append((label, list(family), len(family)))
             else:
-                cells += [(label, family, size) for size in sizes]  # type: ignore[misc]
-    return cells
+                fits += [(label, family, size) for size in sizes]  # type: ignore[misc]
+    return fits
 
 
-def _score(criterion: Any, model: MixtureModel, X: Any, sample_weight: Any) -> float | str:
+def _without_repeats(fits: list[tuple[str, Any, int]], n_features: int) -> list[tuple[list[str], Any, int]]:
+    """Keep the first of the fits that are one model, with the labels of them all."""
+    kept: list[tuple[list[str], Any, int]] = []
+    forms: list[Families] = []
+    for label, family, size in fits:
+        form = simplest_form(families_of(family), size, n_features)
+        same = (fit for fit, other in zip(kept, forms, strict=True) if fit[2] == size and same_families(form, other))
+        if earlier := next(same, None):
+            earlier[0].append(label)
+        else:
+            kept.append(([label], family, size))
+            forms.append(form)
+    return kept
+
+
+def _score(criterion: Any, X: Any, sample_weight: Any, model: MixtureModel) -> float:
+    if criterion == "cv":
+        return 0.0  # The folds come later.
     if isinstance(criterion, str):
         return CRITERIA[criterion](model._evidence)
     return float(criterion(model, X, **({} if sample_weight is None else {"sample_weight": sample_weight})))

@@ -8,7 +8,7 @@ import attrs
 from mixframe.comparison.result import Candidate
 from mixframe.reports.diagnostics import failed_cells_note, likelier_start
 
-_CLEAR_LEAD = 2.0
+CLEAR_LEAD = 2.0
 """The cell likelihood is an estimate, so it must favour another fit by this much to overturn a ranking."""
 
 
@@ -19,17 +19,13 @@ def _order(candidates: Sequence[Candidate], score: Callable[[Candidate], float])
     return sorted(candidates, key=key)
 
 
-def _is_sound(candidate: Candidate) -> bool:
-    return candidate.status in ("ok", "not converged")
-
-
 def rank(candidates: Sequence[Candidate], overcount: Callable[[Candidate], float] | None) -> list[Candidate]:
     """Order the fits by their scores, or by those from the cell likelihood if it names another winner."""
     ranked = _order(candidates, lambda c: c.score)
-    sound = [c for c in ranked if _is_sound(c)]
+    sound = [c for c in ranked if c._is_sound]
     if overcount is None or len(sound) < 2:
         return ranked
-    to_beat = sound[0].score + 2 * overcount(sound[0]) - _CLEAR_LEAD
+    to_beat = sound[0].score + 2 * overcount(sound[0]) - CLEAR_LEAD
     if not any(c.score < to_beat and c.score + 2 * overcount(c) < to_beat for c in sound[1:]):
         return ranked
     both = [c if c.status == "failed" else attrs.evolve(c, cell_score=c.score + 2 * overcount(c)) for c in ranked]
@@ -44,7 +40,7 @@ def doubts(ranked: Sequence[Candidate], title: str, from_likelihood: bool) -> li
     """
     leader, notes = ranked[0], []
     if not math.isnan(leader.cell_score):
-        overturned = min((c for c in ranked if _is_sound(c)), key=lambda c: c.score)
+        overturned = min((c for c in ranked if c._is_sound and not math.isnan(c.score)), key=lambda c: c.score)
         notes.append(
             f"{_name(overturned)} has the lowest {title}, but owes it to spikes on recorded values. The ranking is "
             "by the cell likelihood, which averages the density over the step to which each value was rounded."
@@ -65,14 +61,14 @@ def _set_aside(ranked: Sequence[Candidate], title: str) -> list[str]:
         if likelier := likelier_start(candidate.model.restarts_):
             score -= 2 * (likelier[0] - candidate.model.log_likelihood_)
             reason = likelier[1]
-        if reason and score < ranked[0].score - _CLEAR_LEAD:
+        if reason and score < ranked[0].score - CLEAR_LEAD:
             return [f"A fit of {_name(candidate)} with a lower {title}, {score:.2f}, was set aside: {reason}."]
     return []
 
 
 def _within_scatter(ranked: Sequence[Candidate]) -> list[str]:
     leader = ranked[0]
-    for rival in filter(_is_sound, ranked[1:]):
+    for rival in (c for c in ranked[1:] if c._is_sound):
         assert rival.model is not None
         behind = rival._ranking_score - leader._ranking_score
         if behind < (scatter := 2 * rival.model._best.scatter):
@@ -82,6 +78,28 @@ def _within_scatter(ranked: Sequence[Candidate]) -> list[str]:
                 "and a larger n_init."
             ]
     return []
+
+
+def prior_note(winner: Candidate, rival: Candidate) -> str:
+    return (
+        f"With a prior, {_name(rival)} would win: {_name(winner)} owes its lead to sharp edges or flat components, "
+        'which seldom hold on new rows. Pass prior="auto", and criterion="validated" to check the leaders.'
+    )
+
+
+def remarks(ranked: Sequence[Candidate]) -> list[str]:
+    """Return what a reader of the table should know, and what is no cause for a warning."""
+    winner, notes = ranked[0], []
+    sizes = [c.n_components for c in ranked if set(c._labels) & set(winner._labels)]
+    if winner._is_sound and min(sizes) < winner.n_components == max(sizes):
+        notes.append(f"The best size, G = {winner.n_components}, is the largest that was tried. More may be better.")
+    if level := [c for c in ranked[1:] if c._ranking_score - winner._ranking_score <= c.standard_error]:
+        more = f" and {len(level) - 3} more" if len(level) > 3 else ""
+        notes.append(
+            f"The lead over {', '.join(map(_name, level[:3]))}{more} is within its standard error, so other rows "
+            "could give another winner."
+        )
+    return notes
 
 
 def _name(candidate: Candidate) -> str:

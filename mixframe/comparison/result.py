@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
@@ -31,10 +31,16 @@ class Candidate:
     reason : str
         Why the fit is degenerate or failed; otherwise empty.
     score : float
-        The criterion, lower being better; NaN if the fit failed.
+        The criterion, lower being better; NaN if the fit failed, or if "validated" did not choose its size.
     model : MixtureModel or None
     cell_score : float
         The criterion from the cell likelihood, if that named another winner; otherwise NaN.
+    standard_error : float
+        For "validated", that of the difference from the winner's score; otherwise NaN.
+    searched : bool
+        False if the fit was too far behind to get the whole search, so that a fit of its own may be likelier.
+    aliases : tuple of str
+        The other families of the comparison that give the same model at this size.
     """
 
     family: str
@@ -44,6 +50,26 @@ class Candidate:
     score: float = math.nan
     model: MixtureModel | None = attrs.field(default=None, repr=False)
     cell_score: float = attrs.field(default=math.nan, kw_only=True, repr=False)
+
+    standard_error: float = attrs.field(default=math.nan, kw_only=True, repr=False)
+    searched: bool = attrs.field(default=True, kw_only=True, repr=False)
+    aliases: tuple[str, ...] = attrs.field(default=(), kw_only=True, repr=False)
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return self.family, *self.aliases
+
+    @property
+    def _is_sound(self) -> bool:
+        return self.status in ("ok", "not converged")
+
+    @property
+    def _note(self) -> str:
+        notes = [] if self.status == "ok" else [f"{self.status}: {self.reason}" if self.reason else self.status]
+        if self.model and not self.searched:
+            has_moves = self.model._best.n_tried > len(self.model.restarts_)
+            notes.append("partly searched" if has_moves else "not searched")
+        return "; ".join(notes)
 
     @property
     def _ranking_score(self) -> float:
@@ -92,7 +118,7 @@ class Comparison(Report):
             raise KeyError(f"Give a family and a number of components, such as result['mssal', 2]; got {key!r}.")
         family, size = key
         sized = [c for c in self.candidates if c.n_components == size]
-        found = [c for c in sized if isinstance(family, str) and c.family.lower() == family.lower()]
+        found = [c for c in sized if isinstance(family, str) and family.lower() in map(str.lower, c._labels)]
         if not found:
             try:
                 wanted = families_of(family)
@@ -101,7 +127,8 @@ class Comparison(Report):
             found = [
                 c
                 for c in sized
-                if (same_families(families_of(c.model.family), wanted) if c.model else c.family == label_of(wanted))
+                if label_of(wanted) in c.aliases
+                or (same_families(families_of(c.model.family), wanted) if c.model else c.family == label_of(wanted))
             ]
         if not found:
             labels = ", ".join(dict.fromkeys(c.family for c in self.candidates))
@@ -127,12 +154,20 @@ class Comparison(Report):
             "log_likelihood": model.log_likelihood_ if model else math.nan,
             "n_parameters": model.n_parameters_ if model else math.nan,
             **{name: formula(model._evidence) if model else math.nan for name, formula in CRITERIA.items()},
-            **({"cv": candidate.score} if self.criterion == "cv" else {}),
+            **({self.criterion: candidate.score} if self.criterion in ("cv", "validated") else {}),
+            **({"standard_error": candidate.standard_error} if self.criterion == "validated" else {}),
         }
         cell = {"family": candidate.family, "n_components": candidate.n_components, "score": candidate.score}
         search = {name: getattr(model._best, name) if model else 0 for name in ("n_found", "n_tried")}
         verdict = {"status": candidate.status, "reason": candidate.reason}
-        return {**cell, **figures, **verdict, **search, "cell_score": candidate.cell_score}
+        return {
+            **cell,
+            **figures,
+            **verdict,
+            **search,
+            "cell_score": candidate.cell_score,
+            "searched": candidate.searched,
+        }
 
     @property
     def criterion_title(self) -> str:
@@ -147,27 +182,40 @@ class Comparison(Report):
         return self._ranking(len(self) if len(self) <= _SHOWN_WHOLE else _LEADERS)
 
     def _ranking(self, n_fits: int) -> list[str | Table]:
-        leader, rows = self.candidates[0], []
-        by_cell, title = not math.isnan(leader.cell_score), self.criterion_title
-        header = ["rank", "family", "G", *[f"cell {title}"] * by_cell, title, "behind", "log L", "parameters", "found"]
-        for place, c in enumerate(self.candidates[:n_fits], 1):
-            figures = [""] * (len(header) - 3)
-            if c.model and c.status != "failed":
-                behind = "" if c.status == "degenerate" else f"{c._ranking_score - leader._ranking_score:.2f}"
-                best = c.model._best
-                figures = [*[f"{c.cell_score:.2f}"] * by_cell, f"{c.score:.2f}", behind]
-                figures += [
-                    f"{c.model.log_likelihood_:.2f}",
-                    str(c.model.n_parameters_),
-                    f"{best.n_found}/{best.n_tried}",
-                ]
-            note = "" if c.status == "ok" else f"{c.status}: {c.reason}" if c.reason else c.status
-            rows.append([str(place), c.family, str(c.n_components), *figures, note])
-        table = Table(
-            [*header, "note" if any(row[-1] for row in rows) else ""], rows, "><" + ">" * (len(header) - 2) + "<"
-        )
-        parts: list[str | Table] = [f"Mixtures ranked by {'cell ' * by_cell}{title} (lower is better)", table]
+        shown, title = self.candidates[:n_fits], self.criterion_title
+        columns = self._columns()
+        rows = [
+            [str(place), c.family, str(c.n_components), *(_cell(c, show) for show in columns.values()), c._note]
+            for place, c in enumerate(shown, 1)
+        ]
+        header = ["rank", "family", "G", *columns, "note" if any(c._note for c in shown) else ""]
+        ranked_by = f"cell {title}" if f"cell {title}" in columns else title
+        parts: list[str | Table] = [
+            f"Mixtures ranked by {ranked_by}{' deviance' * (title == 'validated')} (lower is better)",
+            Table(header, rows, "><" + ">" * (len(header) - 3) + "<"),
+        ]
         if rest := Counter(c.status for c in self.candidates[n_fits:]):
             counts = ", ".join(f"{count} {status}" for status, count in rest.items())
             parts.append(f"And {rest.total()} more ({counts}). summary() and to_frame() show all.")
         return [*parts, *(textwrap.fill(note, 110) for note in self.notes)]
+
+    def _columns(self) -> dict[str, Callable[[Any], float | str]]:
+        """Return the title of each column of figures, and how to get its value from a fitted candidate."""
+        leader, title = self.candidates[0], self.criterion_title
+        columns: dict[str, Callable[[Any], float | str]] = {}
+        if not math.isnan(leader.cell_score):
+            columns[f"cell {title}"] = lambda c: c.cell_score
+        columns[title] = lambda c: c.score
+        columns["behind"] = lambda c: c._ranking_score - leader._ranking_score if c._is_sound else ""
+        if self.criterion == "validated":
+            columns["± error"] = lambda c: "" if c is leader else c.standard_error
+            columns["BIC"] = lambda c: CRITERIA["bic"](c.model._evidence)
+        columns["log L"] = lambda c: c.model.log_likelihood_
+        columns["parameters"] = lambda c: str(c.model.n_parameters_)
+        columns["found"] = lambda c: f"{c.model._best.n_found}/{c.model._best.n_tried}"
+        return columns
+
+
+def _cell(candidate: Candidate, show: Callable[[Candidate], float | str]) -> str:
+    value = show(candidate) if candidate.model and candidate.status != "failed" else ""
+    return value if isinstance(value, str) else "" if math.isnan(value) else f"{value:.2f}"

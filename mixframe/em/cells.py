@@ -15,7 +15,7 @@ from mixframe.data.threads import one_native_thread
 from mixframe.em.e_pass import Problem, posterior, row_sums
 from mixframe.em.failures import StartError
 from mixframe.mixture import Mixture
-from mixframe.protocol.support import REAL, Support, fold_rows, supports_of
+from mixframe.protocol.support import REAL, Support, agreed_supports, fold_rows
 
 _OFFSETS = 32
 _VALUES_AT_ONCE = 100_000
@@ -45,8 +45,7 @@ def overcount(mixture: Mixture, problem: Problem) -> float:
 
 def _supports(mixture: Mixture) -> tuple[Support, ...]:
     """Return the support that the clusters agree on in each column, or nothing if all are real."""
-    declared = {supports_of(c, mixture.n_features) for c in mixture.components if not c.is_noise}
-    supports = tuple(column[0] if len(set(column)) == 1 else REAL for column in zip(*declared, strict=True))
+    supports = agreed_supports([c for c in mixture.components if not c.is_noise], mixture.n_features)
     return () if set(supports) <= {REAL} else supports
 
 

@@ -2,12 +2,13 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Protocol
 
 import attrs
 import numpy as np
+from scipy.special import xlogy
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.batch import Batch
@@ -34,12 +35,40 @@ class HeldRows:
 
 
 @attrs.frozen(eq=False)
+class ImaginaryRows:
+    """A prior, as weighted rows that each belong to one component. They add Σ weight × log f to the objective.
+
+    They take no part in the mixing weights. For those, `counts` are added to the components' sizes.
+    """
+
+    rows: HeldRows
+    counts: Array
+
+    @classmethod
+    def of(cls, points: Mapping[int, Array], weight: float, counts: Array) -> "ImaginaryRows | None":
+        """Share a weight among the points of each of some components. Without any, there is no prior."""
+        if not points:
+            return None
+        X, lengths = np.asfortranarray(np.concatenate(list(points.values()))), [len(own) for own in points.values()]
+        shares, classes = np.repeat(weight / np.array(lengths), lengths), np.repeat(list(points), lengths)
+        return cls(HeldRows(Block(X, np.arange(len(X)), shares, classes)), counts)
+
+    def totals(self, batch: Batch) -> "Totals":
+        """Pass over them as labelled rows, with every component a class of its own."""
+        unweighted = attrs.evolve(batch, weights=np.ones_like(batch.weights))
+        totals = self.rows.reduce(partial(_block_totals, unweighted, np.arange(len(self.counts))))
+        log_prior = totals.log_likelihoods + xlogy(self.counts, batch.weights).sum(axis=-1)
+        return Totals(log_prior, np.zeros_like(totals.sizes), totals.stats)
+
+
+@attrs.frozen(eq=False)
 class Problem:
     """What EM is run on. With `owners`, the class of each component, a labelled row stays in its class."""
 
     rows: Blocks
     data: DataSummary
     owners: Labels | None = None
+    imaginary: ImaginaryRows | None = None
 
     @property
     def total_weight(self) -> float:
@@ -66,7 +95,8 @@ class Totals:
 
 
 def e_pass(batch: Batch, problem: Problem) -> Totals:
-    return problem.rows.reduce(partial(_block_totals, batch, problem.owners))
+    totals = problem.rows.reduce(partial(_block_totals, batch, problem.owners))
+    return totals if problem.imaginary is None else totals + problem.imaginary.totals(batch)
 
 
 def _block_totals(batch: Batch, owners: Labels | None, block: Block) -> Totals:

@@ -18,7 +18,8 @@ class Restart:
     initializer : str
         How it began.
     trace : ndarray
-        The log-likelihood after each iteration; empty if the start failed.
+        The log-likelihood after each iteration; empty if the start failed. For the best start under
+        a prior, it is the objective in the last stage.
     converged : bool
     degeneracy : str or None
         Why the fit is degenerate, if it is.
@@ -37,6 +38,8 @@ class Restart:
         For the best start: how many starts and moves reached its maximum, and how many were tried.
     scatter : float
         For the best start: about how much log-likelihood another search might add.
+    log_prior : float or None
+        For the best start under a prior: what the imaginary rows add to the last entry of `trace`.
     """
 
     index: int
@@ -52,11 +55,12 @@ class Restart:
     n_found: int = attrs.field(default=0, kw_only=True)
     n_tried: int = attrs.field(default=0, kw_only=True)
     scatter: float = attrs.field(default=0.0, kw_only=True)
+    log_prior: float | None = attrs.field(default=None, kw_only=True)
 
     @property
     def log_likelihood(self) -> float | None:
         """The last log-likelihood, or None if the start failed."""
-        return float(self.trace[-1]) if len(self.trace) else None
+        return float(self.trace[-1]) - (self.log_prior or 0.0) if len(self.trace) else None
 
     @property
     def n_iter(self) -> int:

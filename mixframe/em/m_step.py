@@ -27,7 +27,8 @@ def m_step(batch: Batch, totals: Totals, step_lengths: Array, problem: Problem) 
                 stacks[k] = stacks[k].m_step(stats, step_lengths)
             else:
                 stacks[k] = _update_occupied(stacks[k], stats, step_lengths, n_rows[:, layout.groups[k]])
-    weights = totals.sizes / totals.sizes.sum(axis=1, keepdims=True)
+    counts = totals.sizes if problem.imaginary is None else totals.sizes + problem.imaginary.counts
+    weights = counts / counts.sum(axis=1, keepdims=True)
     if layout.fixed_weights:
         weights = keeping_proportions(batch.weights, weights, layout.is_noise)
     return Batch(weights, stacks, layout)

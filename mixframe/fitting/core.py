@@ -1,7 +1,7 @@
 """What the two estimators share: running a fit, its attributes, and opening later data."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Names, Seed
 from mixframe.basics.arguments import seed_entropy
+from mixframe.data.floors import Floor
 from mixframe.data.opening import open_labelled
 from mixframe.data.resolution import checked_resolution
 from mixframe.data.rows import Rows
@@ -26,28 +27,48 @@ from mixframe.protocol.base import Component
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note, warn_once
 from mixframe.reports.progress import progress_bar
 
+Notes: TypeAlias = Callable[[Outcome, Survey], list[str]]
+"""What an estimator has to add to the warning of a fit."""
+
 
 def run_plans(
-    plans: Sequence[Plan], rows: Rows, resolution: Any, seed: int, progress: Progress, criterion: Any = None
+    plans: Sequence[Plan],
+    rows: Rows,
+    resolution: Any,
+    seed: int,
+    progress: Progress,
+    criterion: str | None = None,
+    found: Survey | None = None,
 ) -> tuple[list[Outcome | str], Survey]:
-    """Fit all plans as one pool. One that cannot be fitted gets its reason in place of an outcome."""
+    """Fit all plans as one pool. One that cannot be fitted gets its reason in place of an outcome.
+
+    With a `criterion`, the search favours the fits that may lead by it. `found` is an earlier survey of the rows.
+    """
     results: dict[int, Outcome | str] = {}
-    steps = checked_resolution(resolution, rows.X.shape[1], rows.names)
     with one_native_thread():
-        found = survey(rows, all(plan.by_column for plan in plans), steps)
+        found = found or survey(rows, all(plan.by_column for plan in plans), _steps(plans[0], rows, resolution))
         n_distinct = count_distinct(rows, max(len(plan.families) for plan in plans))
         for k, plan in enumerate(plans):
             try:
                 require_enough_rows(plan, found.n_rows, n_distinct)
             except ValueError as error:
                 results[k] = str(error)
-        penalty = {"bic": np.log(found.data.total_weight), "aic": 2.0, "aic3": 3.0}.get(criterion)
+        penalty = {"bic": np.log(found.data.total_weight), "aic": 2.0, "aic3": 3.0}.get(criterion or "")
         feasible = [k for k in range(len(plans)) if k not in results]
         for k, outcome in zip(
             feasible, fit_plans([plans[k] for k in feasible], rows, found, seed, progress, penalty), strict=True
         ):
             results[k] = outcome if outcome.mixture else failure_reason(outcome.restarts)
     return [results[k] for k in range(len(plans))], found
+
+
+def _steps(plan: Plan, rows: Rows, resolution: Any) -> Array:
+    """Return the steps that are given. A few rows to adapt to cannot show theirs, so the prior's mixture does."""
+    steps = checked_resolution(resolution, rows.X.shape[1], rows.names)
+    if plan.prior is None or plan.prior.mixture is None:
+        return steps
+    floors = [getattr(component, "floor", None) for component in plan.prior.mixture.components]
+    return np.where(np.isnan(steps), next((f.resolution for f in floors if isinstance(f, Floor)), 0.0), steps)
 
 
 class FitFailure(ValueError):
@@ -67,7 +88,9 @@ class MixtureEstimator(BaseEstimator):
     n_features_in_: int
     feature_names_in_: np.ndarray
 
-    def _run(self, plan: Plan, rows: Rows, quiet: bool = False) -> tuple[Outcome, Survey]:
+    def _run(
+        self, plan: Plan, rows: Rows, quiet: bool = False, more_notes: Notes = lambda *_: []
+    ) -> tuple[Outcome, Survey]:
         """Fit, and warn unless `quiet`, but change nothing: a warning may be turned into an error."""
         with progress_bar(1, "Fitting", self.progress) as bar:
             (outcome,), found = run_plans([plan], rows, self.resolution, seed_entropy(self.random_state), bar.update)
@@ -76,8 +99,9 @@ class MixtureEstimator(BaseEstimator):
         if quiet:
             return outcome, found
         best = next(restart for restart in outcome.restarts if restart.best)
-        notes = [*found.notes_for(plan.noise, plan.by_column), *([degeneracy_note(best)] if best.degenerate else [])]
-        notes += set_aside_notes(outcome.restarts)
+        notes = [] if plan.adapts else found.notes_for(plan.noise, plan.by_column)
+        notes += [degeneracy_note(best)] if best.degenerate else []
+        notes += [*set_aside_notes(outcome.restarts), *more_notes(outcome, found)]
         warn_once(notes, stop_note(best, plan.max_iter, plan.convergence is not None), stacklevel=3)
         return outcome, found
 
@@ -147,13 +171,13 @@ class MixtureEstimator(BaseEstimator):
 
     @property
     def trace_(self) -> Array:
-        """The log-likelihood after each iteration of the winning start."""
+        """The log-likelihood after each iteration of the winning start; under a prior, the objective."""
         return self._best.trace
 
     @property
     def log_likelihood_(self) -> float:
         """The total log-likelihood of the training rows."""
-        return float(self.trace_[-1])
+        return float(self.trace_[-1]) - (self._best.log_prior or 0.0)
 
     @property
     def n_iter_(self) -> int:

@@ -16,10 +16,12 @@ from mixframe.data.labels import encode_labels
 from mixframe.data.opening import open_labelled
 from mixframe.data.rows import LocalRows, Rows
 from mixframe.em.convergence import convergence_rule
+from mixframe.em.prior import read_prior
 from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution, GivenLabels, Plan
+from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import continues
-from mixframe.family import Family, families_of
+from mixframe.family import Family, families_of, family_name
 from mixframe.mixture import Mixture
 
 _KMEANS, _WHITENED, _RANDOM = KMeans(), KMeans(whiten=True), RandomPartition()
@@ -34,8 +36,6 @@ _NAMED: dict[str, tuple[Initializer, ...]] = {
 }
 _DIAGONAL_EM = ShortEM(Family(Gaussian, structure="VVI"), _KMEANS)
 _NAMED_IF_WIDE = _NAMED | {"auto": (_KMEANS, _KMEANS, _RANDOM, _DIAGONAL_EM, _KMEANS), "short-em": (_DIAGONAL_EM,)}
-_WIDE = 16
-"""With more columns than this, a family that needs no p × p matrix gets starts that need none."""
 _WORKING_COPIES = 14
 
 
@@ -47,7 +47,7 @@ def open_with_start(X: Any, init: Any, sample_weight: Any, n_jobs: int | None) -
 
 def plan_of(model: Any, n_components: Any, n_features: int, **replaced: Any) -> Plan:
     """Read the parameters of an estimator, or those that replace them."""
-    names = "noise", "n_init", "init", "convergence", "max_iter", "callback", "search", "proportions"
+    names = "noise", "n_init", "init", "convergence", "max_iter", "callback", "search", "proportions", "prior"
     options = {name: getattr(model, name) for name in names if hasattr(model, name)}
     return read_plan(model.family, n_components, n_features, **options | replaced)
 
@@ -65,14 +65,17 @@ def read_plan(
     callback: Any = None,
     search: Any = None,
     proportions: Any = None,
+    prior: Any = None,
 ) -> Plan:
-    families = families_of(family)
+    families, prior = families_of(family), read_prior(prior)
+    if prior and prior.mixture:
+        init = _start_of_adapting(prior.mixture, init, n_components, n_features)
     listed = families if isinstance(families, tuple) else (families,)
     by_column = all(f.component._by_column(f.options) for f in listed if isinstance(f, Family))
     n_init, convergence = whole_number(n_init, "n_init"), convergence_rule(convergence)
     is_auto = isinstance(init, str) and init.lower() == "auto"
     search = _read_search(search, is_auto and n_init > 1 and convergence is not None)
-    wide = by_column and n_features > _WIDE
+    wide = by_column and n_features > SETTINGS.wide
     init = (
         _starts_of_a_search(listed, wide)
         if search and is_auto
@@ -90,7 +93,7 @@ def read_plan(
         noise = noise or (init.component_labels < 0).any()
         if init.n_features != n_features:
             raise ValueError(f"init is a mixture on {init.n_features} columns, but X has {n_features}.")
-    return Plan(
+    plan = Plan(
         families if isinstance(families, tuple) else (families,) * size,
         Noise if noise else None,
         init,
@@ -100,7 +103,32 @@ def read_plan(
         callback,
         proportions=_read_proportions(proportions, size),
         search=search,
+        prior=prior,
     )
+    if prior and prior.mixture:
+        _require_same_components(plan, prior.mixture)
+    return plan
+
+
+def _start_of_adapting(background: Mixture, init: Any, n_components: Any, n_features: int) -> Mixture:
+    size = int(np.sum(background.component_labels >= 0))
+    if background.n_features != n_features:
+        raise ValueError(f"The prior is a mixture on {background.n_features} columns, but X has {n_features}.")
+    if n_components not in (None, size):
+        raise ValueError(f"n_components is {n_components}, but the prior is a mixture of {size} components.")
+    if not (isinstance(init, Mixture) or (isinstance(init, str) and init.lower() == "auto")):
+        raise ValueError('A prior with a mixture starts from that mixture. Leave init as "auto".')
+    return init if isinstance(init, Mixture) else background
+
+
+def _require_same_components(plan: Plan, background: Mixture) -> None:
+    assert isinstance(plan.init, Mixture)
+    kinds = [type(component) for component in background.components]
+    if not continues(plan) or kinds != [type(component) for component in plan.init.components]:
+        raise ValueError(
+            f"The prior is a mixture of {', '.join(dict.fromkeys(map(family_name, kinds)))}, and adapting keeps its "
+            "components. Name the same family, and ask for noise only if it has some."
+        )
 
 
 def _starts_of_a_search(families: Sequence[Any], wide: bool) -> tuple[Initializer, ...]:

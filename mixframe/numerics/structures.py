@@ -18,7 +18,8 @@ from mixframe.basics.arguments import choice
 from mixframe.numerics.matrices import cayley, diagonal_of, symmetric
 
 STRUCTURES = (*("EII", "VII", "EEI", "VEI", "EVI", "VVI"), *("EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV"))
-_ALIASES = {"full": "VVV", "tied": "EEE", "diag": "VVI", "spherical": "VII"}
+_ALIASES = {"full": "VVV", "tied": "EEE", "diag": "VVI", "spherical": "VII", "E": "EII", "V": "VII"}
+"""scikit-learn's names, and mclust's for one column."""
 
 _MOST_ROUNDS = 100
 _VOLUME_TOLERANCE = 1e-4

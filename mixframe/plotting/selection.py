@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
 from mixframe.comparison.result import Candidate, Comparison
+from mixframe.em.criteria import CRITERIA
 from mixframe.inference.merging import MergedModel
 from mixframe.plotting import style
 from mixframe.plotting.clusters import MASSES, MAX_POINTS, draw_pair, mass_text
@@ -27,16 +29,18 @@ def criteria(result: Comparison, *, ax: Axes | None = None) -> Axes:
 
     Degenerate and failed fits leave gaps, since their scores cannot be compared. Of more than eight
     families, the best six are coloured and named in ranked order, the others are grey, and the
-    view is of the better scores.
+    view is of the better scores. For "validated", the lines show the BIC that chose each size.
     """
     fitted = _fitted(result)
-    winner, ranked = fitted[0], list(dict.fromkeys(candidate.family for candidate in result))
+    if result.criterion == "validated":
+        return criteria(Comparison("bic", tuple(map(_scored_by_bic, result))), ax=ax)
+    winner, ranked = fitted[0], list(dict.fromkeys(label for candidate in result for label in candidate._labels))
     crowded = len(ranked) > _MOST_COLORED
     texts = ranked[: _MOST_COLORED - 2] if crowded else sorted(ranked)
     ax = style.axes_or_new(ax)
 
     def line(family: str, **look: Any) -> Line2D:
-        own = sorted((c for c in result if c.family == family), key=lambda c: c.n_components)
+        own = sorted((c for c in result if family in c._labels), key=lambda c: c.n_components)
         scores = [math.nan if c.status == "degenerate" and c is not winner else c.score for c in own]
         return ax.plot([c.n_components for c in own], scores, **look)[0]
 
@@ -56,9 +60,13 @@ def criteria(result: Comparison, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _scored_by_bic(candidate: Candidate) -> Candidate:
+    return attrs.evolve(candidate, score=CRITERIA["bic"](candidate.model._evidence)) if candidate.model else candidate
+
+
 def _frame_leaders(ax: Axes, sound: list[Candidate], leaders: list[str]) -> None:
     """Keep most of the leaders' scores in view, and the best of each, so that poor fits do not flatten them."""
-    scores = [[c.score for c in sound if c.family == family and math.isfinite(c.score)] for family in leaders]
+    scores = [[c.score for c in sound if family in c._labels and math.isfinite(c.score)] for family in leaders]
     if all(scores):
         everything = np.concatenate(scores)
         best, top = everything.min(), max(np.median(everything), *map(min, scores))

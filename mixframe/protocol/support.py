@@ -189,3 +189,9 @@ def joint_support(components: Sequence[Any], column: int) -> Support:
         return supports.pop()
     lower, upper = min(s.lower for s in supports), max(s.upper for s in supports)
     return Support(lower, upper, discrete=all(s.discrete for s in supports))
+
+
+def agreed_supports(components: Sequence[Any], p: int) -> tuple[Support, ...]:
+    """Return the support that the components declare for each column, or the real line where they differ."""
+    declared = {supports_of(component, p) for component in components} or {(REAL,) * p}
+    return tuple(column[0] if len(set(column)) == 1 else REAL for column in zip(*declared, strict=True))

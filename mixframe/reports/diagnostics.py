@@ -34,6 +34,8 @@ def degeneracy_note(best: Restart) -> str:
 def likelier_start(restarts: Sequence[Restart]) -> tuple[float, str] | None:
     """Return the highest log-likelihood of a start that lost to a less likely one, and why it lost."""
     best = next(restart for restart in restarts if restart.best)
+    if best.log_prior is not None:
+        return None  # The other starts did without the prior, and are likelier for that reason alone.
     likeliest = max((r for r in restarts if r.n_iter and not r.screened), key=lambda r: r.trace[-1])
     # Sound fits within 1 of each other count as the same maximum.
     margin = 1e-3 if likeliest.degenerate else 1.0

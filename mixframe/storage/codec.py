@@ -18,6 +18,7 @@ from mixframe.data.values import is_from
 from mixframe.em.convergence import Aitken, GainThreshold
 from mixframe.em.criteria import Evidence
 from mixframe.em.history import Restart
+from mixframe.em.prior import Prior
 from mixframe.em.search.initializers import KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution
 from mixframe.family import BUILT_IN, Family
@@ -37,6 +38,7 @@ _RECORDS: dict[str, type] = {
     "restart": Restart,
     "evidence": Evidence,
     "evolution": Evolution,
+    "prior": Prior,
     "aitken": Aitken,
     "gain-threshold": GainThreshold,
     "kmeans": KMeans,

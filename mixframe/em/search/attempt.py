@@ -43,6 +43,8 @@ class Attempt:
         For a move, the sizes below which it is refused.
     discount : float or None
         How much of the log-likelihood comes from spikes on recorded values, once that is known.
+    log_prior : float or None
+        Under a prior, what the imaginary rows add to the trace.
     history : list of Mixture or None
         The mixture after each iteration, if a callback is waiting for them. It has seen the first `n_reported`.
     """
@@ -56,13 +58,14 @@ class Attempt:
     screened: bool = False
     degeneracy: str | None = None
     discount: float | None = None
+    log_prior: float | None = None
     history: list[Mixture] | None = None
     n_reported: int = 0
 
     @property
     def score(self) -> float:
         """What attempts are ranked by."""
-        return self.run.trace[-1] - (self.discount or 0.0)
+        return self.run.trace[-1] - (self.discount or 0.0) - (self.log_prior or 0.0)
 
     @property
     def is_sound(self) -> bool:
@@ -116,7 +119,8 @@ class Attempt:
             return self
         try:
             with blamed_on_start:
-                reasons = list(_degeneracies(self.run.mixture, self.run.sizes / data.row_weight))
+                n_rows = self.run.sizes / data.row_weight
+                reasons = list(_degeneracies(self.run.mixture, n_rows, has_prior=self.log_prior is not None))
         except StartError as error:
             self.run.failure, reasons = str(error), []
         more = [f"and {len(reasons) - _MOST_REASONS} more"] if len(reasons) > _MOST_REASONS else []
@@ -124,13 +128,14 @@ class Attempt:
         return self
 
 
-def _degeneracies(mixture: Mixture, n_rows: Array) -> Iterator[str]:
+def _degeneracies(mixture: Mixture, n_rows: Array, has_prior: bool) -> Iterator[str]:
     for g, component in enumerate(mixture.components):
         if g in mixture.known:
             continue
         if n_rows[g] < EMPTY and not component.is_noise:
             yield f"component {g} gets no rows"
-        elif reason := component.degeneracy(n_rows[g]):
+        # A prior fixes the scale however few the rows, but a few tied rows can still make a spike.
+        elif reason := component.degeneracy(max(n_rows[g], component._ample_rows - 1) if has_prior else n_rows[g]):
             yield f"component {g} {reason}"
 
 
@@ -139,6 +144,12 @@ def rank(attempt: Attempt) -> tuple[bool, bool, float]:
     if attempt.run.failure:
         return True, True, 0.0
     return False, attempt.degeneracy is not None, -float(f"{attempt.score:.11g}")
+
+
+def clear_lead(attempt: Attempt, data: DataSummary) -> float:
+    """Return by how much a fit with a component of very few rows must lead, for that to be no fluke."""
+    own = max(c.n_parameters - c.n_shared_parameters for c in attempt.run.mixture.components)
+    return (SETTINGS.clear_lead + own) * data.row_weight
 
 
 def discount_leaders(attempts: Sequence[Attempt], problem: Problem, to_beat: float = -math.inf) -> None:

@@ -17,7 +17,7 @@ from mixframe.em.search.plan import Plan
 from mixframe.em.search.pool import Search
 from mixframe.em.search.race import has_collapsed
 from mixframe.em.search.settings import SETTINGS
-from mixframe.em.search.starts import Sample
+from mixframe.em.search.starts import Sample, continues
 from mixframe.em.search.workers import Progress, Workers
 from mixframe.mixture import Mixture
 
@@ -25,14 +25,20 @@ from mixframe.mixture import Mixture
 def run_plainly(searches: Sequence[Search], workers: Workers) -> None:
     """Without a search, take every start to its end, or through screening on a subsample.
 
-    A fit with a callback or with nothing to run in parallel is left to `finish_on_all_rows`.
+    Under a prior the starts are only screened. A fit with a callback or with nothing to run in parallel is
+    left to `finish_on_all_rows`.
     """
     jobs = []
     for search in searches:
         plan = search.plan.for_jobs()
-        if workers.screens and len(search.starts) > 1:
+        if plan.prior and continues(plan):
+            continue
+        if plan.prior or (workers.screens and len(search.starts) > 1):
             rule = GainThreshold(SETTINGS.screening_gain * search.data.total_weight, patience=2)
-            plan = attrs.evolve(plan, convergence=rule, max_iter=SETTINGS.screening_iterations)
+            max_iter = (
+                min(SETTINGS.screening_iterations, plan.max_iter) if plan.prior else SETTINGS.screening_iterations
+            )
+            plan = attrs.evolve(plan, convergence=rule, max_iter=max_iter)
         elif workers.screens or search.plan.callback or len(search.starts) * len(searches) == 1:
             continue
         jobs += [(search, partial(_run_to_the_end, batch, plan)) for batch in workers.batches(search.starts, plan)]

@@ -106,8 +106,7 @@ def move(parent: Parent, others: Sequence[Parent], rng: np.random.Generator) -> 
         return _move_to_neighbours(parent, target, rng)
     if kind == "borrow" and others and len(parent.free) > 1:
         return _borrow(parent, others[int(rng.integers(len(others)))], target, rng)
-    renews_all = not is_aimed and rng.random() < SETTINGS.restart_all_chance
-    return _restart_in_place(parent, parent.free if renews_all else [target], rng)
+    return _restart_in_place(parent, target, rng)
 
 
 def _split_another(parent: Parent, dropped: int, rng: np.random.Generator) -> Mixture:
@@ -142,11 +141,9 @@ def _split_the_worst(parent: Parent, dropped: int, rng: np.random.Generator) -> 
 def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mixture:
     """Drop a component, and restart it on the neighbours of a random row, in all columns or in one or two."""
     sample, weights = parent.sample, parent.groups[[g, *parent.classmates(g)]].sum(axis=0)
-    way, points = rng.random(), sample.points
-    if way < SETTINGS.few_columns_chance:
+    points = sample.points
+    if rng.random() < SETTINGS.few_columns_chance:
         points = points[:, rng.permutation(points.shape[1])[: rng.integers(1, 3)]]
-    elif way < SETTINGS.few_columns_chance + SETTINGS.whitened_chance and not parent.plan.by_column:
-        points = sample.white_points
     distances = np.square(points - points[_draw_rows(sample, weights, 1, rng)[0]]).sum(axis=1)
     # The new component's share of the rows is log-uniform, from the least that is allowed to an even one.
     least = parent.mixture.components[g]._ample_rows * sample.data.row_weight / weights.sum()
@@ -154,14 +151,11 @@ def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mix
     return parent.regrouped({g: weights * _lowest(distances, weights, min(share, SETTINGS.split_shares[1]))})
 
 
-def _restart_in_place(parent: Parent, positions: list[int], rng: np.random.Generator) -> Mixture:
-    """Restart components from a few of their own rows, which also gives them new axes."""
-    groups = {}
-    for g in positions:
-        group, count = parent.groups[g], parent.mixture.components[g]._ample_rows // 2 + 2
-        few = np.bincount(_draw_rows(parent.sample, group, count, rng), minlength=len(group)) * (group.sum() / count)
-        groups[g] = (1 - SETTINGS.restart_memory) * few + SETTINGS.restart_memory * group
-    return parent.regrouped(groups)
+def _restart_in_place(parent: Parent, g: int, rng: np.random.Generator) -> Mixture:
+    """Restart a component from a few of its own rows, which also gives it new axes."""
+    group, count = parent.groups[g], parent.mixture.components[g]._ample_rows // 2 + 2
+    few = np.bincount(_draw_rows(parent.sample, group, count, rng), minlength=len(group)) * (group.sum() / count)
+    return parent.regrouped({g: (1 - SETTINGS.restart_memory) * few + SETTINGS.restart_memory * group})
 
 
 def _borrow(parent: Parent, donor: Parent, g: int, rng: np.random.Generator) -> Mixture:

@@ -20,11 +20,12 @@ class Outcome:
 
     restarts: tuple[Restart, ...]
     mixture: Mixture | None
+    is_searched: bool = True
 
     @classmethod
     def of(cls, search: Search) -> "Outcome":
         plan, starts, data = search.plan, search.starts, search.data
-        best = min((attempt for attempt in starts if not attempt.screened), key=_finished_first)
+        best = search.winner or min((attempt for attempt in starts if not attempt.screened), key=_finished_first)
         if plan.has_free_order and plan.is_exchangeable:
             # The reason for a degeneracy names a component, so it must follow the same order.
             starts = [_heaviest_first(a, data) if a is best or a.degeneracy else a for a in starts]
@@ -36,7 +37,7 @@ class Outcome:
         # Runs of a fixed length end at no maximum, so their differences say nothing.
         most_scatter = (constant + per_parameter * mixture.n_parameters) * unit if plan.convergence else 0.0
         records[best.start] = attrs.evolve(records[best.start], best=True, **search.tally.certainty(unit, most_scatter))
-        return cls(tuple(records), mixture)
+        return cls(tuple(records), mixture, not search.is_cut_short)
 
 
 def _finished_first(attempt: Attempt) -> tuple[bool, bool, bool, float]:
@@ -48,7 +49,7 @@ def _record(attempt: Attempt) -> Restart:
     run = attempt.run
     if run.failure:
         return Restart(attempt.start, attempt.initializer, failure=run.failure)
-    verdicts = {name: getattr(attempt, name) for name in ("degeneracy", "screened", "dropped", "n_moves")}
+    verdicts = {name: getattr(attempt, name) for name in ("degeneracy", "screened", "dropped", "n_moves", "log_prior")}
     return Restart(attempt.start, attempt.initializer, np.array(run.trace[1:]), run.converged, **verdicts)
 
 

@@ -7,6 +7,7 @@ they work on a subsample, and EM then runs on all rows with the cores spent on b
 from collections.abc import Hashable, Sequence
 from functools import partial
 
+import attrs
 import numpy as np
 
 from mixframe.data.rows import Rows
@@ -21,6 +22,7 @@ from mixframe.em.search.plan import Plan
 from mixframe.em.search.pool import Search, Tally
 from mixframe.em.search.rounds import make_moves, race_starts
 from mixframe.em.search.starts import Proposed, Sample, Start, continuation, continues, first_mixture, starts_of
+from mixframe.em.search.under_prior import fit_under_prior
 from mixframe.em.search.workers import Progress, Workers
 
 
@@ -32,14 +34,18 @@ def fit_plans(
     starts = begin(plans, workers, seed)
     searches = [Search(plan, own, data, Tally(n_tried=len(own))) for plan, own in zip(plans, starts, strict=True)]
 
-    run_plainly([search for search in searches if not search.plan.search], workers)
+    plain, all_rows = [search for search in searches if not search.plan.search], Problem(rows, data)
+    run_plainly(plain, workers)
+    fit_under_prior([search for search in plain if search.plan.prior], workers, all_rows)
     for group, own_workers in _by_cost_of_gaps([search for search in searches if search.plan.search], workers):
         race_starts(group, penalty, own_workers, 0.25 * len(group))
         make_moves(group, penalty, own_workers, seed, 0.35 * len(group))
-        converge_winners(group, own_workers)
+        converge_winners([search for search in group if not search.plan.prior], own_workers)
+        fit_under_prior([search for search in group if search.plan.prior], own_workers, all_rows)
 
     for search in searches:
-        finish_on_all_rows(search, Problem(rows, data, search.plan.owners), progress)
+        if not search.plan.prior:
+            finish_on_all_rows(search, attrs.evolve(all_rows, owners=search.plan.owners), progress)
     return [Outcome.of(search) for search in searches]
 
 

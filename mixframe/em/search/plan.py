@@ -10,6 +10,7 @@ from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import number
 from mixframe.em.convergence import Convergence
 from mixframe.em.history import Iteration
+from mixframe.em.prior import Prior
 from mixframe.em.search.initializers import Initializer
 from mixframe.family import Family
 from mixframe.mixture import Mixture
@@ -53,6 +54,8 @@ class Plan:
         The family of a last component, which takes the rows that no cluster wants.
     owners : ndarray or None
         For a classifier, the class of each component.
+    takes_labels_only : bool
+        Whether a mixture in `init` supplies only the first partition, even if it could be continued.
     """
 
     families: tuple[Family | Component[Any], ...]
@@ -65,6 +68,8 @@ class Plan:
     owners: Labels | None = None
     proportions: Array | None = None
     search: Evolution | None = None
+    prior: Prior | None = None
+    takes_labels_only: bool = False
 
     def for_jobs(self) -> "Plan":
         """Return the plan without what stays in this process: the callback, and labels that the rows carry."""
@@ -76,6 +81,11 @@ class Plan:
         if self.callback:
             for iteration in iterations:
                 self.callback(iteration)
+
+    @property
+    def adapts(self) -> bool:
+        """Whether the prior is a mixture, which the fit adapts to the data."""
+        return self.prior is not None and self.prior.mixture is not None
 
     @property
     def noise(self) -> bool:

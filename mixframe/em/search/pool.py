@@ -46,6 +46,10 @@ class Search:
     pool: list[Attempt] = attrs.field(factory=list)
     n_rounds: int = 0
     n_idle_rounds: int = 0
+    is_cut_short: bool = False
+    """Whether it wanted more moves, but was too far behind the other fits of a comparison to get them."""
+    winner: Attempt | None = None
+    """Set if the winner is not simply the likeliest start, as under a prior."""
 
     @property
     def board(self) -> Leaderboard:
@@ -92,6 +96,12 @@ class Search:
         for attempt in racing:
             attempt.stop(Stage.SETTLED)
         self.admit(racing)
+
+    def crown(self, winner: Attempt) -> None:
+        """Make an attempt the winner, and the record of its start. The other starts stay where they are."""
+        for attempt in self.starts:
+            attempt.stage = Stage.SETTLED if attempt.run.ended or not self.plan.search else Stage.DROPPED
+        self.starts[winner.start] = self.winner = winner
 
     def wants_more(self) -> bool:
         """Say whether another round of moves is worth its cost."""

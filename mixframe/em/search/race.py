@@ -52,11 +52,7 @@ def race(attempts: list[Attempt], plan: Plan, board: Leaderboard, pause: int, sa
             attempt.stop(Stage.SETTLED)
             if attempt.assess(data).is_sound:
                 board = board.with_score(attempt.score, data._likelihood_unit)
-        elif (
-            has_collapsed(attempt, plan, data)
-            or _is_starved(attempt)
-            or is_hopeless(attempt, board, attempts, plan, data)
-        ):
+        elif has_collapsed(attempt, plan, data) or is_hopeless(attempt, board, attempts, plan, data):
             attempt.stop(Stage.DROPPED)
     for attempt in attempts:
         if attempt.stage is not Stage.SETTLED:
@@ -67,11 +63,6 @@ def race(attempts: list[Attempt], plan: Plan, board: Leaderboard, pause: int, sa
 
 def _recent_gain(run: Run) -> float:
     return run.trace[-1] - run.trace[max(run.n_iter - SETTINGS.gain_window, 0)]
-
-
-def _is_starved(attempt: Attempt) -> bool:
-    """Say whether a move has left a component so far under its least size that it will be refused."""
-    return attempt.least_sizes is not None and bool((attempt.run.sizes < attempt.least_sizes / 2).any())
 
 
 def has_collapsed(attempt: Attempt, plan: Plan, data: DataSummary) -> bool:

@@ -15,9 +15,8 @@ from mixframe.em.search.plan import Plan
 from mixframe.em.search.pool import Search, contenders
 from mixframe.em.search.race import Leaderboard, is_costly, race
 from mixframe.em.search.settings import SETTINGS
-from mixframe.em.search.starts import Sample, first_mixture, starts_of
+from mixframe.em.search.starts import Sample
 from mixframe.em.search.workers import Workers
-from mixframe.mixture import Mixture
 
 
 def race_starts(searches: Sequence[Search], penalty: float | None, workers: Workers, share: float) -> None:
@@ -64,6 +63,8 @@ def make_moves(searches: Sequence[Search], penalty: float | None, workers: Worke
         for search, best in zip(active, best_before, strict=True):
             gained = search.board.best > best + SETTINGS.real_gain * search.data._likelihood_unit
             search.n_idle_rounds = 0 if gained else search.n_idle_rounds + 1
+    for search in searches:
+        search.is_cut_short = search.wants_more()
 
 
 def _try_moves(
@@ -79,7 +80,7 @@ def _try_moves(
         k = min(rng.geometric(chance), len(pool)) - 1
         try:
             with blamed_on_start:
-                mixture = _fresh_start(parents[k], number, rng) or move(parents[k], parents[:k] + parents[k + 1 :], rng)
+                mixture = move(parents[k], parents[:k] + parents[k + 1 :], rng)
         except StartError:
             continue
         origins[Attempt(Run(mixture), least_sizes=least_sizes[k])] = pool[k]
@@ -87,18 +88,6 @@ def _try_moves(
     for attempt in sound:
         attempt.descend_from(origins[attempt], plan.max_iter)
     return sound
-
-
-def _fresh_start(parent: Parent, number: int, rng: np.random.Generator) -> Mixture | None:
-    """Now and then, return another start in place of a move."""
-    if rng.random() >= SETTINGS.fresh_start_chance:
-        return None
-    plan, sample = parent.plan, parent.sample
-    starts, size = starts_of(plan), len(plan.families)
-    if len(starts) == 1 or any(component.is_noise for component in parent.mixture.components[:size]):
-        return None
-    groups = starts[number % len(starts)](sample, size, rng)
-    return first_mixture(plan, groups, rng.permutation(size), sample)
 
 
 def _least_sizes(parent: Attempt, data: DataSummary) -> Array:

@@ -58,8 +58,6 @@ class Settings:
 
     # The moves
 
-    fresh_start_chance: float = 0.03
-    """A few moves are fresh starts, in case the whole pool lies in one basin."""
     move_chances: tuple[float, ...] = (0.27, 0.28, 0.33, 0.12)
     """Split, neighbours, restart, borrow. The first three find most maxima; borrowing helps rotated families."""
     many_components: int = 7
@@ -78,14 +76,19 @@ class Settings:
     """A cut falls anywhere between these shares of the rows, since clusters differ in size."""
     few_columns_chance: float = 0.45
     """So often, neighbours are found in one or two columns, which finds a cluster that is tight in those alone."""
-    whitened_chance: float = 0.15
-    """So often, they are found without correlations, which finds a thin cluster that lies along the others."""
-    restart_all_chance: float = 0.25
-    """So often a restart renews every component, because axes that suit each other must change together."""
     restart_memory: float = 0.02
     """A restarted component keeps this share of its old rows, so that a few tied rows cannot collapse it."""
     overlap_chance: float = 0.7
     """A borrowed component mostly replaces the one that it overlaps most, which leaves the others their rows."""
+
+    # The prior
+
+    prior_finalists: int = 3
+    """So many solutions get a first stage under the prior, because the likeliest may owe its lead to a sharp edge."""
+    early_stage_iterations: int = 10
+    """The first two stages only place the next one's imaginary rows, and need not converge."""
+    clear_lead: float = 10.0
+    """A component of very few rows must gain this much, and one more for each parameter, which chance seldom gives."""
 
     # Many fits at once
 

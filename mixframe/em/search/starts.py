@@ -21,7 +21,6 @@ from mixframe.em.search.initializers import (
     memberships,
     row_keys,
     standardized,
-    whitened,
 )
 from mixframe.em.search.plan import GivenLabels, Plan
 from mixframe.em.search.settings import SETTINGS
@@ -50,10 +49,6 @@ class Sample:
     def points(self) -> Array:
         """The rows, standardised."""
         return standardized(self.X, self.data)
-
-    @cached_property
-    def white_points(self) -> Array:
-        return whitened(self.points, self.weights)
 
     @cached_property
     def order(self) -> Labels:
@@ -117,15 +112,16 @@ class Labelled:
 
 @attrs.frozen(eq=False)
 class Predicted:
-    """The groups that a mixture of another family predicts."""
+    """The groups that a mixture of another family predicts. Every row has the share `least` in each."""
 
     mixture: Mixture
+    least: float
 
     def __str__(self) -> str:
         return "mixture"
 
     def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array:
-        return memberships(self.mixture, sample.X, n_components)
+        return memberships(self.mixture, sample.X, n_components) + self.least
 
 
 @attrs.frozen(eq=False)
@@ -161,7 +157,8 @@ def starts_of(plan: Plan) -> list[Start]:
     if isinstance(plan.init, GivenLabels):
         return [Labelled()]
     if isinstance(plan.init, Mixture):
-        return [Predicted(plan.init)]
+        # A fold of the rows may hold none of a small component's.
+        return [Predicted(plan.init, 1e-12 if plan.takes_labels_only else 0.0)]
     cycle = plan.init
     # Each kind of start alternates between the two views of a subsample.
     proposed: list[Start] = [
@@ -177,7 +174,7 @@ def starts_of(plan: Plan) -> list[Start]:
 
 def continues(plan: Plan) -> bool:
     """Say whether the plan starts from a mixture of its own families, which EM can carry on."""
-    if not isinstance(plan.init, Mixture):
+    if not isinstance(plan.init, Mixture) or plan.takes_labels_only:
         return False
     clusters = [type(c) for c in plan.init.components if not c.is_noise]
     wanted = [f.component if isinstance(f, Family) else type(f) for f in plan.families]
@@ -190,9 +187,12 @@ def continuation(plan: Plan, data: DataSummary) -> Mixture:
     families, components, known = iter(plan.families), [], []
     for g, component in enumerate(plan.init.components):
         if component.is_noise:
-            components.append(component.adapt(data))
+            components.append(component if plan.adapts else component.adapt(data))
         elif isinstance(family := next(families), Family):
-            components.append(component.adapt(data, **family.options))
+            keeps_options = plan.adapts and not family.options
+            components.append(
+                component._adapt_keeping_options(data) if keeps_options else component.adapt(data, **family.options)
+            )
         else:
             components.append(family)
             known.append(g)
