@@ -237,7 +237,7 @@ def test_one_row_is_enough_to_adapt_to():
 @pytest.mark.parametrize("prior", [mf.Prior(3), mf.Prior(3, BACKGROUND)], ids=["own", "background"])
 def test_it_is_saved_and_the_bootstrap_follows_it(prior, tmp_path):
     X, labels = np.concatenate([c.sample(5, 0) for c in BACKGROUND.components]), np.arange(15) // 5
-    model = mf.MixtureModel(init="auto" if prior.mixture else labels, prior=prior).fit(X)
+    model = mf.MixtureModel(init="auto" if prior.mixture else labels, prior=prior, resolution=0).fit(X)
     mf.save(model, tmp_path / "model.json")
     loaded = mf.load(tmp_path / "model.json")
     assert (loaded.prior, loaded.log_likelihood_, loaded.restarts_) == (prior, model.log_likelihood_, model.restarts_)
