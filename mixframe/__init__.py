@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 from mixframe import datasets, kit
 from mixframe.basics.version import __version__ as __version__
+from mixframe.components.categorical import Categorical
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.hyperbolic import GeneralizedHyperbolic
 from mixframe.components.mssal.definition import MSSAL
 from mixframe.components.multiple_scaled_t import MultipleScaledT
+from mixframe.components.negative_binomial import NegativeBinomial
 from mixframe.components.nig import NormalInverseGaussian
 from mixframe.components.noise import Noise
+from mixframe.components.poisson import Poisson
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
@@ -25,6 +28,7 @@ from mixframe.em.search.plan import Evolution
 from mixframe.family import Family
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
+from mixframe.table_families import Columns, Transformed
 
 if TYPE_CHECKING:
     from mixframe import plotting, testing
@@ -48,6 +52,8 @@ __all__ = [
     "Bootstrap",
     "BootstrapTest",
     "Candidate",
+    "Categorical",
+    "Columns",
     "Comparison",
     "Component",
     "Convergence",
@@ -66,8 +72,10 @@ __all__ = [
     "MixtureClassifier",
     "MixtureModel",
     "MultipleScaledT",
+    "NegativeBinomial",
     "Noise",
     "NormalInverseGaussian",
+    "Poisson",
     "Prior",
     "RandomPartition",
     "Restart",
@@ -75,6 +83,7 @@ __all__ = [
     "SkewNormal",
     "SkewT",
     "StudentT",
+    "Transformed",
     "VarianceGamma",
     "bootstrap",
     "bootstrap_test",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from numbers import Real
 from typing import Any, Self
 
 import attrs
@@ -14,14 +15,15 @@ from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import whole_number
 from mixframe.data.impossible import Verdicts
 from mixframe.data.labels import encode_labels, label_vector, unknown
-from mixframe.data.opening import open_labelled
 from mixframe.data.rows import Block, Rows
 from mixframe.data.survey import Survey
 from mixframe.em.history import Iteration
 from mixframe.em.prior import estimated_clusters
 from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.plan import GivenLabels, Plan
+from mixframe.family import families_of
 from mixframe.fitting.core import MixtureEstimator
+from mixframe.fitting.intake import open_for_fit
 from mixframe.fitting.reading import attach, plan_of
 from mixframe.mixture import Mixture
 from mixframe.reports.summary import Summary, summarize
@@ -93,7 +95,8 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the mixtures of all classes together."""
-        rows, given = open_labelled(X, {"y": _required(y)}, sample_weight, self.n_jobs)
+        labels, starts = {"y": _required(y)}, (self.init, self.prior)
+        rows, given = open_for_fit([families_of(self.family)], X, labels, sample_weight, self.n_jobs, starts)
         codes, classes = encode_labels(_labels(given["y"], len(rows.X)), "y", self.unlabeled)
         if classes.dtype.kind == "f":
             check_classification_targets(check_array(classes, ensure_2d=False, ensure_min_samples=0, input_name="y"))
@@ -106,11 +109,14 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
             )
 
         owners = np.repeat(np.arange(len(classes)), self._sizes(classes, np.bincount(codes[codes >= 0])))
-        plan = attrs.evolve(plan_of(self, len(owners), rows.X.shape[1]), owners=owners)
+        plan = attrs.evolve(plan_of(self, len(owners), rows), owners=owners)
         if isinstance(plan.init, GivenLabels) or plan.noise:
             raise ValueError("A classifier's init must be an initialiser or a Mixture without noise, not labels.")
         rows = attrs.evolve(attach([plan], rows), classes=codes)
-        self._store(*self._run(plan, rows, more_notes=partial(_small_class_notes, plan, classes)), rows)
+        marks = _mark_notes(classes) if self.unlabeled is None else []
+        self._store(
+            *self._run(plan, rows, more_notes=lambda *fit: marks + _small_class_notes(plan, classes, *fit)), rows
+        )
         self.classes_, self.component_classes_, self._n_gaps = classes, owners, n_gaps
         return self
 
@@ -159,6 +165,18 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         check_is_fitted(self)
         titles = [f"{g} ({self.classes_[k]})" for g, k in enumerate(self.component_classes_)]
         return summarize(self, titles, n_gaps=self._n_gaps)
+
+
+def _mark_notes(classes: np.ndarray) -> list[str]:
+    """Name a class that looks like a mark for an unknown label. Among other signed classes, −1 is one of them."""
+    labels = classes.tolist()
+    is_signed = set(labels) in ({-1, 1}, {"-1", "1"}) or any(isinstance(k, Real) and k < -1 for k in labels)  # type: ignore[operator]
+    marks = [k for k in labels if k in ("", b"") or (k in (-1, "-1", b"-1") and not is_signed)]
+    return [
+        f"y has the class {mark!r}, which is fitted like any other. If it marks rows whose class is unknown, pass "
+        f"unlabeled={mark!r}."
+        for mark in marks
+    ]
 
 
 def _small_class_notes(plan: Plan, classes: np.ndarray, outcome: Outcome, found: Survey) -> list[str]:

@@ -8,6 +8,7 @@ from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Labels, Seed
+from mixframe.data.decoding import new_table
 from mixframe.data.detaching import detach_all, detach_if_few, is_in_transit
 from mixframe.data.rows import Rows
 from mixframe.data.survey import Survey
@@ -77,7 +78,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         The record of every start. The other attributes describe the winning one.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
-        Only if X had column names.
+        Only if X had column names. Both leave out the columns that `Columns` does.
     """
 
     def __init__(
@@ -117,15 +118,15 @@ class MixtureModel(DensityMixin, MixtureEstimator):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the mixture. `y` is ignored; a weight of 2 counts as the row twice."""
-        rows, init = open_with_start(X, self.init, sample_weight, self.n_jobs)
-        plan = plan_of(self, self.n_components, rows.X.shape[1], init=init)
+        rows, init = open_with_start([self.family], X, self.init, self.prior, sample_weight, self.n_jobs)
+        plan = plan_of(self, self.n_components, rows, init=init)
         rows = attach([plan], rows)
         self._adopt(*self._run(plan, rows), rows)
         return self
 
     def _fit_quietly(self, rows: Rows) -> Self:
         """Fit to opened rows without a warning, for a caller that makes many fits and judges them itself."""
-        plan = plan_of(self, self.n_components, rows.X.shape[1])
+        plan = plan_of(self, self.n_components, rows)
         rows = attach([plan], rows)
         self._adopt(*self._run(plan, rows, quiet=True), rows)
         return self
@@ -192,10 +193,15 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         """Return −2 log L + 3ρ; lower is better."""
         return self._criterion("aic3", X, sample_weight)
 
-    def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Array, Labels]:
-        """Draw n rows and their labels. Without a seed of its own it uses the model's."""
+    def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Any, Labels]:
+        """Draw n rows and their labels. Without a seed of its own it uses the model's.
+
+        The rows are an array. With `Columns`, `Transformed`, counts or categories, they have the types and levels
+        of the fitted table, and are a frame if that was one.
+        """
         check_is_fitted(self)
-        return self.mixture_.sample_with_labels(n, self.random_state if random_state is None else random_state)
+        X, labels = self.mixture_.sample_with_labels(n, self.random_state if random_state is None else random_state)
+        return X if self._schema is None else new_table(self._schema, X), labels
 
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""

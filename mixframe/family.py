@@ -17,10 +17,13 @@ from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.negative_binomial import NegativeBinomial
 from mixframe.components.nig import NormalInverseGaussian
 from mixframe.components.poisson import Poisson
+from mixframe.components.product import Product
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
+from mixframe.components.table_noise import TableNoise
+from mixframe.components.transformed import TransformedComponent
 from mixframe.components.variance_gamma import VarianceGamma
 from mixframe.data.floors import DataSummary
 from mixframe.kit.composite import Composite
@@ -147,7 +150,10 @@ class Family:
 
 
 def family_name(component: type) -> str:
-    return next((name for name, known in BUILT_IN.items() if known is component), component.__name__)
+    shown: dict[type, str] = {Product: "Columns", TransformedComponent: "Transformed", TableNoise: "Noise"}
+    return next(
+        (name for name, known in BUILT_IN.items() if known is component), shown.get(component, component.__name__)
+    )
 
 
 def option_names(component: type[Component[Any]]) -> list[str]:

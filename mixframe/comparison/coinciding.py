@@ -1,5 +1,7 @@
 """Options that give the same model at some size, as most structures do on one column or with one component."""
 
+from mixframe.components.product import Product
+from mixframe.components.transformed import TransformedComponent
 from mixframe.family import Families, Family
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.kit.scale.scale_component import ScaleComponent
@@ -7,9 +9,17 @@ from mixframe.kit.scale.scale_component import ScaleComponent
 
 def simplest_form(family: Families, size: int, n_features: int) -> Families:
     """Return one form for all the options of a family that coincide with these."""
-    if not isinstance(family, Family) or (size > 1 and n_features > 1):
+    if not isinstance(family, Family):
         return family
     options = family.options
+    if family.component is Product:
+        return Family(Product, parts=tuple((own, simplest_form(f, size, len(own))) for own, f in options["parts"]))
+    if family.component is TransformedComponent:
+        return Family(
+            TransformedComponent, base=simplest_form(options["base"], size, n_features), kinds=options["kinds"]
+        )
+    if size > 1 and n_features > 1:
+        return family
     if issubclass(family.component, ScaleComponent) and "structure" in options and not options.get("factors"):
         volume, shape, orientation = options["structure"]
         if n_features == 1:

@@ -7,12 +7,13 @@ from typing import Any
 import attrs
 
 from mixframe.comparison.folds import held_out_deviances
-from mixframe.comparison.ranking import CLEAR_LEAD, rank
+from mixframe.comparison.ranking import CLEAR_LEAD, disputed_columns, rank
 from mixframe.comparison.result import Candidate
 from mixframe.comparison.validation import validate
 from mixframe.data.rows import Rows
 from mixframe.data.subsample import LARGE
 from mixframe.data.survey import Survey
+from mixframe.data.tables import name_columns
 from mixframe.em.cells import overcount
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.em.e_pass import Problem
@@ -61,6 +62,12 @@ class Contest:
     def fit_all(self) -> None:
         """Fit every entry. Those that seem far behind get no moves, unless they then turn out to be near the lead."""
         self._fit(self.entries, self.formula, None)
+        steps = self.found.data.floor.resolution
+        if stepless := [j for j in disputed_columns([entry.candidate for entry in self.entries]) if not steps[j]]:
+            raise ValueError(
+                f"A probability cannot be ranked against a density in {name_columns(stepless, self.rows.names)}, whose "
+                "resolution is 0. Give the step to which it was recorded, or let all families take it alike."
+            )
         self.search(self._near_the_lead)
 
     def search(self, pick: Callable[[list[Candidate]], list[Candidate]]) -> None:

@@ -13,9 +13,12 @@ from mixframe.comparison.coinciding import simplest_form
 from mixframe.comparison.contest import Contest, Entry
 from mixframe.comparison.ranking import doubts, prior_note, remarks
 from mixframe.comparison.result import Comparison
+from mixframe.data.rows import Rows
 from mixframe.em.criteria import CRITERIA, Criterion
 from mixframe.estimator import MixtureModel
 from mixframe.family import Families, Family, families_of, label_of, option_names, same_families
+from mixframe.fitting.binding import bind_all
+from mixframe.fitting.core import data_notes
 from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.numerics.structures import STRUCTURES
 from mixframe.reports.diagnostics import degeneracy_note, share_notes, stop_note, warn_once
@@ -79,11 +82,11 @@ def compare(
     shared |= {"resolution": resolution, "search": search, "proportions": proportions, "prior": prior}
     wanted = _labelled_fits(_expand(families, structures), n_components)
 
-    rows, start = open_with_start(X, init, sample_weight, n_jobs)
+    rows, start = open_with_start([family for _, family, _ in wanted], X, init, prior, sample_weight, n_jobs)
     entries = []
-    for (label, *aliases), family, size in _without_repeats(wanted, rows.X.shape[1]):
+    for (label, *aliases), family, size in _without_repeats(wanted, rows):
         model = MixtureModel(family, size, n_jobs=n_jobs, random_state=random_state, **shared)
-        entries.append(Entry(label, tuple(aliases), model, plan_of(model, size, rows.X.shape[1], init=start)))
+        entries.append(Entry(label, tuple(aliases), model, plan_of(model, size, rows, init=start)))
     rows = attach([entry.plan for entry in entries], rows)
     if n_folds > len(rows.X):
         raise ValueError(f"cv is {n_folds}, but X has only {len(rows.X)} rows.")
@@ -107,7 +110,7 @@ def _with_notes(result: Comparison, contest: Contest) -> tuple[Comparison, list[
     """Add the notes under the table. Return also what to warn of, and why the winner did not converge."""
     ranked = list(result.candidates)
     plan = contest.entry_of(ranked[0]).plan
-    warnings = [] if plan.adapts else contest.found.notes_for(plan.noise, plan.by_column)
+    warnings = [] if plan.adapts else data_notes(contest.found, plan, ranked[0].model and ranked[0].model.mixture_)
     if ranked[0].status == "failed":
         return result, [*warnings, f"Every fit failed. {ranked[0].reason}"], None
     best, from_likelihood = result.best._best, result.criterion == contest.formula
@@ -129,15 +132,23 @@ def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Famil
         return given
     if isinstance(structures, str):
         structures = STRUCTURES if structures.lower() == "all" else [structures]
-    free = [isinstance(f, Family) and "structure" in set(option_names(f.component)) - set(f.options) for f in given]
-    free = [is_free and not f.options.get("factors") for is_free, f in zip(free, given, strict=True)]  # type: ignore[union-attr]
+    free = [isinstance(family, Family) and any(map(_lacks_a_structure, family._leaves)) for family in given]
     if not any(free) or not len(structures):
         raise ValueError("structures needs a structure to try, and a family with a scale matrix to try it on.")
     return [
         variant
         for family, varies in zip(given, free, strict=True)
-        for variant in ([Family(family, structure=s) for s in structures] if varies else [family])  # type: ignore[arg-type]
+        for variant in ([_with_structure(family, s) for s in structures] if varies else [family])  # type: ignore[arg-type]
     ]
+
+
+def _lacks_a_structure(family: Family) -> bool:
+    options = family.options
+    return "structure" in option_names(family.component) and "structure" not in options and not options.get("factors")
+
+
+def _with_structure(family: Family, structure: str) -> Family:
+    return family._map_leaves(lambda leaf: Family(leaf, structure=structure) if _lacks_a_structure(leaf) else leaf)
 
 
 def _labelled_fits(families: list[Families], n_components: Any) -> list[tuple[str, Any, int]]:
@@ -163,12 +174,15 @@ def _labelled_fits(families: list[Families], n_components: Any) -> list[tuple[st
     return fits
 
 
-def _without_repeats(fits: list[tuple[str, Any, int]], n_features: int) -> list[tuple[list[str], Any, int]]:
+def _without_repeats(fits: list[tuple[str, Any, int]], rows: Rows) -> list[tuple[list[str], Any, int]]:
     """Keep the first of the fits that are one model, with the labels of them all."""
     kept: list[tuple[list[str], Any, int]] = []
     forms: list[Families] = []
     for label, family, size in fits:
-        form = simplest_form(families_of(family), size, n_features)
+        form = families_of(family)
+        form = simplest_form(
+            bind_all(form, rows.schema.headings).family if rows.schema else form, size, rows.X.shape[1]
+        )
         same = (fit for fit, other in zip(kept, forms, strict=True) if fit[2] == size and same_families(form, other))
         if earlier := next(same, None):
             earlier[0].append(label)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from mixframe.comparison.result import Candidate
+from mixframe.protocol.support import agreed_supports
 from mixframe.reports.diagnostics import failed_cells_note, likelier_start
 
 CLEAR_LEAD = 2.0
@@ -20,16 +21,29 @@ def _order(candidates: Sequence[Candidate], score: Callable[[Candidate], float])
 
 
 def rank(candidates: Sequence[Candidate], overcount: Callable[[Candidate], float] | None) -> list[Candidate]:
-    """Order the fits by their scores, or by those from the cell likelihood if it names another winner."""
+    """Order the fits by their scores, or by those from the cell likelihood if it names another winner.
+
+    That also decides if some fits have a probability where others have a density, since only it can compare them.
+    """
     ranked = _order(candidates, lambda c: c.score)
     sound = [c for c in ranked if c._is_sound]
     if overcount is None or len(sound) < 2:
         return ranked
     to_beat = sound[0].score + 2 * overcount(sound[0]) - CLEAR_LEAD
-    if not any(c.score < to_beat and c.score + 2 * overcount(c) < to_beat for c in sound[1:]):
+    rivals = (c for c in sound[1:] if c.score < to_beat and c.score + 2 * overcount(c) < to_beat)
+    if not (disputed_columns(ranked) or any(rivals)):
         return ranked
     both = [c if c.status == "failed" else attrs.evolve(c, cell_score=c.score + 2 * overcount(c)) for c in ranked]
     return _order(both, lambda c: c.cell_score)
+
+
+def disputed_columns(candidates: Sequence[Candidate]) -> list[int]:
+    """Return the columns in which some fits have a probability, and others a density."""
+    kinds = set()
+    for mixture in (candidate.model.mixture_ for candidate in candidates if candidate.model):
+        supports = agreed_supports([c for c in mixture.components if not c.is_noise], mixture.n_features)
+        kinds.add(tuple(support.discrete for support in supports))
+    return [j for j, column in enumerate(zip(*kinds, strict=True)) if len(set(column)) > 1]
 
 
 def doubts(ranked: Sequence[Candidate], title: str, from_likelihood: bool) -> list[str]:
@@ -39,7 +53,7 @@ def doubts(ranked: Sequence[Candidate], title: str, from_likelihood: bool) -> li
     criterion that comes `from_likelihood`.
     """
     leader, notes = ranked[0], []
-    if not math.isnan(leader.cell_score):
+    if not (math.isnan(leader.cell_score) or disputed_columns(ranked)):
         overturned = min((c for c in ranked if c._is_sound and not math.isnan(c.score)), key=lambda c: c.score)
         notes.append(
             f"{_name(overturned)} has the lowest {title}, but owes it to spikes on recorded values. The ranking is "
@@ -91,6 +105,11 @@ def remarks(ranked: Sequence[Candidate]) -> list[str]:
     """Return what a reader of the table should know, and what is no cause for a warning."""
     winner, notes = ranked[0], []
     sizes = [c.n_components for c in ranked if set(c._labels) & set(winner._labels)]
+    if not math.isnan(winner.cell_score) and disputed_columns(ranked):
+        notes.append(
+            "Some fits give a probability where others give a density, so the ranking is by the cell likelihood, "
+            "which averages both over the step to which each value was recorded."
+        )
     if winner._is_sound and min(sizes) < winner.n_components == max(sizes):
         notes.append(f"The best size, G = {winner.n_components}, is the largest that was tried. More may be better.")
     if level := [c for c in ranked[1:] if c._ranking_score - winner._ranking_score <= c.standard_error]:

@@ -128,6 +128,11 @@ class Categorical(Independent[Tally]):
         return {j: dict(zip(own, p.tolist(), strict=True)) for j, (own, p) in columns}
 
 
+def support_of_levels(levels: Levels) -> Support:
+    codes = codes_of(levels)
+    return Support.whole(codes[0], max(codes[-1], codes[0] + 1))  # A support cannot be a single point.
+
+
 def _whole_numbers(data: DataSummary, column: int) -> Levels:
     """Return the levels of a column that nobody has listed."""
     return tuple(range(int(data.lower[column]), int(data.upper[column]) + 1))
@@ -143,8 +148,7 @@ class _Layout:
         self.column = np.repeat(np.arange(len(levels)), self.sizes)
         self.lowest = np.array([own[0] for own in codes])
         self.sparse = [j for j, own in enumerate(codes) if own[-1] - own[0] >= len(own)]
-        # A support cannot be a single point.
-        self.supports = tuple(Support.whole(own[0], max(own[-1], own[0] + 1)) for own in codes)
+        self.supports = tuple(map(support_of_levels, levels))
 
     def locate(self, columns: Array) -> tuple[np.ndarray, np.ndarray]:
         """Return the slot of each code, and whether it is one. Consecutive codes need no search."""

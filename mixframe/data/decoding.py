@@ -149,6 +149,8 @@ def impossible_values_note(X: Any, completions: list[Any]) -> str | None:
     for heading, column in zip(headings_of(X), columns_of(X), strict=True):
         if heading.holds not in ("float", "integer", "boolean") or isinstance(given := numbers_of(column), str):
             continue
+        if np.isnan(given).all() or not np.isnan(given).any():
+            continue
         new = np.array([numbers_of(own[heading.position]) for own in filled])[:, np.isnan(given)]
         if heading.holds != "float" and (new % 1 > 0).any():
             found["fractions"].append(heading.position)

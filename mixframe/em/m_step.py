@@ -11,8 +11,7 @@ from mixframe.em.e_pass import Problem, Totals
 from mixframe.em.failures import blamed_on_start
 from mixframe.mixture import Mixture, assemble
 from mixframe.protocol.base import Component
-from mixframe.protocol.leading_axes import pick, place
-from mixframe.protocol.stack import Stack, stack_of
+from mixframe.protocol.stack import update_occupied
 
 EMPTY = 0.5
 """A component with fewer rows than this keeps its parameters; an update would only collapse it."""
@@ -26,7 +25,8 @@ def m_step(batch: Batch, totals: Totals, step_lengths: Array, problem: Problem) 
             if n_rows.min() >= EMPTY:
                 stacks[k] = stacks[k].m_step(stats, step_lengths)
             else:
-                stacks[k] = _update_occupied(stacks[k], stats, step_lengths, n_rows[:, layout.groups[k]])
+                sizes = n_rows[:, layout.groups[k]]
+                stacks[k] = update_occupied(stacks[k], stats, step_lengths, sizes, sizes >= EMPTY)
     counts = totals.sizes if problem.imaginary is None else totals.sizes + problem.imaginary.counts
     weights = counts / counts.sum(axis=1, keepdims=True)
     if layout.fixed_weights:
@@ -40,23 +40,6 @@ def keeping_proportions(fixed: Array, free: Array, is_noise: np.ndarray) -> Arra
         return fixed
     fixed_share, free_share = (weights[..., ~is_noise].sum(axis=-1, keepdims=True) for weights in (fixed, free))
     return np.where(is_noise, free, fixed * (free_share / fixed_share))
-
-
-def _update_occupied(stack: Stack, stats: Any, steps: Array, n_rows: Array) -> Stack:
-    """Update a stack in which some components may be empty. Their mixtures are taken apart to spare them."""
-    occupied, result = n_rows >= EMPTY, stack
-    whole = occupied.all(axis=1)
-    if whole.any():
-        result = place(result, whole, pick(stack, whole).m_step(pick(stats, whole), steps[whole]))
-    for m in np.flatnonzero(~whole & occupied.any(axis=1)).tolist():
-        members, live = list(stack.components(m)), np.flatnonzero(occupied[m]).tolist()
-        kind = type(members[0])
-        updated = kind.joint_m_step([members[g] for g in live], [pick(stats, (m, g)) for g in live], float(steps[m]))
-        _put(members, live, updated)
-        if members[0].n_shared_parameters:
-            members = list(kind.tie(members, np.where(occupied[m], n_rows[m], 1e-12)))
-        result = place(result, [m], stack_of([members]))
-    return result
 
 
 def tied(weights: Array, components: Sequence[Component[Any]], known: tuple[int, ...] = ()) -> Mixture:

@@ -152,12 +152,12 @@ class Partition:
         """Give each column of categories the table's own frequencies, and every level at least one point."""
         for g, own in points.items():
             for j in self.mixture.components[g]._level_shares():
-                shares = np.bincount(self.X[:, j].astype(int), self.groups.sum(axis=0))
-                present = np.flatnonzero(shares)
-                sure = present if len(present) <= len(own) // 2 else present[:0]
+                codes, levels = np.unique(self.X[:, j], return_inverse=True)
+                shares = np.bincount(levels, self.groups.sum(axis=0))
+                sure = np.arange(len(codes) if len(codes) <= len(own) // 2 else 0)
                 wanted = np.maximum(shares / shares.sum() * len(own) - (len(sure) > 0), 0)
                 dealt = _evenly_spaced(wanted, len(own) - len(sure))
-                own[:, j] = np.random.default_rng(j).permutation(np.concatenate([sure, dealt]))
+                own[:, j] = np.random.default_rng(j).permutation(codes[np.concatenate([sure, dealt])])
 
     def _off_the_bounds(self, supports: tuple[Support, ...]) -> Array:
         """Return the rows with any value on a bound moved half a step inside, where it has a logarithm."""

@@ -9,10 +9,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Names, Seed
 from mixframe.basics.arguments import seed_entropy
+from mixframe.data.decoding import impossible_values_note
 from mixframe.data.floors import Floor
+from mixframe.data.impossible import warn_caller
 from mixframe.data.opening import open_labelled
 from mixframe.data.resolution import checked_resolution
 from mixframe.data.rows import Rows
+from mixframe.data.schema import Schema
 from mixframe.data.survey import Survey, count_distinct, survey
 from mixframe.data.tables import require_same_columns
 from mixframe.data.threads import one_native_thread
@@ -21,9 +24,11 @@ from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.pipeline import fit_plans
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.workers import Progress
+from mixframe.fitting.intake import open_by_schema, own_schema
 from mixframe.fitting.reading import require_enough_rows
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
+from mixframe.protocol.support import agreed_supports
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note, warn_once
 from mixframe.reports.progress import progress_bar
 
@@ -71,6 +76,14 @@ def _steps(plan: Plan, rows: Rows, resolution: Any) -> Array:
     return np.where(np.isnan(steps), next((f.resolution for f in floors if isinstance(f, Floor)), 0.0), steps)
 
 
+def data_notes(found: Survey, plan: Plan, mixture: Mixture | None) -> list[str]:
+    """Return what must be said about the data, given what a fit took them for."""
+    p = len(found.data.center)
+    supports = agreed_supports([c for c in mixture.components if not c.is_noise] if mixture else [], p)
+    suspects = found.suspects.notes([not support.discrete for support in supports], found.names)
+    return [*found.notes_for(plan.noise, plan.by_column), *suspects]
+
+
 class FitFailure(ValueError):
     """The rows were read, but no start could be fitted to them."""
 
@@ -87,6 +100,8 @@ class MixtureEstimator(BaseEstimator):
     resolution_: Array
     n_features_in_: int
     feature_names_in_: np.ndarray
+    _schema: Schema | None = None
+    """How the model reads a table, unless it takes all columns as numbers."""
 
     def _run(
         self, plan: Plan, rows: Rows, quiet: bool = False, more_notes: Notes = lambda *_: []
@@ -99,7 +114,7 @@ class MixtureEstimator(BaseEstimator):
         if quiet:
             return outcome, found
         best = next(restart for restart in outcome.restarts if restart.best)
-        notes = [] if plan.adapts else found.notes_for(plan.noise, plan.by_column)
+        notes = [] if plan.adapts else data_notes(found, plan, outcome.mixture)
         notes += [degeneracy_note(best)] if best.degenerate else []
         notes += [*set_aside_notes(outcome.restarts), *more_notes(outcome, found)]
         warn_once(notes, stop_note(best, plan.max_iter, plan.convergence is not None), stacklevel=3)
@@ -108,6 +123,7 @@ class MixtureEstimator(BaseEstimator):
     def _store(self, outcome: Outcome, found: Survey, rows: Rows) -> None:
         assert outcome.mixture is not None
         self.mixture_, self.restarts_, self.n_features_in_ = (outcome.mixture, outcome.restarts, rows.X.shape[1])
+        self._schema = own_schema(rows.schema, outcome.mixture)
         self.resolution_ = np.array(found.data.floor.resolution)
         if rows.names:
             self.feature_names_in_ = np.array(rows.names, dtype=object)
@@ -123,6 +139,8 @@ class MixtureEstimator(BaseEstimator):
 
     def _open_labelled(self, X: Any, labels: dict[str, Any], sample_weight: Any) -> tuple[Rows, dict[str, Any]]:
         check_is_fitted(self)
+        if self._schema is not None:
+            return open_by_schema(self._schema, X, labels, sample_weight, self.n_jobs)
         rows, labels = open_labelled(X, labels, sample_weight, self.n_jobs)
         require_same_columns(self._names, rows.names)
         if rows.X.shape[1] != self.n_features_in_:
@@ -137,9 +155,14 @@ class MixtureEstimator(BaseEstimator):
 
         With `n_draws`, return a list of so many tables, whose missing values are drawn from their
         conditional law. Without a seed of its own it uses the model's.
+
+        With `Columns`, `Transformed`, counts or categories, the table keeps its types and its other columns. A
+        category gets its likeliest level, a whole number is rounded, and a logged value gets its geometric mean.
         """
         rows = self._open(X)
-        return self.mixture_._impute(rows, X, n_draws, self.random_state if random_state is None else random_state)
+        filled = self.mixture_._impute(rows, X, n_draws, self.random_state if random_state is None else random_state)
+        warn_caller(impossible_values_note(X, [filled] if n_draws is None else filled))
+        return filled
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -12,8 +12,8 @@ from mixframe.basics.arguments import choice, whole_number
 from mixframe.basics.memory import require_memory
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.noise import Noise
+from mixframe.components.table_noise import TableNoise
 from mixframe.data.labels import encode_labels
-from mixframe.data.opening import open_labelled
 from mixframe.data.rows import LocalRows, Rows
 from mixframe.em.convergence import convergence_rule
 from mixframe.em.prior import read_prior
@@ -21,7 +21,9 @@ from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition
 from mixframe.em.search.plan import Evolution, GivenLabels, Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import continues
-from mixframe.family import Family, families_of, family_name
+from mixframe.family import CONTINUOUS, Family, families_of, family_name
+from mixframe.fitting.binding import bind_all, reads_tables
+from mixframe.fitting.intake import open_for_fit
 from mixframe.mixture import Mixture
 
 _KMEANS, _WHITENED, _RANDOM = KMeans(), KMeans(whiten=True), RandomPartition()
@@ -39,23 +41,26 @@ _NAMED_IF_WIDE = _NAMED | {"auto": (_KMEANS, _KMEANS, _RANDOM, _DIAGONAL_EM, _KM
 _WORKING_COPIES = 14
 
 
-def open_with_start(X: Any, init: Any, sample_weight: Any, n_jobs: int | None) -> tuple[Rows, Any]:
-    """Open the rows together with `init` if it holds their labels, and return it in their order."""
-    rows, labels = open_labelled(X, {"init": init} if _holds_labels(init) else {}, sample_weight, n_jobs)
+def open_with_start(
+    families: Sequence[Any], X: Any, init: Any, prior: Any, sample_weight: Any, n_jobs: int | None
+) -> tuple[Rows, Any]:
+    """Open the rows for these `family` arguments, with `init` if it holds their labels. Return that in their order."""
+    labels = {"init": init} if _holds_labels(init) else {}
+    rows, labels = open_for_fit(list(map(families_of, families)), X, labels, sample_weight, n_jobs, (init, prior))
     return rows, labels.get("init", init)
 
 
-def plan_of(model: Any, n_components: Any, n_features: int, **replaced: Any) -> Plan:
+def plan_of(model: Any, n_components: Any, rows: Rows, **replaced: Any) -> Plan:
     """Read the parameters of an estimator, or those that replace them."""
     names = "noise", "n_init", "init", "convergence", "max_iter", "callback", "search", "proportions", "prior"
     options = {name: getattr(model, name) for name in names if hasattr(model, name)}
-    return read_plan(model.family, n_components, n_features, **options | replaced)
+    return read_plan(model.family, n_components, rows, **options | replaced)
 
 
 def read_plan(
     family: Any,
     n_components: Any,
-    n_features: int,
+    rows: Rows,
     *,
     init: Any,
     n_init: Any,
@@ -67,7 +72,12 @@ def read_plan(
     proportions: Any = None,
     prior: Any = None,
 ) -> Plan:
-    families, prior = families_of(family), read_prior(prior)
+    families, prior, n_features = families_of(family), read_prior(prior), rows.X.shape[1]
+    background = Family(Noise)
+    if rows.schema is not None:
+        families, columns, _ = bind_all(families, rows.schema.headings)
+        if (roles := tuple(column.role for column in columns)).count("number") < n_features:
+            background = Family(TableNoise, roles=roles)
     if prior and prior.mixture:
         init = _start_of_adapting(prior.mixture, init, n_components, n_features)
     listed = families if isinstance(families, tuple) else (families,)
@@ -76,11 +86,12 @@ def read_plan(
     is_auto = isinstance(init, str) and init.lower() == "auto"
     search = _read_search(search, is_auto and n_init > 1 and convergence is not None)
     wide = by_column and n_features > SETTINGS.wide
-    init = (
-        _starts_of_a_search(listed, wide)
-        if search and is_auto
-        else _read_init(init, _NAMED_IF_WIDE if wide else _NAMED)
-    )
+    if reads_tables(families):
+        init = _read_init(init, _NAMED | _starts_for_tables(listed, wide))
+    elif search and is_auto:
+        init = _starts_of_a_search(listed, wide)
+    else:
+        init = _read_init(init, _NAMED_IF_WIDE if wide else _NAMED)
     size = _size(n_components, families, init, proportions)
     for g, known in enumerate(listed):
         if not isinstance(known, Family) and known.n_features != n_features:
@@ -95,7 +106,7 @@ def read_plan(
             raise ValueError(f"init is a mixture on {init.n_features} columns, but X has {n_features}.")
     plan = Plan(
         families if isinstance(families, tuple) else (families,) * size,
-        Noise if noise else None,
+        background if noise else None,
         init,
         n_init,
         convergence,
@@ -138,6 +149,27 @@ def _starts_of_a_search(families: Sequence[Any], wide: bool) -> tuple[Initialize
     if all(getattr(family, "component", Gaussian) is Gaussian for family in families):
         return _KMEANS, _UNSCALED, _WHITENED, _RANDOM, _WHITENED, _KMEANS  # The race is their short EM.
     return _KMEANS, _UNSCALED, *_NAMED["auto"][1:]
+
+
+def _starts_for_tables(families: Sequence[Any], wide: bool) -> dict[str, tuple[Initializer, ...]]:
+    """A short EM runs the family with Gaussians for its real numbers, since a Gaussian would take codes for sizes."""
+    family = next((family for family in families if isinstance(family, Family)), None)
+    if family is None:
+        return {}
+    plain = family._map_leaves(_as_gaussian)
+    after_kmeans, after_whitened = ShortEM(plain, _KMEANS), ShortEM(plain, _WHITENED)
+    if wide:
+        return {"auto": (_KMEANS, _KMEANS, _RANDOM, _KMEANS, _RANDOM), "short-em": (after_kmeans,)}
+    auto: tuple[Initializer, ...] = (_KMEANS, _WHITENED, _RANDOM, _KMEANS, _RANDOM)
+    if plain != family:
+        auto = (_KMEANS, after_whitened, _RANDOM, after_kmeans, _WHITENED)
+    return {"auto": auto, "short-em": (after_kmeans, after_whitened)}
+
+
+def _as_gaussian(family: Family) -> Family:
+    if family.name not in CONTINUOUS or family.component is Gaussian:
+        return family
+    return Family(Gaussian, structure="VVI") if family.component._by_column(family.options) else Family(Gaussian)
 
 
 def _read_search(search: Any, by_default: bool) -> Evolution | None:

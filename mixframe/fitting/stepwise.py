@@ -7,7 +7,6 @@ from mixframe.basics.aliases import Seed
 from mixframe.basics.arguments import seed_entropy
 from mixframe.basics.fields import constructor_arguments
 from mixframe.data.floors import DataSummary
-from mixframe.data.opening import open_rows
 from mixframe.data.resolution import checked_resolution
 from mixframe.data.survey import Survey, count_distinct, survey
 from mixframe.data.threads import one_native_thread
@@ -18,6 +17,9 @@ from mixframe.em.m_step import tied
 from mixframe.em.run import Run
 from mixframe.em.search.pipeline import begin
 from mixframe.em.search.workers import Workers
+from mixframe.family import families_of
+from mixframe.fitting.binding import reads_tables
+from mixframe.fitting.intake import open_for_fit
 from mixframe.fitting.reading import attach, read_plan, require_enough_rows
 from mixframe.mixture import Mixture, assemble
 from mixframe.reports.diagnostics import STUCK
@@ -40,6 +42,8 @@ class EM:
         The number of threads that share each pass.
     resolution : default "auto"
         As for `MixtureModel`.
+    family : optional
+        Needed for `Columns`, `Transformed`, counts and categories, which say how X is to be read.
 
     Attributes
     ----------
@@ -48,9 +52,15 @@ class EM:
     """
 
     def __init__(
-        self, X: Any, sample_weight: Any = None, n_jobs: int | None = None, *, resolution: Any = "auto"
+        self,
+        X: Any,
+        sample_weight: Any = None,
+        n_jobs: int | None = None,
+        *,
+        resolution: Any = "auto",
+        family: Any = "gaussian",
     ) -> None:
-        self._rows = open_rows(X, sample_weight, n_jobs)
+        self._rows = open_for_fit([families_of(family)], X, {}, sample_weight, n_jobs)[0]
         self._resolution = checked_resolution(resolution, self._rows.X.shape[1], self._rows.names)
         self._surveys: dict[bool, Survey] = {}
         self.data: DataSummary = self._survey(by_column=True).data
@@ -66,7 +76,9 @@ class EM:
         self, family: Any, n_components: int | None = None, *, init: Any = "kmeans", random_state: Seed = None
     ) -> Mixture:
         """Return a starting mixture. The arguments are as for `MixtureModel`, and this is its first start."""
-        plan = read_plan(family, n_components, self._rows.X.shape[1], init=init, n_init=1)
+        if reads_tables(families_of(family)) and self._rows.schema is None:
+            raise ValueError(f"X must be read for this family: use EM(X, family={family!r}).")
+        plan = read_plan(family, n_components, self._rows, init=init, n_init=1)
         seed = seed_entropy(random_state)
         rows, found = attach([plan], self._rows), self._survey(plan.by_column)
         with one_native_thread():

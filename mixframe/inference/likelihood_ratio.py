@@ -13,10 +13,11 @@ from sklearn.base import clone
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.basics.memory import require_memory
-from mixframe.data.opening import open_rows
-from mixframe.data.rows import Rows, job_pool
+from mixframe.data.rows import LocalRows, Rows, job_pool
+from mixframe.data.schema import Schema
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
+from mixframe.fitting.intake import open_for_fit
 from mixframe.inference.refits import (
     TOLERATED_FAILURES,
     UnsoundFit,
@@ -153,9 +154,9 @@ def bootstrap_test(
     sizes, n_resamples = _sizes(n_components), whole_number(n_resamples, "n_resamples")
     significance = probability(significance, "significance")
     template, seed = MixtureModel(Family(family), **options), seed_entropy(random_state)
-    rows = open_rows(X, sample_weight, n_jobs)
+    rows = open_for_fit([template.family], X, {}, sample_weight, n_jobs)[0]
     data = summary_of(rows, template.resolution, rows.names)
-    recording = _Recording(data.lower, data.floor.resolution, _gaps(rows))
+    recording = _Recording(data.lower, data.floor.resolution, _gaps(rows), rows.schema)
 
     result = BootstrapTest(significance, {}, {}, {}, {}, {})
     for size in sizes:
@@ -187,6 +188,7 @@ class _Recording:
     origin: Array
     resolution: Array
     gaps: np.ndarray
+    schema: Schema | None
 
     def sample(self, mixture: Mixture, rng: np.random.Generator) -> Array:
         X = mixture.sample(len(self.gaps), rng)
@@ -219,7 +221,7 @@ class _NullSample:
             "random_state": int(rng.integers(2**32)),
         }
         models = (clone(self.template).set_params(n_components=self.size + extra, **settings) for extra in (0, 1))
-        return _statistic(*(fit_soundly(model, open_rows(X)) for model in models))
+        return _statistic(*(fit_soundly(model, LocalRows(X, schema=self.recording.schema)) for model in models))
 
 
 def _statistic(smaller: MixtureModel, larger: MixtureModel) -> float:

@@ -4,7 +4,8 @@ Each function draws on the axes or figure that it is given, or on a new one, and
 calls `show` or changes a global setting. A cluster has the same colour in all of them.
 """
 
+from mixframe.plotting.across_columns import profiles
 from mixframe.plotting.clusters import contours, density, pairs, uncertainty
 from mixframe.plotting.selection import criteria, entropy, families, trace
 
-__all__ = ["contours", "criteria", "density", "entropy", "families", "pairs", "trace", "uncertainty"]
+__all__ = ["contours", "criteria", "density", "entropy", "families", "pairs", "profiles", "trace", "uncertainty"]

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mixframe.basics.arguments import choice
+from mixframe.data.levels import codes_of
 from mixframe.plotting import style
 from mixframe.plotting.marginals import join
 from mixframe.plotting.regions import checked_masses, draw_regions
@@ -18,6 +19,7 @@ from mixframe.protocol.support import Support
 
 MASSES = (0.5, 0.8, 0.95)
 MAX_POINTS = 10_000
+_MOST_NAMED_LEVELS = 10
 _MOST_PAIRED = 6
 _CURVE_POINTS = 400
 _GUIDE_BINS = 40
@@ -124,6 +126,7 @@ def pairs(
         diagonal[i].spines[["left", "top", "right"]].set_visible(False)
         diagonal[i].tick_params(labelbottom=i == size - 1, labelsize="small")
         diagonal[i].xaxis.set_major_locator(MaxNLocator(3))
+        _name_levels(diagonal[i].xaxis, scene, row)
         first = None
         for j, column in enumerate(shown[:i]):
             ax = figure.add_subplot(grid[i, j], sharex=diagonal[j], sharey=first)
@@ -221,9 +224,17 @@ def _spread(values: np.ndarray, step: float, column: int) -> np.ndarray:
 def _label_axes(ax: Axes, scene: Scene, pair: list[int]) -> None:
     for axis, column in zip("xy", pair, strict=True):
         ax.locator_params(axis, nbins=6, **({"integer": True} if scene.support(column).discrete else {}))  # type: ignore[arg-type]
+        _name_levels(getattr(ax, f"{axis}axis"), scene, column)
     steps = _heaped_steps(scene, pair)
     x, y = (style.literal(scene.names[j]) + " (jittered)" * bool(step) for j, step in zip(pair, steps, strict=True))
     ax.set(xlabel=x, ylabel=y)
+
+
+def _name_levels(axis: Any, scene: Scene, column: int) -> None:
+    """Put a category's levels in place of its codes, if they are few enough to read."""
+    levels = tuple(scene.mixture.components[0]._level_shares().get(column, ()))
+    if 0 < len(levels) <= _MOST_NAMED_LEVELS:
+        axis.set_ticks(codes_of(levels), [style.literal(str(level)[:12]) for level in levels])
 
 
 def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:
@@ -242,6 +253,7 @@ def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:
     ax.plot(x, curve, color=style.INK, linewidth=1, linestyle="--")
     if support.discrete:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _name_levels(ax.xaxis, scene, column)
     ax.set_ylim(bottom=0)
     if not len(values):
         heights = np.histogram(whole.draws, _GUIDE_BINS, (low, high), density=True)[0]

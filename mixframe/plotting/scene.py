@@ -40,7 +40,7 @@ class Scene:
         mixture = _mixture_of(model)
         names = tuple(getattr(model, "feature_names_in_", ()))
         if X is not None:
-            rows = open_rows(X)
+            rows = model._open(X) if getattr(model, "_schema", None) else open_rows(X)
             require_same_columns(names, rows.names)
             n, p = rows.X.shape
             if p != mixture.n_features:

@@ -1,13 +1,19 @@
 """What tables call the components, the columns, and the entries of a parameter."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mixframe.basics.aliases import Array, Names
+from mixframe.components.gaussian import Gaussian
+from mixframe.components.poisson import Poisson
+from mixframe.components.transformed import TransformedComponent
 from mixframe.family import BUILT_IN
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
+
+Part: TypeAlias = tuple[Component[Any], tuple[str, ...]]
+"""A plain component, and the titles of its columns."""
 
 _MULTIPLE_SCALED = tuple(BUILT_IN[name] for name in ("mssal", "multiple-scaled-t") if name in BUILT_IN)
 
@@ -18,6 +24,20 @@ def component_titles(mixture: Mixture) -> list[str]:
 
 def column_titles(names: Names, n_features: int) -> tuple[str, ...]:
     return names or tuple(f"x{j}" for j in range(n_features))
+
+
+def unshown_parts(component: Component[Any], columns: tuple[str, ...]) -> dict[int, Part]:
+    """Return, by position, the plain components inside one whose parameters say more than its moments and shares."""
+    parts = {}
+    for k, (own, part) in enumerate(component._independent_parts()):
+        titles, is_bent = tuple(columns[j] for j in own), False
+        while isinstance(part, TransformedComponent):
+            kinds = zip(part.transform.kinds, titles, strict=True)
+            titles = tuple(title if kind == "none" else f"{kind} {title}" for kind, title in kinds)
+            is_bent, part = is_bent or bool(part.transform.bent), part.base
+        if is_bent or not (type(part) in (Gaussian, Poisson) or part._level_shares()):
+            parts[k] = part, titles
+    return parts
 
 
 def vector_titles(component: Component[Any], name: str, length: int, columns: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,34 +1,34 @@
 """The description of one fitted model."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import stats
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import constructor_arguments
-from mixframe.components.gaussian import Gaussian
-from mixframe.data.floors import Floor
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.kit.scale.scale_component import ScaleComponent
-from mixframe.margins import GUIDE_DRAWS, draws_of
+from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
-from mixframe.protocol.support import supports_of
+from mixframe.reports.columns import describe_columns
 from mixframe.reports.diagnostics import set_aside_notes
 from mixframe.reports.layout import Summary, Table
-from mixframe.reports.parameters import column_titles, vector_titles
+from mixframe.reports.parameters import column_titles, unshown_parts, vector_titles
 
 Cells: TypeAlias = dict[tuple[Any, ...], str]
 """One component's column of a table. A key starts with the title of a block of lines, and ends with that of a line."""
 
 _MOST_COLUMNS = 30
+_MOST_LEVELS = 10
 _MOST_CONTACTS = 6
+_ON_A_VALUE = 0.05
+"""A centre within this many steps of a recorded value is on it."""
 _ABSENT = "none"
 _LARGEST_PLAIN = 1e9
 """Larger numbers are written with an exponent."""
@@ -47,14 +47,14 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
             cells["size", ""] = f"{weight * evidence.total_weight:.1f}"
         if not component.is_noise:
             with suppress(NotImplementedError):  # A family that cannot sample yet still shows its parameters.
-                moments, remarks = _moments(component, title, names)
+                moments, remarks = _profile(component, title, names)
                 cells |= moments
                 notes += remarks
-        notes += [] if g in mixture.known else _resting_notes(component, title, names)
+        notes += [] if g in mixture.known else _resting_notes(component, title, names, model.resolution_)
         clusters.append(cells)
+    notes += _without_rare_levels(mixture, clusters)
     parts: list[str | Table] = [_heading(model, evidence, n_gaps), _table("component", titles, clusters)]
-    # A Gaussian's parameters are its moments.
-    parameters = [{} if type(c) is Gaussian else _parameters(c, names) for c in mixture.components]
+    parameters = [_parameters_by_part(component, names) for component in mixture.components]
     if shown := [g for g, cells in enumerate(parameters) if cells]:
         parts.append(_table("parameter", [titles[g] for g in shown], [parameters[g] for g in shown]))
     if len(names) > _MOST_COLUMNS:
@@ -94,21 +94,22 @@ def _heading(model: Any, evidence: Evidence | None, n_gaps: int) -> str:
     return "\n".join([*lines, *set_aside_notes(model.restarts_)])
 
 
-def _resting_notes(component: Component[Any], title: str, names: tuple[str, ...]) -> list[str]:
+def _resting_notes(component: Component[Any], title: str, names: tuple[str, ...], steps: Array) -> list[str]:
     """Say where the component is as narrow as the data's resolution allows."""
-    contacts, floor = component._floor_contacts(), getattr(component, "floor", None)
-    places = []
+    contacts, places, straddled = component._floor_contacts(), [], []
     for columns, value in contacts[:_MOST_CONTACTS]:
-        listed = ", ".join(names[j] for j in columns)
+        listed, step = ", ".join(names[j] for j in columns), steps[columns[0]]
         if value is None:
             places.append(f"a fixed combination of {listed}")
+        elif abs(float(text := _to_the_step(value, step)) - value) > _ON_A_VALUE * step > 0:
+            straddled.append(listed)  # Its centre lies between recorded values, so its rows have several.
         else:
-            step = floor.resolution[columns[0]] if isinstance(floor, Floor) else 0.0
-            places.append(f"{listed} = {_to_the_step(value, step)}")
+            places.append(f"{listed} = {text}")
     more = f" and {len(contacts) - _MOST_CONTACTS} more" if len(contacts) > _MOST_CONTACTS else ""
-    return (
-        [f"Component {title} sits on {'; '.join(places)}{more}, as narrow as the resolution allows."] if places else []
-    )
+    notes = [f"Component {title} sits on {'; '.join(places)}{more}, as narrow as the resolution allows."] * bool(places)
+    if straddled:
+        notes.append(f"Component {title} is as narrow in {', '.join(straddled)} as the resolution allows.")
+    return notes
 
 
 def _to_the_step(value: float, step: float) -> str:
@@ -126,29 +127,29 @@ def _table(corner: str, titles: Sequence[str], columns: list[Cells]) -> Table:
     return Table([corner, "", *titles], rows, "<<" + ">" * len(columns))
 
 
-def _moments(component: Component[Any], title: str, names: tuple[str, ...]) -> tuple[Cells, list[str]]:
-    """Return the mean and standard deviation of each column, and what must be said about them."""
-    notes = []
+def _profile(component: Component[Any], title: str, names: tuple[str, ...]) -> tuple[Cells, list[str]]:
+    """Return the mean and standard deviation of each number and the share of each level, and notes on them."""
+    profiles, notes = describe_columns(component, f"Component {title}")
+    numbers = [(j, names[j], own) for j, own in enumerate(profiles[:_MOST_COLUMNS]) if own.shares is None]
+    cells: Cells = {("mean", j, name): _moment_text(own.mean, own.sd) for j, name, own in numbers}
+    cells |= {("sd", j, name): _moment_text(own.sd, own.sd) for j, name, own in numbers}
+    for j, own in enumerate(profiles[:_MOST_COLUMNS]):
+        for level, share in (own.shares or {}).items():
+            cells["share", j, level, f"{names[j]} = {level}"] = f"{share:.3f}"
+    return cells, notes
 
-    def attempt(moment: Callable[[], Array], name: str) -> Array:
-        try:
-            return np.array(moment(), dtype=float)
-        except ValueError as error:
-            notes.append(f"Component {title} has no {name}. {error}")
-            return np.full(len(names), np.nan)
 
-    mean = attempt(component._law_mean, "mean")
-    sd = mean.copy() if notes else np.sqrt(attempt(component._law_variances, "standard deviation"))
-    if type(component)._law_mean is Component._law_mean:
-        notes.append(f"The moments of {family_name(type(component))} are estimated from samples.")
-    if angles := {j: support for j, support in enumerate(supports_of(component)) if support.periodic}:
-        draws = draws_of(component, GUIDE_DRAWS)
-        for j, turn in angles.items():
-            mean[j], sd[j] = (f(draws[:, j], turn.upper, turn.lower) for f in (stats.circmean, stats.circstd))
-        notes.append("The mean and standard deviation of an angle are circular.")
-    shown = list(enumerate(names[:_MOST_COLUMNS]))
-    means: Cells = {("mean", j, name): _moment_text(mean[j], sd[j]) for j, name in shown}
-    return means | {("sd", j, name): _moment_text(sd[j], sd[j]) for j, name in shown}, notes
+def _without_rare_levels(mixture: Mixture, clusters: list[Cells]) -> list[str]:
+    """Of a column with many levels, keep those that are commonest in some component. Say if any are left out."""
+    peaks: dict[int, dict[Any, float]] = {}
+    for component in mixture.components:
+        for j, shares in component._level_shares().items():
+            peaks[j] = {level: max(share, peaks.get(j, {}).get(level, 0)) for level, share in shares.items()}
+    rare = {(j, level) for j, own in peaks.items() for level in sorted(own, key=own.__getitem__)[:-_MOST_LEVELS]}
+    for cells in clusters:
+        for key in [key for key in cells if key[0] == "share" and key[1:3] in rare]:
+            del cells[key]
+    return [f"Only the {_MOST_LEVELS} commonest levels of a column are shown; profiles() has all."] * bool(rare)
 
 
 def _moment_text(value: float, sd: float) -> str:
@@ -163,6 +164,20 @@ def _moment_text(value: float, sd: float) -> str:
 
 def _number_text(value: float, digits: int) -> str:
     return f"{value:.0f}" if 10.0 ** (digits - 1) <= abs(value) < _LARGEST_PLAIN else f"{value:.{digits}g}"
+
+
+def _parameters_by_part(component: Component[Any], names: tuple[str, ...]) -> Cells:
+    """Return the parameters that the profile does not show. Those of a transformed column are on its own scale."""
+    cells: Cells = {}
+    parts = unshown_parts(component, names)
+    for k, (part, titles) in parts.items():
+        whose = _brief_list(titles) * (len(parts) > 1)
+        cells |= {(key[0], k, *key[1:-1], key[-1] or whose): text for key, text in _parameters(part, titles).items()}
+    return cells
+
+
+def _brief_list(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
 
 
 def _parameters(component: Component[Any], names: tuple[str, ...]) -> Cells:

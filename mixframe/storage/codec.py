@@ -13,7 +13,12 @@ import numpy as np
 
 from mixframe.basics.fields import constructor_arguments
 from mixframe.components.noise import Noise
+from mixframe.components.product import Product
+from mixframe.components.table_noise import FixedCategorical, TableNoise
+from mixframe.components.transformed import TransformedComponent
+from mixframe.data.column_maps import Transform
 from mixframe.data.floors import Floor
+from mixframe.data.schema import Column, Schema
 from mixframe.data.values import is_from
 from mixframe.em.convergence import Aitken, GainThreshold
 from mixframe.em.criteria import Evidence
@@ -31,10 +36,20 @@ from mixframe.storage.records import build_record
 from mixframe.storage.scalars import SCALARS, series
 
 # The keys of these tables, and the argument names of the classes, are the file format.
-_FAMILIES: dict[str, type] = {**BUILT_IN, "noise": Noise}
+_FAMILIES: dict[str, type] = {
+    **BUILT_IN,
+    "noise": Noise,
+    "columns": Product,
+    "transformed": TransformedComponent,
+    "table-noise": TableNoise,
+    "fixed-categorical": FixedCategorical,
+}
 _RECORDS: dict[str, type] = {
     "mixture": Mixture,
     "floor": Floor,
+    "transform": Transform,
+    "schema": Schema,
+    "column": Column,
     "restart": Restart,
     "evidence": Evidence,
     "evolution": Evolution,

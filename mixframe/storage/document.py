@@ -10,19 +10,22 @@ from mixframe.basics.arguments import seed_entropy
 from mixframe.classifier import MixtureClassifier
 from mixframe.data.detaching import detach_all
 from mixframe.data.floors import Floor
+from mixframe.data.opening import open_rows
+from mixframe.data.schema import Schema
 from mixframe.em.criteria import Evidence
 from mixframe.em.history import Restart
 from mixframe.estimator import MixtureModel
 from mixframe.family import BUILT_IN, families_of
+from mixframe.fitting.intake import own_schema
 from mixframe.mixture import Mixture
 from mixframe.protocol.support import example_rows
 from mixframe.storage.codec import Decoder, Encoder
 
 _FITTED: dict[type, tuple[str, ...]] = {
-    MixtureModel: ("mixture_", "restarts_", "resolution_", "_evidence", "labels_"),
-    MixtureClassifier: ("mixture_", "restarts_", "resolution_", "classes_", "component_classes_", "_n_gaps"),
+    MixtureModel: ("mixture_", "restarts_", "resolution_", "_schema", "_evidence", "labels_"),
+    MixtureClassifier: ("mixture_", "restarts_", "resolution_", "_schema", "classes_", "component_classes_", "_n_gaps"),
 }
-_DEFAULTS = {"n_gaps": 0, "resolution": None}
+_DEFAULTS = {"n_gaps": 0, "resolution": None, "schema": None}
 """The entries that a file may lack."""
 
 
@@ -35,7 +38,7 @@ def describe(model: Any, encoder: Encoder) -> dict[str, Any]:
             "For a pipeline, save its last step; for a comparison, its best model."
         )
     check_is_fitted(model)
-    attributes = {"_n_gaps": 0, "resolution_": None} | detach_all(vars(model), stacklevel=3)
+    attributes = {"_n_gaps": 0, "resolution_": None, "_schema": None} | detach_all(vars(model), stacklevel=3)
     return {
         "kind": type(model).__name__,
         "parameters": {name: encoder.encode_parameter(name, attributes[name]) for name in model.get_params(deep=False)},
@@ -59,6 +62,7 @@ def build(document: dict[str, Any], decoder: Decoder) -> Any:
         setattr(model, name, decoder.decode((_DEFAULTS | document)[name.strip("_")]))
 
     _check_restarts(model.restarts_)
+    _check_schema(model._schema, mixture, document["feature_names"])
     if model.resolution_ is None:
         model.resolution_ = _resolution_of(mixture)
     steps = model.resolution_
@@ -97,6 +101,12 @@ def _check_floors(mixture: Mixture) -> None:
             _require(len(floor.flat) == mixture.n_features and np.isfinite(floor.flat).all(), "floor")
 
 
+def _check_schema(schema: Any, mixture: Mixture, names: Any) -> None:
+    if schema is not None:
+        _require(isinstance(schema, Schema) and len(schema.columns) == mixture.n_features, "schema")
+        _require(own_schema(schema, mixture) == schema and list(schema.names or ()) == (names or []), "schema")
+
+
 def _check_restarts(restarts: Any) -> None:
     _require(isinstance(restarts, tuple) and all(isinstance(restart, Restart) for restart in restarts), "restarts")
     _require(all(restart.trace.ndim == 1 for restart in restarts), "restarts")
@@ -131,7 +141,9 @@ def _try_model(model: Any, row: np.ndarray) -> None:
     families_of(model.family)
     seed_entropy(copy.deepcopy(model.random_state))
     with np.errstate(all="ignore"):
-        model._open(row).map(model.mixture_._labels, np.int32)  # `predict` would warn if the row is impossible.
+        open_rows(row, None, model.n_jobs).map(
+            model.mixture_._labels, np.int32
+        )  # `predict` would warn if it is impossible.
 
 
 def _require(condition: Any, entry: str) -> None:

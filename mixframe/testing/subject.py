@@ -10,18 +10,22 @@ from scipy.stats import rankdata
 
 from mixframe.basics.aliases import Array
 from mixframe.batch import joint_groups
+from mixframe.components.categorical import support_of_levels
 from mixframe.data.floors import DataSummary
-from mixframe.data.opening import open_rows
+from mixframe.data.headings import Heading
 from mixframe.data.rows import LocalRows
+from mixframe.data.schema import Schema
 from mixframe.data.survey import survey
 from mixframe.em.convergence import Aitken
 from mixframe.em.m_step import tied
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
+from mixframe.fitting.binding import bind
+from mixframe.fitting.intake import open_for_fit
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.stack import checked_log_density
-from mixframe.protocol.support import Support, central_row, declared_support, possible_rows, supports_of, unwrap_rows
+from mixframe.protocol.support import Support, central_row, declared_support, possible_rows, unwrap_rows
 from mixframe.testing.default_rows import default_rows
 from mixframe.testing.integrals import Quadrature
 
@@ -34,8 +38,21 @@ def require(condition: Any, message: str) -> None:
         raise AssertionError(message)
 
 
-def summary_of(X: Array) -> DataSummary:
-    return survey(LocalRows(X)).data
+def summary_of(X: Array, schema: Schema | None = None) -> DataSummary:
+    return survey(LocalRows(X, schema=schema)).data
+
+
+def _numbered(p: int) -> list[Heading]:
+    return [Heading(j, None, "float") for j in range(p)]
+
+
+def _supports_on(family: Family, p: int) -> list[Support]:
+    """Return a support for each of p default columns. A category gets four levels."""
+    _, columns, supports = bind(family, _numbered(p))
+    used = {
+        c.position: Support.whole(0, 3) if c.role == "category" else s for c, s in zip(columns, supports, strict=True)
+    }
+    return [used.get(j, Support.real()) for j in range(p)]
 
 
 def updated_together(components: Sequence[Component[Any]], stats: Sequence[Any], step: float) -> list[Component[Any]]:
@@ -54,27 +71,31 @@ class Subject:
     family: Family
     X: Array
     seed: int
+    supports: tuple[Support, ...]
+    schema: Schema | None
+    asked: Family
+    """The family as it was given. In `family`, its columns are given by position."""
 
     @classmethod
     def of(cls, family: Any, X: Any, p: int, seed: int) -> "Subject":
+        family = Family(family)
         if X is None:
-            kind = Family(family).component
-            supports = declared if isinstance(declared := declared_support(kind), tuple) else supports_of(kind, p)
-            X = default_rows(supports, np.random.default_rng(seed))
-        rows = open_rows(X)
+            p = len(declared) if isinstance(declared := declared_support(family.component), tuple) else p
+            X = default_rows(_supports_on(family, p), np.random.default_rng(seed))
+        rows = open_for_fit([family], X, {}, None, None)[0]
+        bound = bind(family, rows.schema.headings if rows.schema else _numbered(rows.X.shape[1]))
         rows.require_finite()
         values = np.array(rows.X, dtype=float)
         if not len(complete := np.flatnonzero(~np.isnan(values).any(axis=1))):
             raise ValueError("Every row of X has a missing value, and the checks need complete ones.")
-        subject = cls(Family(family), values[complete], seed)
+        supports = list(bound.supports)
+        for j, column in enumerate(rows.schema.columns if rows.schema else ()):
+            supports[j] = support_of_levels(column.levels) if column.levels else supports[j]
+        subject = cls(bound.family, values[complete], seed, tuple(supports), rows.schema, family)
         if not (inside := possible_rows(subject.supports, subject.X)).all():
             row = complete[inside.argmin()]
             raise ValueError(f"Row {row} of X is outside the support that {subject.family} declares.")
         return subject
-
-    @cached_property
-    def supports(self) -> tuple[Support, ...]:
-        return supports_of(self.family.component, self.X.shape[1])
 
     @cached_property
     def unwrapped(self) -> Array:
@@ -83,18 +104,18 @@ class Subject:
 
     @cached_property
     def data(self) -> DataSummary:
-        return summary_of(self.X)
+        return summary_of(self.X, self.schema)
 
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, stream])
 
     def start(self, X: Array) -> Mixture:
-        data = self.data if X is self.X else summary_of(X)
+        data = self.data if X is self.X else summary_of(X, self.schema)
         return tied(np.ones(1), [self.family.initialize(X.copy(), np.ones(len(X)), data)])
 
     def fit(self, X: Array, max_iter: int) -> Component[Any]:
-        model = MixtureModel(self.family, init=self.start(X), convergence=Aitken(0.01), max_iter=max_iter)
-        return model._fit_quietly(open_rows(X)).components_[0]
+        model = MixtureModel(self.asked, init=self.start(X), convergence=Aitken(0.01), max_iter=max_iter)
+        return model._fit_quietly(LocalRows(X, schema=self.schema)).components_[0]
 
     @cached_property
     def component(self) -> Component[Any]:

@@ -70,7 +70,7 @@ class KMeans:
             return owner
         if self.whiten:
             points = whitened(points, weights)
-        elif not self.standardize:
+        elif not self.standardize and data._embedding is None:
             points = points * (data.spread / data.spread.max())
         lloyd = Lloyd(n_components, n_init=1, max_iter=50, random_state=int(rng.integers(2**31)))
         # If rows differ only by rounding it warns of empty groups, which the record of the start reports anyway.
@@ -158,7 +158,7 @@ def _distinct(X: Array, weights: Array, data: DataSummary) -> tuple[Array, Array
 
 def standardized(X: Array, data: DataSummary) -> Array:
     # An outlier still stands apart at this distance, and no longer drowns the other rows in rounding.
-    return np.clip((X - data.center) / data.spread, -1e5, 1e5)
+    return np.clip(data._embedding(X) if data._embedding else (X - data.center) / data.spread, -1e5, 1e5)
 
 
 def row_keys(points: Array) -> Array:

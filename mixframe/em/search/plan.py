@@ -50,7 +50,7 @@ class Plan:
     ----------
     families : tuple
         For each cluster, its family, or the component itself if it is known.
-    background : Component subclass or None
+    background : Family or None
         The family of a last component, which takes the rows that no cluster wants.
     owners : ndarray or None
         For a classifier, the class of each component.
@@ -59,7 +59,7 @@ class Plan:
     """
 
     families: tuple[Family | Component[Any], ...]
-    background: type[Component[Any]] | None
+    background: Family | None
     init: tuple[Initializer, ...] | GivenLabels | Mixture
     n_init: int
     convergence: Convergence | None

@@ -1,0 +1,193 @@
+"""Open a table for the families that will be fitted to it, and later tables for the fitted model."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.components.transformed import TransformedComponent
+from mixframe.data.column_maps import RANGES
+from mixframe.data.headings import as_table, found_values, headings_of, levels_of
+from mixframe.data.impossible import warn_caller
+from mixframe.data.levels import Levels, codes_of, is_own_code, slots_of
+from mixframe.data.opening import open_labelled
+from mixframe.data.rows import Block, Rows
+from mixframe.data.schema import Column, Schema, library_of
+from mixframe.em.prior import Prior
+from mixframe.family import Families, Family, label_of
+from mixframe.fitting.binding import Bound, bind_all, reads_tables
+from mixframe.mixture import Mixture
+from mixframe.protocol.base import Component
+from mixframe.protocol.support import joint_support
+
+
+def open_for_fit(
+    families: Sequence[Families],
+    X: Any,
+    labels: Mapping[str, Any],
+    sample_weight: Any,
+    n_jobs: int | None,
+    starts: Sequence[Any] = (),
+) -> tuple[Rows, dict[str, Any]]:
+    """Open X for one mixture, or for the several of a comparison. Plain families take all columns as numbers.
+
+    `starts` are the arguments that may hold a mixture, whose levels then apply.
+    """
+    if not any(map(reads_tables, families)):
+        return open_labelled(X, labels, sample_weight, n_jobs)
+    table = as_table(X)
+    headings = headings_of(table)
+    if not headings:
+        raise ValueError("X has no columns.")
+    bounds = [bind_all(family, headings) for family in families]
+    columns, given = _common_columns(families, bounds), _given_levels(families, starts)
+    unlisted = [j for j, column in enumerate(columns) if column.role == "category" and j not in given]
+    own = [headings[columns[j].position] for j in unlisted]
+    levels = given | dict(zip(unlisted, map(levels_of, own, found_values(table, own)), strict=True))
+    schema = _with_levels(Schema(tuple(columns), len(headings), library_of(table)), levels)
+    _require_one_coding(schema, families, bounds)
+
+    opened = partial(open_labelled, table, labels, sample_weight, n_jobs)
+    rows, ordered_labels = opened(schema)
+    if rows.weights is not None and (weighted := _weighted_levels(schema, unlisted, rows)) != schema:
+        rows, ordered_labels = opened(schema := weighted)
+    require_in_range([(j, column) for bound in bounds for j, column in enumerate(bound.columns)], rows, counts=True)
+    if given:
+        warn_caller(schema.new_levels_note(table))
+    return rows, ordered_labels
+
+
+def _common_columns(families: Sequence[Families], bounds: Sequence[Bound]) -> list[Column]:
+    """Return the columns that all fits use. Each is a category, or transformed, if any fit takes it so."""
+    first = {column.position: column for column in bounds[0].columns}
+    for family, bound in zip(families, bounds, strict=True):
+        own = {column.position: column for column in bound.columns}
+        if odd := sorted(set(first) ^ set(own)):
+            user, other = (families[0], family) if odd[0] in first else (family, families[0])
+            raise ValueError(
+                f"Fits to different columns cannot be ranked: {label_of(user)} uses {(first | own)[odd[0]].heading}, "
+                f"and {label_of(other)} does not. Give every family the same columns."
+            )
+    alternatives = zip(*(bound.columns for bound in bounds), strict=True)
+    return [max(own, key=lambda c: (c.role == "category", c.transform in ("log", "logit"))) for own in alternatives]
+
+
+def _given_levels(families: Sequence[Families], starts: Sequence[Any]) -> dict[int, Levels]:
+    """Return the levels of a starting mixture and of known components, which their codes refer to."""
+    components = [c for family in families if isinstance(family, tuple) for c in family if not isinstance(c, Family)]
+    levels: dict[int, Levels] = {}
+    mixtures = [start.mixture if isinstance(start, Prior) else start for start in starts]
+    for component in components + [
+        c for mixture in mixtures if isinstance(mixture, Mixture) for c in mixture.components
+    ]:
+        for j, shares in component._level_shares().items():
+            if levels.setdefault(j, tuple(shares)) != tuple(shares):
+                raise ValueError(f"The given components have different levels: {levels[j]} and {tuple(shares)}.")
+    return levels
+
+
+def _with_levels(schema: Schema, levels: Mapping[int, Levels]) -> Schema:
+    columns = [
+        attrs.evolve(column, levels=levels[j]) if j in levels and column.role == "category" else column
+        for j, column in enumerate(schema.columns)
+    ]
+    return attrs.evolve(schema, columns=tuple(columns))
+
+
+def _require_one_coding(schema: Schema, families: Sequence[Families], bounds: Sequence[Bound]) -> None:
+    """Only levels that are whole numbers are the same values to a category as to a count or a density."""
+    for family, bound in zip(families, bounds, strict=True):
+        for column, own in zip(schema.columns, bound.columns, strict=True):
+            if own.role != "category" and not all(map(is_own_code, column.levels)):
+                raise ValueError(
+                    f"A probability cannot be ranked against a density: {label_of(family)} takes {column.heading} for "
+                    "numbers, and another family for a category. That needs levels that are whole numbers. To let "
+                    "every family take it for a category, wrap each in mixframe.Columns."
+                )
+
+
+def _weighted_levels(schema: Schema, categories: Sequence[int], rows: Rows) -> Schema:
+    """Drop the levels that only rows without weight have."""
+    if not categories or (counts := rows.reduce(partial(_count_levels, schema, categories))) is None:
+        return schema
+    levels = {}
+    for j in categories:
+        own, counts = np.split(counts, [len(schema.columns[j].levels)])
+        levels[j] = tuple(level for level, count in zip(schema.columns[j].levels, own, strict=True) if count)
+    return _with_levels(schema, {j: own for j, own in levels.items() if own})
+
+
+def _count_levels(schema: Schema, categories: Sequence[int], block: Block) -> np.ndarray:
+    columns = [(schema.columns[j].levels, block.X[:, j]) for j in categories]
+    return np.concatenate([np.bincount(*slots_of(own, x), minlength=len(codes_of(own))) for own, x in columns])
+
+
+def require_in_range(columns: Sequence[tuple[int, Column]], rows: Rows, *, counts: bool) -> None:
+    """Refuse a value that its column's transform does not take, and with `counts`, one that should be a count."""
+    limited = [
+        (j, c) for j, c in dict.fromkeys(columns) if c.transform in ("log", "logit") or (counts and c.role == "count")
+    ]
+    if limited and (faults := rows.reduce(partial(_out_of_range, limited))):
+        raise ValueError(faults[0])
+
+
+def _out_of_range(columns: Sequence[tuple[int, Column]], block: Block) -> list[str]:
+    for j, column in columns:
+        x, (lower, upper) = block.X[:, j], RANGES[column.transform]
+        outside = np.isfinite(x) & (
+            (x < 0) | (x != np.rint(x)) if column.role == "count" else (x <= lower) | (x >= upper)
+        )
+        if outside.any():
+            needs = _NEEDS["count" if column.role == "count" else column.transform]
+            row = outside.argmax()
+            return [
+                f"X has the value {x[row]:.15g} in {column.heading}, row {block.index[row]} (counting from 0). {needs}"
+            ]
+    return []
+
+
+_NEEDS = {
+    "count": "A family of counts needs whole numbers from 0 up: give the column another family.",
+    "log": "The log transform needs values above 0: shift the column, or leave it untransformed.",
+    "logit": "The logit transform needs values strictly between 0 and 1: rescale the column, or drop the transform.",
+}
+
+
+def own_schema(schema: Schema | None, mixture: Mixture) -> Schema | None:
+    """Return how one fitted mixture reads tables. The rows of a comparison had a schema for all of its fits."""
+    clusters = [component for component in mixture.components if not component.is_noise]
+    if schema is None or not reads_tables(tuple(clusters)):
+        return None
+    columns, categories = [], clusters[0]._level_shares()
+    for j, (column, kinds) in enumerate(
+        zip(schema.columns, zip(*map(_transforms, clusters), strict=True), strict=True)
+    ):
+        role = "category" if j in categories else "count" if joint_support(clusters, j).discrete else "number"
+        transform = kinds[0] if len(set(kinds)) == 1 else "none"
+        columns.append(attrs.evolve(column, role=role, levels=tuple(categories.get(j, ())), transform=transform))
+    return attrs.evolve(schema, columns=tuple(columns))
+
+
+def _transforms(component: Component[Any]) -> list[str]:
+    """Return the kind of the first transform of each column."""
+    kinds: dict[int, str] = {}
+    for columns, part in component._independent_parts():
+        own = ["none"] * len(columns)
+        if isinstance(part, TransformedComponent):
+            own = [b if a == "none" else a for a, b in zip(part.transform.kinds, _transforms(part.base), strict=True)]
+        kinds |= dict(zip(columns, own, strict=True))
+    return [kinds[j] for j in range(len(kinds))]
+
+
+def open_by_schema(
+    schema: Schema, X: Any, labels: Mapping[str, Any], sample_weight: Any, n_jobs: int | None
+) -> tuple[Rows, dict[str, Any]]:
+    """Open a later table for a fitted model, and warn of levels that it does not know."""
+    table = as_table(X)
+    located = schema.located_in(table)
+    rows, ordered_labels = open_labelled(table, labels, sample_weight, n_jobs, schema)
+    require_in_range(list(enumerate(located.columns)), rows, counts=False)
+    warn_caller(schema.new_levels_note(table))
+    return rows, ordered_labels
