@@ -11,7 +11,9 @@ from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import generator, seed_entropy, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.batch import Batch, joint_groups
+from mixframe.cuts import cut_points
 from mixframe.data.impossible import Verdicts
+from mixframe.data.levels import is_own_code
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Block, Rows
 from mixframe.gaps.imputation import conditional_draws, conditional_means
@@ -175,6 +177,27 @@ class Mixture:
         values = least_reaching(partial(self._cdf, column), q.ravel()).reshape(q.shape)
         return np.select([q == 0, q == 1], [support.lower, support.upper], values)[()]
 
+    def cut_points(self, column: int = 0) -> Array:
+        """Return, in rising order, the values of a column at which the likeliest component changes.
+
+        They are where `predict` changes for rows that have only that column. For whole numbers they lie
+        halfway between two. Changes further out than any of 30,000 draws from each component are left out.
+        """
+        column = self._checked_column(column)
+        present = [self.components[g] for g in self._present]
+        if not all(is_own_code(level) for c in present for level in c._level_shares().get(column, ())):
+            raise ValueError(
+                f"Column {column} holds categories, which have no order to cut. See the model's profiles()."
+            )
+        return cut_points(present, column, partial(self._likeliest_by, column))
+
+    def _likeliest_by(self, column: int, values: Array) -> Labels:
+        X = np.full((len(values), self.n_features), np.nan, order="F")
+        X[:, column] = values
+        with np.errstate(all="ignore"):
+            joint = self._joint(X)
+        return np.where(joint.max(axis=0) > -np.inf, joint.argmax(axis=0), -1)
+
     @property
     def _present(self) -> list[int]:
         return np.flatnonzero(self.weights).tolist()
@@ -186,6 +209,8 @@ class Mixture:
             raise ValueError(f"The mixture lacks this moment, because component {g} does. {error}") from None
 
     def _checked_column(self, column: Any) -> int:
+        if isinstance(column, str):
+            raise ValueError(f"A Mixture has no column names: give a position, or ask the fitted model for {column!r}.")
         if whole_number(column, "column", 0) >= self.n_features:
             raise ValueError(f"column must be a position below {self.n_features}; got {column}.")
         return int(column)

@@ -30,6 +30,7 @@ LAYERS = [
     {"em"},
     {"table_families"},
     {"family", "mixture"},
+    {"cuts"},
     {"batch", "margins"},
     {"components"},
     {"kit"},

@@ -14,7 +14,6 @@ from sklearn.utils.validation import check_is_fitted
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
 from mixframe.data.impossible import Verdicts
-from mixframe.data.opening import open_rows
 from mixframe.data.rows import Block, Rows
 from mixframe.estimator import MixtureModel
 from mixframe.mixture import Mixture
@@ -146,8 +145,7 @@ def merge(
         raise ValueError("The mixture holds nothing but noise, which is never merged.")
     if n_clusters is not None:
         n_clusters = _checked_size(n_clusters, len(singles))
-    model._open(X)
-    rows = open_rows(X, sample_weight).by_position()
+    rows = model._open(X, sample_weight).by_position()
     probabilities = rows.map(mixture._judged_responsibilities, float, len(mixture.components))
     levels = _hierarchy(type(rows)(probabilities, rows.counted_weights()), singles, _noise_of(mixture))
     # The copy keeps this fit, should the model be fitted again.
