@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
+from mixframe.basics.aliases import Labels
 from mixframe.data.rows import Block, Rows
 from mixframe.data.threads import one_native_thread
 from mixframe.mixture import Mixture
@@ -39,9 +40,10 @@ class Evidence:
     n_gaps: int = attrs.field(default=0, validator=attrs.validators.ge(0))
 
     @classmethod
-    def of(cls, mixture: Mixture, rows: Rows) -> "Evidence":
+    def of(cls, mixture: Mixture, rows: Rows, owners: Labels | None = None) -> "Evidence":
+        """With `owners`, the class of each component, a labelled row counts only the components of its class."""
         with one_native_thread():
-            sums = rows.reduce(partial(_block_evidence, mixture))
+            sums = rows.reduce(partial(_block_evidence, mixture, owners))
         log_likelihood, total_weight, doubt, n_gaps = (0.0, 0.0, 0.0, 0) if sums is None else sums.tolist()
         return cls(log_likelihood, total_weight, doubt, mixture.n_parameters, int(n_gaps))
 
@@ -49,8 +51,10 @@ class Evidence:
         return -2 * self.log_likelihood + cost * self.n_parameters
 
 
-def _block_evidence(mixture: Mixture, block: Block) -> np.ndarray:
+def _block_evidence(mixture: Mixture, owners: Labels | None, block: Block) -> np.ndarray:
     joint = mixture._joint(block.X)
+    if owners is not None and block.classes is not None:
+        joint[(block.classes >= 0) & (block.classes != owners[:, None])] = -np.inf
     log_likelihood = block.total(normalize(joint, mixture.weights))
     doubt = -block.total(np.log(joint.max(axis=0)))
     return np.array([log_likelihood, block.dense_weights.sum(), doubt, np.count_nonzero(np.isnan(block.X))])

@@ -3,7 +3,7 @@
 import html
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -52,11 +52,11 @@ class Summary(str):
         return self._html
 
 
-def as_frame(records: Sequence[dict[str, Any]]) -> Any:
+def as_frame(records: Sequence[Mapping[Any, Any]], method: str = "to_frame") -> Any:
     try:
         import pandas as pd
     except ImportError as error:
-        raise ImportError("to_frame needs pandas: install it, or read the result's attributes.") from error
+        raise ImportError(f"{method} needs pandas: install it, or read the result's attributes.") from error
     return pd.DataFrame(records)
 
 
