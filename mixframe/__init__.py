@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 from mixframe import datasets, kit
 from mixframe.basics.version import __version__ as __version__
 from mixframe.components.categorical import Categorical
+from mixframe.components.contaminated import ContaminatedGaussian
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.hyperbolic import GeneralizedHyperbolic
 from mixframe.components.mssal.definition import MSSAL
+from mixframe.components.multiple_scaled_contaminated import MultipleScaledContaminated
+from mixframe.components.multiple_scaled_gh import MultipleScaledGH
 from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.negative_binomial import NegativeBinomial
 from mixframe.components.nig import NormalInverseGaussian
@@ -56,6 +59,7 @@ __all__ = [
     "Columns",
     "Comparison",
     "Component",
+    "ContaminatedGaussian",
     "Convergence",
     "Criterion",
     "Evolution",
@@ -71,6 +75,8 @@ __all__ = [
     "Mixture",
     "MixtureClassifier",
     "MixtureModel",
+    "MultipleScaledContaminated",
+    "MultipleScaledGH",
     "MultipleScaledT",
     "NegativeBinomial",
     "Noise",

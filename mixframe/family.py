@@ -10,9 +10,12 @@ import attrs
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice
 from mixframe.components.categorical import Categorical
+from mixframe.components.contaminated import ContaminatedGaussian
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.hyperbolic import GeneralizedHyperbolic
 from mixframe.components.mssal.definition import MSSAL
+from mixframe.components.multiple_scaled_contaminated import MultipleScaledContaminated
+from mixframe.components.multiple_scaled_gh import MultipleScaledGH
 from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.negative_binomial import NegativeBinomial
 from mixframe.components.nig import NormalInverseGaussian
@@ -27,8 +30,8 @@ from mixframe.components.transformed import TransformedComponent
 from mixframe.components.variance_gamma import VarianceGamma
 from mixframe.data.floors import DataSummary
 from mixframe.kit.composite import Composite
-from mixframe.kit.density.constraints import fixed_value
 from mixframe.kit.density.density_component import DensityComponent
+from mixframe.kit.fixing import Fixable
 from mixframe.kit.independent import Independent
 from mixframe.protocol.base import Component
 
@@ -46,6 +49,9 @@ BUILT_IN: dict[str, type[Component[Any]]] = {
     "categorical": Categorical,
     "poisson": Poisson,
     "negative-binomial": NegativeBinomial,
+    "contaminated": ContaminatedGaussian,
+    "multiple-scaled-contaminated": MultipleScaledContaminated,
+    "multiple-scaled-gh": MultipleScaledGH,
 }
 CONTINUOUS = tuple(name for name, family in BUILT_IN.items() if not issubclass(family, Independent))
 """The names of the families for real numbers."""
@@ -58,11 +64,10 @@ class Family:
     Parameters
     ----------
     family : str, Component subclass or Family
-        "gaussian", "sal", "mssal", "t", "skew-normal", "skew-t", "multiple-scaled-t", "nig",
-        "variance-gamma" or "gh", in any letter case, or a class.
+        The name of a built-in family, such as "gaussian", "t" or "mssal", in any letter case, or a class.
     **options
         The keyword arguments of the class's `initialize`. For a `kit.DensityComponent` they are its
-        fields, and naming a declared parameter fixes it at the value.
+        fields. Naming a parameter, as in `mean=[0, 0]`, fixes it at the value.
         `Columns` and `Transformed` pass an option on to those of their families that take it.
 
     Attributes
@@ -160,6 +165,8 @@ def option_names(component: type[Component[Any]]) -> list[str]:
     """Return the options that a family takes, with "**" if it takes any."""
     parameters = list(inspect.signature(component.initialize).parameters.values())[3:]
     names = ["**" if p.kind is p.VAR_KEYWORD else p.name for p in parameters]
+    if names[-1:] == ["**"] and parameters[-1].name == "fixed" and issubclass(component, Fixable):
+        return list(dict.fromkeys([*names[:-1], *component._fixable()]))
     if names == ["**"] and issubclass(component, DensityComponent):
         inherited = attrs.fields_dict(DensityComponent)  # type: ignore[type-abstract]
         own = [f for f in attrs.fields(component) if f.name not in inherited]
@@ -174,10 +181,8 @@ def _checked(component: type[Component[Any]], name: str, value: Any) -> Any:
         raise ValueError(f"Unknown option {name!r} for the family {family_name(component)}. {choices}")
     field: Any = attrs.fields_dict(component).get(name) if attrs.has(component) else None
     default = inspect.signature(component.initialize).parameters.get(name)
-    if field is not None and "constraint" in field.metadata and default is None:
-        return fixed_value(field.metadata["constraint"], value, name)
-    if field is not None and "range" in field.metadata and value is not None:
-        field.metadata["range"].checked(value, name)
+    if default is None and issubclass(component, Fixable) and name in component._fixable():
+        return component._checked_fixed(name, value)
     if field is None or "option" not in field.metadata or (value is None and default and default.default is None):
         return value
     return field.converter(value)

@@ -46,11 +46,19 @@ class Gaussian(_FullCovariance, ScaleComponent):
 
     @classmethod
     def initialize(
-        cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", factors: int | None = None
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        structure: str = "VVV",
+        factors: int | None = None,
+        **fixed: Any,
     ) -> Self:
         start = cls(*cls._first_moments(X, weights, data, structure), structure=structure, floor=data.floor)
+        start = start.adapt(data, structure=structure, **fixed) if fixed else start
         return start._with_factors(factors)
 
     def _update(self, stats: ScatterStats, steps: Array) -> Self:
-        shift, scatter = stats.center(stats.weight)
+        shift, scatter = self._about_fixed_location(stats).center(stats.weight)
         return self._constrained(scatter, stats.weight, {"mean": self.mean + shift}, valid=True)

@@ -1,13 +1,11 @@
 """The multiple scaled t distribution (Forbes and Wraith 2014)."""
 
-from typing import Self
-
 import attrs
 import numpy as np
 from scipy import special
 
 from mixframe.basics.aliases import Array
-from mixframe.data.floors import DataSummary
+from mixframe.kit.constraints import positive
 from mixframe.kit.rotated.multiple_scaled import MultipleScaled
 
 
@@ -32,7 +30,7 @@ class MultipleScaledT(MultipleScaled):
         Whether a fit gives each component its own D, one D to all, or the identity.
     """
 
-    df: Array = MultipleScaled.parameter(start=10, within=(0.5, 200))  # noqa: RUF009
+    df: Array = positive(start=10, within=(0.5, 200))
 
     @staticmethod
     def axis_log_density(z: Array, df: Array) -> Array:
@@ -56,9 +54,3 @@ class MultipleScaledT(MultipleScaled):
             raise ValueError(
                 f"The {moment} does not exist: it needs df above {least}, and an axis has {self.df.min():.3g}."
             )
-
-    @classmethod
-    def initialize(  # type: ignore[override]
-        cls, X: Array, weights: Array, data: DataSummary, *, df: float | None = None, axes: str = "free"
-    ) -> Self:
-        return super().initialize(X, weights, data, df=df, axes=axes)

@@ -65,9 +65,10 @@ class SAL(VarianceMeanMixture):
         structure: str = "VVV",
         factors: int | None = None,
         smoothing: float | None = None,
+        **fixed: Any,
     ) -> Self:
         start = super().initialize(X, weights, data, structure=structure)
-        return start.adapt(data, structure=structure, smoothing=smoothing)._with_factors(factors)
+        return start.adapt(data, structure=structure, smoothing=smoothing, **fixed)._with_factors(factors)
 
     def adapt(self, data: DataSummary, *, smoothing: float | None = None, **options: Any) -> Self:
         return super().adapt(data, smoothing=self._usual_smoothing(data) if smoothing is None else smoothing, **options)

@@ -1,6 +1,6 @@
 """The restricted multivariate skew-normal distribution."""
 
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -59,6 +59,7 @@ class SkewNormal(HalfNormalSkewed):
         structure: str = "VVV",
         factors: int | None = None,
         max_slant: float = MAX_SLANT,
+        **fixed: Any,
     ) -> Self:
         start = cls(*cls._match_moments(X, weights, data, structure), structure=structure)
-        return start.adapt(data, structure=structure, max_slant=max_slant)._with_factors(factors)
+        return start.adapt(data, structure=structure, max_slant=max_slant, **fixed)._with_factors(factors)

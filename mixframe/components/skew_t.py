@@ -1,20 +1,19 @@
 """The restricted multivariate skew-t distribution."""
 
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 from scipy import special
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import OPTION
 from mixframe.data.floors import DataSummary
 from mixframe.kit.scale.half_normal import HalfNormalSkewed
 from mixframe.kit.scale.scale_component import Expectations
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.kit.scale.slanted import MAX_SLANT
-from mixframe.kit.scale.tails import START_DF, HeavyTailed, positive_df
-from mixframe.numerics.geometry import Geometry, Latent
+from mixframe.kit.scale.tails import HeavyTailed, df_field, df_scores, next_df, t_log_density
+from mixframe.numerics.geometry import LOG_2PI, Geometry, Latent
 from mixframe.numerics.student import log_t_cdf_and_slope
 
 
@@ -43,18 +42,18 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
         As for `SkewNormal`.
     """
 
-    df: float = attrs.field(converter=positive_df, metadata=OPTION)  # type: ignore[misc]
+    df: float = df_field()  # type: ignore[misc]
 
     def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
         distances, slant, sd = self._project(geometry)
-        log_density, logs = self._log_kernel(geometry, distances)
-        total_df = self._df_column + geometry.dimension
-        ratio = np.divide(total_df, np.add(distances, self._df_column, out=distances), out=distances)
+        df, p = np.asarray(self.df)[..., None], geometry.dimension
+        log_density, total_df = t_log_density(distances, p, df), df + p
+        ratio = np.divide(total_df, np.add(distances, df, out=distances), out=distances)
         stretch = np.sqrt(ratio)
         x = slant * stretch
         tilt, tilt_slope = log_t_cdf_and_slope(total_df, x)
         log_density += tilt
-        log_density += np.log(2 * sd)
+        log_density += np.log(2 * sd) + geometry.log_constant + p * LOG_2PI / 2
 
         def expect(weights: Array) -> tuple[Latent, Array]:
             hazard = np.log1p(x * x / total_df)
@@ -63,16 +62,15 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
             hazard -= special.betaln(total_df / 2, 0.5) + np.log(total_df) / 2
             np.exp(hazard, out=hazard)
             hazard *= weights
-            pull, plain = hazard * x / total_df, weights * ratio
+            pull = hazard * x / total_df
             precisions = np.maximum(weights + pull, 0) * ratio
-            scores = self._df_sums(geometry.dimension, weights, plain, logs)
-            scores += np.vecdot(tilt_slope(), weights) + np.vecdot(pull, 1 - ratio) / 2
+            scores = np.vecdot(df_scores(p, ratio, df) + 2 * tilt_slope(), weights) + np.vecdot(pull, 1 - ratio)
             return self._latent(weights, precisions, hazard * stretch, slant, sd), scores
 
         return log_density, expect
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
-        return self.location + self._skew_normal(n, rng) / np.sqrt(self._precisions(n, rng))
+        return self.location + self._skew_normal(n, rng) / np.sqrt(rng.gamma(self.df / 2, 2 / self.df, (n, 1)))
 
     @classmethod
     def initialize(
@@ -83,19 +81,20 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
         *,
         structure: str = "VVV",
         factors: int | None = None,
-        df: float | None = None,
         max_slant: float = MAX_SLANT,
+        **fixed: Any,
     ) -> Self:
-        start = cls(*cls._match_moments(X, weights, data, structure), START_DF, structure=structure)
-        return start.adapt(data, structure=structure, df=df, max_slant=max_slant)._with_factors(factors)
+        start = cls(*cls._match_moments(X, weights, data, structure), **cls._first_law(), structure=structure)
+        return start.adapt(data, structure=structure, max_slant=max_slant, **fixed)._with_factors(factors)
 
     def _update(self, stats: ScatterStats, steps: Array) -> Self:
-        return self._bounded_update(stats, {"df": self._next_df(stats, steps)})
+        df = next_df(stats.extra / stats.weight, self.n_features, np.asarray(self.df))
+        return self._bounded_update(stats, self._law_towards({"df": df}, steps[:, None]))
 
     def _mean_of_u(self) -> float:
         self._require_moment("mean", 1)
         return float(np.sqrt(self.df) * special.beta((self.df - 1) / 2, 0.5) / np.pi)
 
     def _spreads(self) -> tuple[float, float]:
-        stretch = super()._spreads()[0]
+        stretch = self.mean_inverse_weight()
         return stretch, stretch - self._mean_of_u() ** 2

@@ -69,7 +69,8 @@ def _by_groups(stack: Stack, method: GapMethod, shape: tuple[int, int], patterns
         ordered = weights.take(patterns.order, -1)
         return add_up(summarize(np.ascontiguousarray(ordered[..., span])) for span, summarize in summarizers)
 
-    return log_density.take(patterns.ranks, -1), summarize_all
+    # As for complete rows, one so far out that its terms overflow has no density.
+    return np.fmax(log_density.take(patterns.ranks, -1), -np.inf), summarize_all
 
 
 def _again(method: GapMethod, group: Group, weights: Array) -> Any:

@@ -1,9 +1,10 @@
 """Parts for writing a family: from only a density, from only a mixing law, or by hand."""
 
 from mixframe.data.floors import DataSummary, Floor, Moments
-from mixframe.kit.density.constraints import interval, orthogonal, positive, positive_definite, real
+from mixframe.kit.constraints import interval, orthogonal, positive, positive_definite, real, simplex
 from mixframe.kit.density.density_component import DensityComponent
 from mixframe.kit.rotated.multiple_scaled import MultipleScaled
+from mixframe.kit.scale.scale_mixture import ScaleMixture
 from mixframe.kit.scale.variance_mean import MixingMoments, VarianceMeanMixture
 from mixframe.numerics.bessel import log_bessel_k
 from mixframe.numerics.gig import GIG
@@ -19,6 +20,7 @@ __all__ = [
     "MixingMoments",
     "Moments",
     "MultipleScaled",
+    "ScaleMixture",
     "Stack",
     "Statistics",
     "Support",
@@ -29,4 +31,5 @@ __all__ = [
     "positive",
     "positive_definite",
     "real",
+    "simplex",
 ]

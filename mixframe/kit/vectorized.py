@@ -93,10 +93,12 @@ class VectorizedComponent(Component[S]):
         """Do `sample`, with checked arguments."""
 
     def _evaluate_alone(self, X: Array, patterns: Patterns | None = None) -> tuple[Array, Callable[[Array], S]]:
-        if patterns is None:
-            log_density, summarize = self._stack_of_one._evaluate(X.T)
-        else:
-            log_density, summarize = evaluate_observed(VectorizedStack(self._stack_of_one), (1, 1), patterns)
+        stack = VectorizedStack(self._stack_of_one)
+        with np.errstate(all="ignore"):
+            if patterns is None:
+                log_density, summarize = stack.evaluate(X)
+            else:
+                log_density, summarize = evaluate_observed(stack, (1, 1), patterns)
         return log_density[0, 0], lambda weights: pick(summarize(weights[None, None]), (0, 0))
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], S]]:
@@ -146,8 +148,12 @@ class VectorizedComponent(Component[S]):
             return self
         if field_values(self)["floor"] is not None:
             return replace(self, floor=data.floor)
-        options = (f for f in fields.values() if f.kw_only and "option" in f.metadata)
-        return self.adapt(data, **{f.name: v for f in options if (v := getattr(self, f.name)) != f.default})
+        return self.adapt(data, **self._own_options())
+
+    def _own_options(self) -> dict[str, Any]:
+        """Return the options of `Family` that the component was built with."""
+        options = (f for f in attrs.fields(type(self)) if f.kw_only and "option" in f.metadata)  # type: ignore[arg-type]
+        return {f.name: getattr(self, f.name) for f in options if getattr(self, f.name) != f.default}
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """Draw n rows, with a generator or a seed."""
@@ -180,7 +186,9 @@ class VectorizedStack(Stack):
     stacked: VectorizedComponent[Any]
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], Any]]:
-        return self.stacked._evaluate(X.T)
+        log_density, summarize = self.stacked._evaluate(X.T)
+        # A row so far out that its terms overflow gives inf − inf, and has no density.
+        return np.fmax(log_density, -np.inf, out=log_density), summarize
 
     def _gap_method(self) -> GapMethod:
         return self.stacked._gap_method()

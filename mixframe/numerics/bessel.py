@@ -1,17 +1,17 @@
 """The modified Bessel function K in log space, for any real index."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from mixframe.basics.aliases import Array
-from mixframe.numerics.interpolation import Table, Values
+from mixframe.numerics.interpolation import Lookup, Table
 
 _BANDS = np.concatenate([np.arange(0, 1.5, 0.125), [1.5, 1.75, 2, 2.5, 3, 4], 5.5 * 1.5 ** np.arange(14)])
 """They are narrow near the orders 0 and 1, where log K and the ratio bend sharply at small x."""
-_ORDER_STEP = 1e-3
 
 
 def log_bessel_k(index: float, x: Any) -> Array:
@@ -31,26 +31,18 @@ def log_bessel_k(index: float, x: Any) -> Array:
     return np.where(x == 0, np.inf, np.where(x == np.inf, -np.inf, values))[()]
 
 
+def log_k(order: Array, x: Array) -> Array:
+    """Return log K_order(x), for any real `order` that broadcasts to the shape of x > 0."""
+    return Lookup(_TABLE, np.abs(order), x)() - x
+
+
 def log_k_and_ratio(order: Array, x: Array) -> tuple[Array, Array, Callable[[], Array]]:
     """Return log K_order(x), K_(order−1)(x) / K_order(x), and a function that gives d log K / d order.
 
     `order` ≥ 0 broadcasts to the shape of x > 0.
     """
-    (log_k, log_ratio), slope = _TABLE(order, x)
-    log_k -= x
-    return log_k, np.exp(log_ratio, out=log_ratio), slope
-
-
-def _exactly(order: Array, x: Array) -> Values:
-    def slope() -> Array:
-        near, far = (_log_scaled(order + d, x) - _log_scaled(order - d, x) for d in (_ORDER_STEP, 2 * _ORDER_STEP))
-        return (8 * near - far) / (12 * _ORDER_STEP)
-
-    log_k = _log_scaled(order, x)
-    return [log_k, _log_scaled(order - 1, x) - log_k], slope
-
-
-_TABLE = Table(_exactly, _BANDS, np.log, np.exp, span=(-8, 16), cells_per_unit=8)
+    lookup = Lookup(_TABLE, order, x)
+    return lookup(0) - x, np.exp(lookup(1)), partial(lookup, derivative=True)
 
 
 def _log_scaled(order: Array, x: Array) -> Array:
@@ -65,6 +57,13 @@ def _log_scaled(order: Array, x: Array) -> Array:
     return values
 
 
+def _log_ratio(order: Array, x: Array) -> Array:
+    return _log_scaled(order - 1, x) - _log_scaled(order, x)
+
+
+_TABLE = Table((_log_scaled, _log_ratio), _BANDS, np.log, np.exp, span=(-8, 16), cells_per_unit=8)
+
+
 def _by_recurrence(order: float, x: Array) -> Array:
     """Return log(K e^x) for one order ≥ 0."""
     steps, base = divmod(order, 1)
@@ -77,13 +76,13 @@ def _by_recurrence(order: float, x: Array) -> Array:
     else:
         first = _scaled_k(base, x)
         ratio = _scaled_k(1 - base, x) / first
-    log_k = np.log(first, out=first)
+    values = np.log(first, out=first)
     # K itself overflows at large orders, so climb K_(v+1) = K_(v−1) + (2v/x) K_v on ratios.
     for step in range(int(steps)):
         ratio += 2 * (base + step) / x
-        log_k += np.log(ratio)
+        values += np.log(ratio)
         np.reciprocal(ratio, out=ratio)
-    return log_k
+    return values
 
 
 def _scaled_k(order: float, x: Array) -> Array:

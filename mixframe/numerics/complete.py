@@ -12,6 +12,8 @@ from mixframe.numerics.matrices import diagonal_of, outer, product
 
 _MOST_CANCELLATION = 1e4
 """Expanded squares may be this many times as large as the distance that they add up to."""
+_LARGEST_SQUARE = 1e200
+"""Larger expanded terms may overflow, with either sign."""
 _LARGE_BLOCK = 5_000
 """With more values than this, arithmetic costs more than the calls that start it."""
 _CACHED_PRODUCTS = 600_000
@@ -88,7 +90,9 @@ class Expanded(Geometry):
         self._ellipsoids, self._is_diagonal = ellipsoids, ellipsoids.is_diagonal
         middle, self._features = _features(columns, self._is_diagonal)
         self._offset = ellipsoids.location - middle
-        self._far = _is_far(ellipsoids, self._offset)
+        x = self._features[1 : self.dimension + 1]
+        may_overflow = not np.vecdot(x, x).max() < _LARGEST_SQUARE
+        self._far = _is_far(ellipsoids, self._offset) | may_overflow
         self._exact = Centred(ellipsoids.part(self._far), columns) if self._far.any() else None
         if ellipsoids.skewness is not None:
             slope = ellipsoids.times(ellipsoids.precision, ellipsoids.skewness)
@@ -143,7 +147,7 @@ def _is_far(ellipsoids: Ellipsoids, offsets: Array) -> np.ndarray:
     squares, precisions = offsets * offsets, ellipsoids.precision
     if not ellipsoids.is_diagonal:
         squares, precisions = squares + diagonal_of(ellipsoids.scale), diagonal_of(precisions)
-    return np.vecdot(precisions, squares) > _MOST_CANCELLATION * offsets.shape[-1]
+    return ~(np.vecdot(precisions, squares) <= _MOST_CANCELLATION * offsets.shape[-1])
 
 
 class _Pairs(NamedTuple):

@@ -105,8 +105,9 @@ class Geometry(ABC):
 
     def widened_distances(self) -> Array:
         """Return y'(Σ + αα')⁻¹y."""
-        along = self.projections * self.projections
-        along /= -1 - self.squared_slant
+        # In this order, the product overflows only if the distance does.
+        along = self.projections / (-1 - self.squared_slant)
+        along *= self.projections
         along += self.distances
         return np.maximum(along, 0, out=along)
 

@@ -22,10 +22,6 @@ def identity(p: int) -> Array:
     return matrix
 
 
-def smallest(values: Array) -> float:
-    return float(values.min())
-
-
 def diagonal_of(matrices: Array) -> Array:
     return matrices.diagonal(0, -2, -1)
 

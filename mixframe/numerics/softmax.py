@@ -36,7 +36,3 @@ def node_shares(log_masses: Array) -> Array:
     """Do `normalize` along the last axis, and return the shares, which take the place of the argument."""
     normalize(log_masses, axis=-1)
     return log_masses
-
-
-def normalize_and_sum(joint: Array, weights: Array) -> Array:
-    return np.add.reduce(normalize(joint, weights), -1)

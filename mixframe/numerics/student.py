@@ -1,15 +1,14 @@
 """Student's distribution function in log space."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from mixframe.basics.aliases import Array
-from mixframe.numerics.interpolation import Table, Values
-
-_DF_STEP = 1e-5
+from mixframe.numerics.interpolation import Lookup, Table
 
 
 def log_t_cdf(df: Any, x: Array) -> Array:
@@ -31,13 +30,8 @@ def log_t_cdf(df: Any, x: Array) -> Array:
 
 def log_t_cdf_and_slope(df: Array, x: Array) -> tuple[Array, Callable[[], Array]]:
     """Return `log_t_cdf`, and a function that gives its derivative in df. `df` broadcasts to the shape of x."""
-    (values,), slope = _TABLE(df, x)
-    return values, slope
+    lookup = Lookup(_TABLE, df, x)
+    return lookup(), partial(lookup, derivative=True)
 
 
-def _exactly(df: Array, x: Array) -> Values:
-    values, step = log_t_cdf(df, x), _DF_STEP * df
-    return [values], lambda: (log_t_cdf(df + step, x) - values) / step
-
-
-_TABLE = Table(_exactly, 1.5 ** np.arange(20.0), np.arcsinh, np.sinh, span=(-8, 8), cells_per_unit=12)
+_TABLE = Table((log_t_cdf,), 1.5 ** np.arange(20.0), np.arcsinh, np.sinh, span=(-8, 8), cells_per_unit=12)

@@ -35,6 +35,10 @@ def pick(stacked: Any, index: Any) -> Any:
 
 def choose(mask: np.ndarray, chosen: Any, otherwise: Any) -> Any:
     """Take each mixture from `chosen` where the mask holds, and else from `otherwise`."""
+    if mask.all():
+        return chosen
+    if not mask.any():
+        return otherwise
 
     def where(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return a if a is b else np.where(mask.reshape(-1, *(1,) * (a.ndim - 1)), a, b)

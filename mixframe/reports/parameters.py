@@ -8,14 +8,12 @@ from mixframe.basics.aliases import Array, Names
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.poisson import Poisson
 from mixframe.components.transformed import TransformedComponent
-from mixframe.family import BUILT_IN
+from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
 
 Part: TypeAlias = tuple[Component[Any], tuple[str, ...]]
 """A plain component, and the titles of its columns."""
-
-_MULTIPLE_SCALED = tuple(BUILT_IN[name] for name in ("mssal", "multiple-scaled-t") if name in BUILT_IN)
 
 
 def component_titles(mixture: Mixture) -> list[str]:
@@ -42,7 +40,7 @@ def unshown_parts(component: Component[Any], columns: tuple[str, ...]) -> dict[i
 
 def vector_titles(component: Component[Any], name: str, length: int, columns: tuple[str, ...]) -> tuple[str, ...]:
     """Name the entries of a vector after the axes or columns that they belong to, or else number them."""
-    if isinstance(component, _MULTIPLE_SCALED) and name not in ("location", "mean"):
+    if isinstance(component, Rotated) and name not in ("location", "mean"):
         return tuple(f"axis {j}" for j in range(length))
     return columns if length == len(columns) else tuple(map(str, range(length)))
 

@@ -111,9 +111,10 @@ def tails_are_finite(subject: Subject) -> None:
         values[inside] = subject.component.log_density(points[inside]) if inside.any() else 0
     require((values < np.inf).all(), "log_density gives NaN or +inf far from the data. Work in log space.")
     # At the edge of an undeclared support the density is still representable; an underflow is not.
+    # In a doubly exponential tail the logarithm itself runs out of floats, and -inf is right.
     last = np.where(np.isfinite(values), values, np.inf).min(axis=0)
     require(
-        not np.any(inside[-1] & np.isinf(values[-1]) & (last < -450)),
+        not np.any(inside[-1] & np.isinf(values[-1]) & (last < -450) & (last > -1e30)),
         "log_density underflows to -inf within a million standard deviations. Work in log space throughout.",
     )
 

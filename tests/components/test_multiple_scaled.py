@@ -316,11 +316,11 @@ def test_alignment_keeps_the_distribution(kind):
         (lambda: known(mf.MSSAL, axes="columns"), "must be the identity"),
         (lambda: known(mf.MSSAL, rotation=np.ones(3)), "must be a matrix"),
         (lambda: mf.Family("mssal", axes="diagonal"), "Unknown axes"),
-        (lambda: mf.Family(MultipleScaledT, structure="VVI"), "options are: df, axes"),
+        (lambda: mf.Family(MultipleScaledT, structure="VVI"), "options are: axes, location, scales, df"),
         (lambda: mf.Family(MultipleScaledT, df=-1), "df must be positive"),
-        (lambda: mf.Family(MultipleScaledT, df="4"), "df must be one number"),
-        (lambda: mf.Family(MultipleScaledT, df=np.inf), "df must be one number, finite"),
-        (lambda: fit(mf.Family(SkewLogistic, lean=1), banknotes()[0]), "no parameter 'lean'.*tilt"),
+        (lambda: mf.Family(MultipleScaledT, df="4"), "df can be fixed only at a number"),
+        (lambda: mf.Family(MultipleScaledT, df=np.inf), "df holds NaN or infinity"),
+        (lambda: fit(mf.Family(SkewLogistic, lean=1), banknotes()[0]), "Unknown option 'lean'.*tilt"),
     ],
 )
 def test_bad_parameters_are_named(build, message):

@@ -63,8 +63,10 @@ def test_density_and_statistics_are_those_of_a_grid_of_whole_rows(name, k, diago
         monkeypatch.setitem(lattice._SIZES, 2, 2003)
     shares = np.concatenate([w * masses / masses.sum() for w, (_, masses) in zip(weights, grids, strict=True)])
     expected = law.e_step_stats(np.concatenate([points for points, _ in grids]), shares)
-    for a, b in zip(attrs.astuple(law.e_step_stats(rows, weights)), attrs.astuple(expected), strict=True):
-        assert_allclose(a, b, atol=sums_error * max(np.abs(b).max(initial=0), 1))
+    for field, ours in attrs.asdict(law.e_step_stats(rows, weights)).items():
+        # Absolute scores have kinks between the nodes of a rule for smooth functions. They only size the steps.
+        error, exact = max(sums_error, 0.01 * (field == "absolute")), getattr(expected, field)
+        assert_allclose(ours, exact, atol=error * max(np.abs(exact).max(initial=0), 1))
 
 
 @pytest.mark.parametrize("rotation", [np.eye(3), np.eye(3)[::-1], np.linalg.qr(np.eye(3) + 1e-11 * np.tri(3))[0]])

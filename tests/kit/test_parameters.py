@@ -13,7 +13,7 @@ from examples.logistic import SkewLogistic
 from examples.poisson import Poisson
 from examples.von_mises import VonMises
 from mixframe import kit
-from mixframe.kit.density.constraints import Interval
+from mixframe.kit.constraints import Interval
 from tests.cases import SCALE, blobs, brief, turned
 from tests.kit.families import Beta, Normal, Rain, TurnedT, recorded, start_of
 

@@ -62,6 +62,8 @@ class MSSAL(Rotated):
         vanish, and new rows just beyond it would get no density.
     axes : {"free", "shared", "columns"}, default "free"
         Whether a fit gives each component its own D, one D to all, or the identity.
+    fixed : tuple of str, default ()
+        Which of `location` and `scales` a fit leaves as they are.
     """
 
     skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
@@ -69,8 +71,8 @@ class MSSAL(Rotated):
     max_ratio: float = attrs.field(default=_MAX_RATIO, converter=_max_ratio, kw_only=True, metadata=OPTION)
     _softens: bool = attrs.field(default=True, init=False, eq=False, repr=False)
 
-    _joint_options: ClassVar[tuple[str, ...]] = ("axes", "solver", "max_ratio", "_softens")
-    _signed: ClassVar[tuple[str, ...]] = ("skewness",)
+    _joint_options: ClassVar[tuple[str, ...]] = ("axes", "fixed", "solver", "max_ratio", "_softens")
+    signed_parameters: ClassVar[tuple[str, ...]] = ("skewness",)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -84,7 +86,7 @@ class MSSAL(Rotated):
 
     @property
     def n_parameters(self) -> int:
-        return 3 * self.n_features + self._n_angles
+        return (3 - len(self.fixed)) * self.n_features + self._n_angles
 
     @property
     def _gamma(self) -> Array:
@@ -145,19 +147,21 @@ class MSSAL(Rotated):
         solver: str = "scoring",
         max_ratio: float = _MAX_RATIO,
         axes: str = "free",
+        **fixed: Any,
     ) -> Self:
         start = cls(*cls._principal_axes(X, weights, data, axes), np.zeros(X.shape[1]), axes=axes)
-        return start.adapt(data, solver=solver, max_ratio=max_ratio, axes=axes)
+        return start.adapt(data, solver=solver, max_ratio=max_ratio, axes=axes, **fixed)
 
     def adapt(
-        self, data: DataSummary, *, solver: str = "scoring", max_ratio: float = _MAX_RATIO, axes: str = "free", **_: Any
+        self,
+        data: DataSummary,
+        *,
+        solver: str = "scoring",
+        max_ratio: float = _MAX_RATIO,
+        axes: str = "free",
+        **options: Any,
     ) -> Self:
-        same = (solver, max_ratio, axes) == (self.solver, self.max_ratio, self._axes_option)
-        new = (
-            super()._adapt_keeping_options(data)
-            if same
-            else self._adapted(data, axes, solver=solver, max_ratio=max_ratio)
-        )
+        new = self._adapted(data, axes, options, solver=solver, max_ratio=max_ratio)
         if new.solver == "latent" and new._axes_option != "columns":
             require_memory(6 * self.n_features**3, f"The latent solver on {self.n_features:,} columns")
         return replace(new, _softens=scoring_solver.needs_softening(data))
@@ -175,12 +179,11 @@ class MSSAL(Rotated):
 
     def _update(self, stats: Any, steps: Array) -> Self:
         axes, shared = Axes(self.location, self._frame, self.scales, self.skewness), self._axes_option == "shared"
+        floor = self._floor_variances
         if self.solver == "scoring":
-            return self._with(scoring_solver.update(axes, stats, self._floor_variances, steps, self.max_ratio, shared))
+            return self._with(scoring_solver.update(axes, stats, floor, steps, self.max_ratio, shared, self.fixed))
         # The latent solver's floors can cost a little likelihood at the very end, and it has no shorter step.
-        if not (whole := steps >= 1).any():
-            return self
-        return choose(whole, self._with(latent_solver.update(axes, stats, self._floor_variances, shared)), self)
+        return choose(steps >= 1, self._with(latent_solver.update(axes, stats, floor, shared, self.fixed)), self)
 
     def _with(self, axes: Axes) -> Self:
         rotation = {} if axes.frame is None else {"rotation": axes.frame}

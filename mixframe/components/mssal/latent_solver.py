@@ -45,13 +45,15 @@ def summarize(y: Array, gamma: Array, scales: Array, turns: bool, weights: Array
     return LatentStats(total, apply(y, weights), w, t.sum(axis=-1), ty, tyy)
 
 
-def update(axes: Axes, stats: LatentStats, floor: Array, shared: bool) -> Axes:
+def update(axes: Axes, stats: LatentStats, floor: Array, shared: bool, fixed: tuple[str, ...]) -> Axes:
     frame, n = axes.frame, np.maximum(stats.weight, 1e-100)[..., None]
     # μ and β together: a regression on W along each axis.
     own = stats.ty if frame is None else diagonal_of(stats.ty)
     determinant = np.maximum(stats.t * stats.w - n**2, 1e-12 * n**2)
     shift = (stats.w * own - n * stats.y) / determinant
     beta = (stats.t * stats.y - n * own) / determinant / axes.scales
+    if "location" in fixed:
+        shift, beta = np.zeros_like(shift), stats.y / np.maximum(stats.w, 1e-100) / axes.scales
     location = axes.location + to_columns(frame, shift)
 
     if frame is None:
@@ -64,6 +66,8 @@ def update(axes: Axes, stats: LatentStats, floor: Array, shared: bool) -> Axes:
         frame, beta = frame @ turn, apply(turn.mT, beta)
         squares = (_products(moments, turn) * turn).sum(axis=-2)
 
+    if "scales" in fixed:
+        return Axes(location, frame, axes.scales, axes.scales * beta)
     # A: the positive root of λ²S₁a² + na − S₂ = 0, or that of λ²a² + 2a = h², where γ is on the floor.
     squares, least = np.maximum(squares, 0), least_gamma(frame, floor) ** 2
     scales = 2 * squares / (n + np.sqrt(n**2 + 4 * beta**2 * stats.w * squares))

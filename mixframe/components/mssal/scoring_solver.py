@@ -6,6 +6,8 @@ So the step rounds each kink off within a narrow window ε, and is shortened onl
 many rows in theirs. The exact slope then finishes the climb. The likelihood and the scales are always exact.
 """
 
+from functools import partial
+
 import attrs
 import numpy as np
 
@@ -31,6 +33,7 @@ dense as the model expects."""
 _SMOOTH_ROWS = 5000
 _TIED = 1e-8
 """Rows within this share of the floor are tied, and say nothing of the skewness."""
+_NEWTON_STEPS = 5
 _TINY = 1e-300
 
 
@@ -76,13 +79,16 @@ def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats
     return SignStats(totals[..., 0].copy(), totals[..., 1:].copy(), second.copy(), signs)
 
 
-def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: float, shared: bool) -> Axes:
-    frame, unit = axes.frame, window(axes.scales)
+def update(
+    axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: float, shared: bool, fixed: tuple[str, ...]
+) -> Axes:
+    frame, unit, shifts = axes.frame, window(axes.scales), "location" not in fixed
+    fit_tails = partial(_fit_skewness, axes) if "scales" in fixed else _fit_tails
     sizes = np.maximum(stats.weight, _TINY)[..., None].repeat(unit.shape[-1], -1)
     # With the function and its factor as the first axes each mean is contiguous, which halves the cost of a call on it.
     signs, mean_u = stats.signs.transpose(3, 2, 0, 1, 4).copy() / sizes, stats.first / sizes
     mean, above = mean_u * unit, unit * (signs[0, 1] if frame is None else signs[0, 1:].diagonal(0, 0, 3))
-    natural, lean = _fit_tails(above, mean, max_ratio)
+    natural, lean = fit_tails(above, mean, max_ratio)
     least = _floor_in_reach(natural, frame, floor)
     gamma, floored = (natural, None) if least is None else (np.maximum(natural, least), natural < least)
 
@@ -116,29 +122,32 @@ def update(axes: Axes, stats: SignStats, floor: Array, steps: Array, max_ratio: 
 
     # Move by at most half the scale of the tail ahead.
     twice = density + density
-    shift, quarter = pull * (_OVERSHOOT * steps[:, None, None]) / (twice - peak), 0.25 * gamma
+    shift, quarter = pull * (shifts * _OVERSHOOT * steps[:, None, None]) / (twice - peak), 0.25 * gamma
     shift = np.minimum(np.maximum(shift, left * quarter), right * quarter)
     mean_after = mean - shift
 
     new_frame = frame
     if frame is not None:
         rates = -2.0 * peak / (left * right)
-        slopes = (pulls[1:].transpose(1, 2, 0, 3) - outer(mean_u, pulls[0])) * outer(unit, rates)
+        slopes = (pulls[1:].transpose(1, 2, 0, 3) - outer(mean_u, pulls[0] if shifts else pulls[0] - pull)) * outer(
+            unit, rates
+        )
         if floored is not None and np.count_nonzero(floored):
             slopes += floor_slopes(frame, floor) * (floored * (1 - natural * peak))[..., None, :]
-        curvatures = outer(stats.second / sizes * unit * unit - mean * mean, twice * rates) - 1.0
+        curvatures = outer(stats.second / sizes * unit * unit - shifts * mean * mean, twice * rates) - 1.0
         new_frame = turned(frame, slopes, curvatures, stats.weight, steps, shared)
-    # The axes turn about the weighted mean.
-    location = axes.location + (to_columns(frame, mean) - to_columns(new_frame, mean_after))
+    # The axes turn about the weighted mean, or about a fixed location.
+    location = axes.location + shifts * (to_columns(frame, mean) - to_columns(new_frame, mean_after))
 
     # Predict how the shift changes the mean of max(y, 0), and solve for the scales again.
-    gamma, lean = _fit_tails(above + 0.5 * shift * (shift * density - pull - right), mean_after, max_ratio)
+    gamma, lean = fit_tails(above + 0.5 * shift * (shift * density - pull - right), mean_after, max_ratio)
     if (least := _floor_in_reach(gamma, new_frame, floor)) is not None:
         if floored is not None and np.count_nonzero(tied := floored & (gamma < _TIED * least)):
             lean = np.where(tied, axes.skewness / np.sqrt(axes.skewness**2 + 2 * axes.scales), lean)
         gamma = np.maximum(gamma, least)
     skewness = lean * gamma
-    return Axes(location, new_frame, 0.5 * (gamma - skewness) * (gamma + skewness), skewness)
+    scales = axes.scales if "scales" in fixed else 0.5 * (gamma - skewness) * (gamma + skewness)
+    return Axes(location, new_frame, scales, skewness)
 
 
 def _floor_in_reach(gamma: Array, frame: Array | None, floor: Array) -> Array | None:
@@ -156,3 +165,18 @@ def _fit_tails(above: Array, mean: Array, max_ratio: float) -> tuple[Array, Arra
     ratio = np.minimum(np.maximum(np.sqrt(above) / np.sqrt(below), 1 / max_ratio), max_ratio)
     both = ratio + 1.0
     return both * (above / ratio + below), (ratio - 1.0) / both
+
+
+def _fit_skewness(axes: Axes, above: Array, mean: Array, max_ratio: float) -> tuple[Array, Array]:
+    """Do `_fit_tails` with a fixed, by Newton's method in t = log(s₊/s₋)/2.
+
+    With s = √(a/2), the mean loss is log cosh t + (P e^−t + N e^t)/s plus a constant, which is convex.
+    """
+    root, limit = np.sqrt(axes.scales / 2), np.log(max_ratio) / 2
+    above, below = np.maximum(above, 0) / root, np.maximum(above - mean, 0) / root
+    t = np.arcsinh(axes.skewness / (2 * root))
+    for _ in range(_NEWTON_STEPS):
+        right, left = above * np.exp(-t), below * np.exp(t)
+        change = (right - left - np.tanh(t)) / (right + left + np.cosh(t) ** -2)
+        t = np.clip(t + np.clip(change, -0.5, 0.5), -limit, limit)
+    return 2 * root * np.cosh(t), np.tanh(t)

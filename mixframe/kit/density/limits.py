@@ -11,7 +11,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.floors import Contact, Floor, Moments
-from mixframe.kit.density.constraints import Positive, PositiveDefinite, Real
+from mixframe.kit.constraints import Positive, PositiveDefinite, Real
 from mixframe.numerics.matrices import symmetric
 
 _NEAR = 1.2
@@ -21,7 +21,7 @@ _LEAST_POWER = 0.15
 
 
 @attrs.frozen(eq=False, slots=False)
-class Site:
+class Surroundings:
     """Where a component lies: on which floor, about which mean and, if it has any, along which axes."""
 
     floor: Floor
@@ -49,8 +49,8 @@ class Limit:
         """End a move from the present value at the limit."""
         return self.lift(moved)
 
-    def carried(self, value: Array, site: Site) -> Array:
-        """Let what rests on the limit keep its ratio to it at another site."""
+    def carried(self, value: Array, surroundings: Surroundings) -> Array:
+        """Let what rests on the limit keep its ratio to it at another surroundings."""
         return value
 
     def pressed(self, score: Array) -> Array:
@@ -69,26 +69,26 @@ class EntryLimit(Limit):
     limit: Array
     side: Array
     near: np.ndarray
-    site: Site
+    surroundings: Surroundings
     constraint: Real
 
     @classmethod
-    def of(cls, constraint: Real, value: Array, site: Site) -> Limit:
-        by_column = value.shape == site.center.shape
+    def of(cls, constraint: Real, value: Array, surroundings: Surroundings) -> Limit:
+        by_column = value.shape == surroundings.center.shape
         with np.errstate(all="ignore"):
-            if by_column and site.axes is not None:
-                variances = site.floor.along(site.axes) ** 2
-                limit, clear = (_isotropic_starts(constraint, site.center, f * variances) for f in (1, _NEAR))
+            if by_column and surroundings.axes is not None:
+                variances = surroundings.floor.along(surroundings.axes) ** 2
+                limit, clear = (_isotropic_starts(constraint, surroundings.center, f * variances) for f in (1, _NEAR))
             else:
-                limit, clear = (constraint.first_value(moments) for moments in site.narrowest)
+                limit, clear = (constraint.first_value(moments) for moments in surroundings.narrowest)
             power = np.log(clear / limit) / np.log(_NEAR)
         if limit.shape != value.shape:
             return Limit()
         measures_width = (np.abs(power) > _LEAST_POWER) & (limit > 0) & np.isfinite(power)
-        if by_column and site.axes is None:
-            measures_width &= ~site.discrete
+        if by_column and surroundings.axes is None:
+            measures_width &= ~surroundings.discrete
         side = np.where(measures_width, np.sign(power), 0)
-        return cls(value, limit, side, measures_width & ((value < clear) == (side > 0)), site, constraint)
+        return cls(value, limit, side, measures_width & ((value < clear) == (side > 0)), surroundings, constraint)
 
     @property
     def resting(self) -> bool:  # type: ignore[override]
@@ -105,8 +105,8 @@ class EntryLimit(Limit):
         limit = np.where(self._beyond(self.value, self.limit), self.value, self.limit)
         return np.where(self._beyond(moved, limit), limit, moved)
 
-    def carried(self, value: Array, site: Site) -> Array:
-        there = EntryLimit.of(self.constraint, value, site) if self.resting else None
+    def carried(self, value: Array, surroundings: Surroundings) -> Array:
+        there = EntryLimit.of(self.constraint, value, surroundings) if self.resting else None
         if not isinstance(there, EntryLimit):
             return value
         return value * np.divide(there.limit, self.limit, out=np.ones_like(value), where=self.near)
@@ -115,20 +115,24 @@ class EntryLimit(Limit):
         return np.eye(len(score))[self.near.ravel() & (self.side.ravel() * score < 0)]
 
     def contacts(self) -> list[Contact]:
-        floor, center, columns = self.site.floor, self.site.center, np.arange(len(self.site.center))
+        floor, center, columns = (
+            self.surroundings.floor,
+            self.surroundings.center,
+            np.arange(len(self.surroundings.center)),
+        )
         if self.value.shape != center.shape:
             varying = [j for j in np.flatnonzero(floor.varies_along(np.eye(len(center)))).tolist() if self._feels(j)]
             value = float(center[varying[0]]) if len(varying) == 1 else None
             return [Contact(tuple(varying), value)] if varying else []
-        axes = np.eye(len(center)) if self.site.axes is None else self.site.axes
+        axes = np.eye(len(center)) if self.surroundings.axes is None else self.surroundings.axes
         return [floor._contact(columns, axis, center) for axis in axes.T[self.near & floor.varies_along(axes)]]
 
     def _feels(self, column: int) -> bool:
         """Say whether an entry that rests on its limit is a measure of this column's width."""
-        variances = self.site.floor.variances.copy()
+        variances = self.surroundings.floor.variances.copy()
         variances[column] *= _NEAR
         with np.errstate(all="ignore"):
-            wider = self.constraint.first_value(Moments(self.site.center, np.diag(variances)))
+            wider = self.constraint.first_value(Moments(self.surroundings.center, np.diag(variances)))
         return bool(np.any(self.near & (wider != self.limit)))
 
 
@@ -145,15 +149,15 @@ class MatrixLimit(Limit):
 
     value: Array
     inverse: bool
-    site: Site
+    surroundings: Surroundings
 
     @classmethod
-    def of(cls, constraint: Real, value: Array, site: Site) -> Limit:
-        if value.shape != site.center.shape * 2:
+    def of(cls, constraint: Real, value: Array, surroundings: Surroundings) -> Limit:
+        if value.shape != surroundings.center.shape * 2:
             return Limit()
-        limit, clear = (constraint.first_value(moments).trace() for moments in site.narrowest)
+        limit, clear = (constraint.first_value(moments).trace() for moments in surroundings.narrowest)
         power = np.log(clear / limit) / np.log(_NEAR)
-        return cls(value, bool(power < 0), site) if abs(power) > 0.8 else Limit()
+        return cls(value, bool(power < 0), surroundings) if abs(power) > 0.8 else Limit()
 
     def _scale(self, value: Array) -> Array:
         return symmetric(np.linalg.inv(value).astype(float)) if self.inverse else value
@@ -162,7 +166,7 @@ class MatrixLimit(Limit):
     def _narrow(self) -> Array:
         """The directions on the floor, as columns, in the coordinates that whiten the matrix."""
         factor = np.linalg.cholesky(self.value)
-        root = (factor.T if self.inverse else np.linalg.inv(factor)) * np.sqrt(self.site.floor.variances)
+        root = (factor.T if self.inverse else np.linalg.inv(factor)) * np.sqrt(self.surroundings.floor.variances)
         shares, directions = np.linalg.eigh(root @ root.T)
         return directions[:, shares > 1 / _NEAR]
 
@@ -172,7 +176,7 @@ class MatrixLimit(Limit):
 
     def lift(self, value: Array) -> Array:
         scale = self._scale(value)
-        lifted = self.site.floor.lift(scale)
+        lifted = self.surroundings.floor.lift(scale)
         return value if lifted is scale else self._scale(lifted)
 
     def pressed(self, score: Array) -> Array:
@@ -187,13 +191,29 @@ class MatrixLimit(Limit):
         return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
     def contacts(self) -> list[Contact]:
-        return self.site.floor._contacts(self._scale(self.value), self.site.center)
+        return self.surroundings.floor._contacts(self._scale(self.value), self.surroundings.center)
 
 
-def limit_of(constraint: Real, value: Array, site: Site) -> Limit:
+@attrs.frozen(eq=False)
+class DeclaredLimit(Limit):
+    """The bounds that a parameter was declared `within`. They take the place of the floor."""
+
+    value: Array
+    constraint: Real
+
+    def lift(self, value: Array) -> Array:
+        return self.constraint.bounded(value)
+
+    def pressed(self, score: Array) -> Array:
+        return np.eye(len(score))[self.constraint.is_pressed(self.value.ravel(), score)]
+
+
+def limit_of(constraint: Real, value: Array, surroundings: Surroundings) -> Limit:
+    if constraint.within is not None:
+        return DeclaredLimit(value, constraint)
     if isinstance(constraint, PositiveDefinite):
-        return MatrixLimit.of(constraint, value, site)
+        return MatrixLimit.of(constraint, value, surroundings)
     # A probability cannot exceed one, so whole numbers need no floor.
-    if isinstance(constraint, Positive) and not site.discrete.all():
-        return EntryLimit.of(constraint, value, site)
+    if isinstance(constraint, Positive) and not surroundings.discrete.all():
+        return EntryLimit.of(constraint, value, surroundings)
     return Limit()

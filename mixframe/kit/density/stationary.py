@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.kit.density.scoring import scoring_step
 
 Density: TypeAlias = Any
 """A `DensityComponent`. That class imports this file, and so cannot be named here."""
@@ -40,7 +39,7 @@ def off_stationary_point(start: Density, X: Array, weights: Array, nearby: Array
         idle = _idle_directions(outer + start._score_stats(nearby, np.full(len(nearby), 1 / len(nearby))).outer)
         if not idle:
             return start
-        others = np.array([k for k in range(len(outer)) if k not in idle], dtype=int)
+        others = np.array([k not in idle for k in range(len(outer))])
         level, best = _refitted(start, X, shares, others)
         result = start
         for direction in idle.values():
@@ -86,14 +85,11 @@ def _probe(component: Density, direction: Array, effect: float, X: Array, shares
     return None
 
 
-def _refitted(component: Density, X: Array, shares: Array, coordinates: np.ndarray) -> tuple[float, Density]:
-    """Take a few scoring steps in the given coordinates. Return the mean log-density, and the component."""
+def _refitted(component: Density, X: Array, shares: Array, free: np.ndarray) -> tuple[float, Density]:
+    """Take a few scoring steps in the `free` coordinates. Return the mean log-density, and the component."""
     level = float(shares @ component.log_density(X))
-    for _ in range(_MOST_STEPS if len(coordinates) else 0):
-        stats, before = component._score_stats(X, shares), level
-        information = component._information(stats)[np.ix_(coordinates, coordinates)]
-        change = np.zeros(len(stats.score))
-        change[coordinates] = scoring_step(stats.score[coordinates], information, stats.weight)
+    for _ in range(_MOST_STEPS if free.any() else 0):
+        change, before = component._newton_step(component._score_stats(X, shares), free), level
         for step in (1, 0.3, 0.1):
             moved = component._moved(step * change)
             if level < (reached := float(shares @ moved.log_density(X))) < np.inf:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from mixframe.basics.aliases import Array
-from mixframe.kit.density.constraints import Real
+from mixframe.kit.constraints import Real
 from mixframe.protocol.support import Support, unwrap_rows
 
 Parameters = Mapping[str, tuple[Real, Array]]

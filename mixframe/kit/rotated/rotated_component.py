@@ -26,7 +26,9 @@ from mixframe.basics.fields import (
     vector,
 )
 from mixframe.data.floors import VARIANCE_FLOOR, Contact, DataSummary, Floor
+from mixframe.kit.constraints import Positive, Real
 from mixframe.kit.degeneracy import collapse, too_few_rows
+from mixframe.kit.fixing import Fixable, sorted_names
 from mixframe.kit.full_matrix import FullMatrix
 from mixframe.kit.rotated.rotated_gaps import ColumnGaps, RotatedGaps
 from mixframe.kit.rotated.turning import common_frame, to_columns, turned_on, variances_along
@@ -56,7 +58,7 @@ class _FullRotation:
 
 
 @attrs.frozen(slots=False)
-class Rotated(_FullRotation, VectorizedComponent[Any]):
+class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
     """A family in which the entries of y = D'(x − μ) are independent.
 
     Every other array of a subclass has one entry for each axis. With `axes="columns"`, D is the
@@ -68,14 +70,16 @@ class Rotated(_FullRotation, VectorizedComponent[Any]):
     scales: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
     axes: str = attrs.field(default="free", converter=_axes, kw_only=True, metadata=OPTION)
     floor: Floor | None = attrs.field(default=None, kw_only=True, repr=False)
+    fixed: tuple[str, ...] = attrs.field(default=(), converter=sorted_names, kw_only=True)
 
-    _joint_options: ClassVar[tuple[str, ...]] = ("axes",)
-    _signed: ClassVar[tuple[str, ...]] = ()
-    """The parameters that change sign when their axis is reversed."""
+    signed_parameters: ClassVar[tuple[str, ...]] = ()
+    """The parameters that change sign when their axis is reversed, as a skewness does."""
+    _joint_options: ClassVar[tuple[str, ...]] = ("axes", "fixed")
 
     def __attrs_post_init__(self) -> None:
         require_shapes(self)
         require_positive(self.scales, "scales")
+        self._require_fixable(self.fixed)
         p, given = self.n_features, vars(self)["rotation"]
         if given.shape not in ((p,), (p, p)):
             raise ValueError(f"rotation has shape {given.shape}, which does not match {p} columns.")
@@ -215,7 +219,8 @@ class Rotated(_FullRotation, VectorizedComponent[Any]):
         cosines = reference.rotation.T @ self._frame
         rows, order = linear_sum_assignment(np.abs(cosines), maximize=True)
         signs = np.where((cosines[rows, order] < 0) & self._reversible(), -1.0, 1.0)
-        own = {name: value[order] * (signs if name in self._signed else 1) for name, value in self._per_axis().items()}
+        signed = self.signed_parameters
+        own = {name: value[order] * (signs if name in signed else 1) for name, value in self._per_axis().items()}
         return replace(self, rotation=self._frame[:, order] * signs, **own)
 
     # Fitting.
@@ -236,12 +241,18 @@ class Rotated(_FullRotation, VectorizedComponent[Any]):
         variances = (frame * (moments.covariance @ frame)).sum(axis=0)
         return moments.mean, frame, np.maximum(variances, data.floor.along(frame) ** 2)
 
-    def _adapted(self, data: DataSummary, axes: str, **changes: Any) -> Self:
-        """Do `adapt`, with the values of the subclass's fields that its options set."""
+    @classmethod
+    def _fixable(cls) -> dict[str, Real]:
+        return {"location": Real(), "scales": Positive()}
+
+    def _adapted(self, data: DataSummary, axes: str, options: Mapping[str, Any], **changes: Any) -> Self:
+        """Do `adapt`, given the options that may fix parameters and the changes to a subclass's own fields."""
+        fixed = self._fixed_values(options)
+        changes |= {"axes": axes, "floor": data.floor, "fixed": tuple(fixed), **fixed}
         if _axes(axes) != "columns":
-            return evolve(self, rotation=self.rotation, axes=axes, floor=data.floor, **changes)._admissible()
-        upright = self if self._frame is None else self._turned_to(np.eye(self.n_features))
-        return evolve(upright, rotation=np.ones(self.n_features), axes=axes, floor=data.floor, **changes)._admissible()
+            return evolve(self, rotation=self.rotation, **changes)._admissible()
+        along_columns = self if self._frame is None else self._turned_to(np.eye(self.n_features))
+        return evolve(along_columns, rotation=np.ones(self.n_features), **changes)._admissible()
 
     def _adapt_keeping_options(self, data: DataSummary) -> Self:
         return replace(self, floor=data.floor)._admissible()
@@ -250,8 +261,9 @@ class Rotated(_FullRotation, VectorizedComponent[Any]):
         """Return a similar component on other axes, each of which borrows from the old axes near it."""
         cosines = frame.mT @ self.rotation
         own = {
-            name: to_columns(cosines if name in self._signed else cosines**2, value)
+            name: to_columns(cosines if name in self.signed_parameters else cosines**2, value)
             for name, value in self._per_axis().items()
+            if name not in self.fixed
         }
         return replace(self, rotation=frame, **own)
 
@@ -277,15 +289,17 @@ class Rotated(_FullRotation, VectorizedComponent[Any]):
         if (frame := self._frame) is not None:
             changes["rotation"] = turned_on(frame, earlier.rotation, lengths)
         leap = replace(self, **changes)._admissible()
-        return leap if lengths.all() else choose(lengths != 0, leap, self)
+        return choose(lengths != 0, leap, self)
 
     @property
     def _floor_variances(self) -> Array:
-        """The least variance in each column. Without data, it is a share of the component's own."""
+        """The least variance in each column. Without data it is a share of the component's own; if fixed, zero."""
+        if "scales" in self.fixed:
+            return np.zeros(self.n_features)
         return VARIANCE_FLOOR * self._by_columns(self._widths**2) if self.floor is None else self.floor.variances
 
     def _floor_contacts(self) -> list[Contact]:
-        if self.floor is None:
+        if self.floor is None or "scales" in self.fixed:
             return []
         if self._frame is None:
             return self.floor._contacts(self._widths**2, self.location)

@@ -63,7 +63,7 @@ class FreeLaw(VarianceMeanMixture):
         if type(self).update_law is not VarianceMeanMixture.update_law:
             return super()._updated_laws(stats, steps)
         mean, covariance = gig.sufficient_moments(*self._laws[:3, ..., 0])
-        sums = np.stack([stats.extra, -stats.t / 2, -stats.tuu / 2], axis=-1)
+        sums = np.stack(np.broadcast_arrays(stats.extra, -stats.t / 2, -stats.tuu / 2), axis=-1)
         gradient = (sums / stats.weight[..., None] - mean) @ self._directions.T
         information, now = self._directions @ covariance @ self._directions.T, self._coordinates()
         change = gradient / diagonal_of(information)

@@ -4,7 +4,7 @@ Each is a regression x = μ + α u + N(0, Σ/τ) on latent u and τ, so one set 
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -14,7 +14,9 @@ from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
 from mixframe.basics.lazy import lazy
 from mixframe.data.floors import Contact, DataSummary, Floor
+from mixframe.kit.constraints import PositiveDefinite, Real
 from mixframe.kit.degeneracy import collapse, too_few_rows
+from mixframe.kit.fixing import Fixable, sorted_names
 from mixframe.kit.full_matrix import FullMatrix
 from mixframe.kit.scale.factors import FIELDS, checked_count, optional_array, require_decomposition
 from mixframe.kit.scale.scale_gaps import ScaleGaps
@@ -35,7 +37,7 @@ _FIRST_ROUNDS = 3
 
 
 @attrs.frozen(slots=False)
-class ScaleComponent(VectorizedComponent[ScatterStats]):
+class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
     """A family with a location vector and a scale matrix, and perhaps a skewness vector."""
 
     structure: str = attrs.field(default="VVV", converter=structures.structure_name, kw_only=True, metadata=OPTION)
@@ -48,6 +50,8 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         default=None, converter=optional_array, eq=False, kw_only=True, repr=False
     )
     """The diagonal of Ψ, after such a fit."""
+    fixed_parameters: tuple[str, ...] = attrs.field(default=(), converter=sorted_names, kw_only=True, repr=False)
+    """The parameters that a fit leaves as they are."""
 
     _joint_options: ClassVar[tuple[str, ...]] = ("structure",)
     _vectors: ClassVar[tuple[str, ...]] = ("location",)
@@ -69,6 +73,8 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         require_positive_definite(self._scale, self._matrix)
         if self.factor_loadings is not None or self.unique_variances is not None:
             require_decomposition(self.factor_loadings, self.unique_variances, self._scale, self.structure)
+        self._require_fixable(self.fixed_parameters)
+        self._require_free_scale(self.structure != "VVV" or self._n_factors > 0)
 
     @staticmethod
     def _stored(scale: Array, diagonal: bool) -> Array:
@@ -114,18 +120,51 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
 
     @property
     def joint_key(self) -> Hashable:
-        return super().joint_key, self._n_factors
+        return super().joint_key, self._n_factors, self._has_fixed_scale
 
     @property
     def n_parameters(self) -> int:
         p = self.n_features
+        in_vectors = p * sum(name not in self.fixed_parameters for name in self._vectors)
         if self._n_factors:
-            return len(self._vectors) * p + factor_analysis.count_parameters(p, self._n_factors)
-        return len(self._vectors) * p + structures.count_parameters(self.structure, p, "EV")
+            return in_vectors + factor_analysis.count_parameters(p, self._n_factors)
+        return in_vectors + (0 if self._has_fixed_scale else structures.count_parameters(self.structure, p, "EV"))
 
     @property
     def n_shared_parameters(self) -> int:
         return structures.count_parameters(self.structure, self.n_features, "E")
+
+    # Fixed parameters
+
+    @classmethod
+    def _fixable(cls) -> dict[str, Real]:
+        return {cls._vectors[0]: Real(), cls._matrix: PositiveDefinite()}
+
+    def _is_fixed(self, name: str) -> Any:
+        """Say whether a parameter is fixed. The components of a stack may differ, and get a mask of shape (M, G)."""
+        names: Any = self.fixed_parameters
+        if isinstance(names, tuple):
+            return name in names
+        return np.array([name in own for own in names.flat]).reshape(names.shape)
+
+    @property
+    def _has_fixed_scale(self) -> bool:
+        """Whether Σ is fixed, in which the components of a stack agree."""
+        names: Any = self.fixed_parameters
+        return self._matrix in (names if isinstance(names, tuple) else names.item(0))
+
+    def _marking_fixed(self, names: Collection[str]) -> dict[str, Any]:
+        """Return the fields that say that these parameters are fixed, and no others."""
+        return {"fixed_parameters": tuple(names)}
+
+    def _require_free_scale(self, is_constrained: bool) -> None:
+        if is_constrained and self._has_fixed_scale:
+            raise ValueError(f"A fixed {self._matrix} cannot be combined with a structure or with factors.")
+
+    def _about_fixed_location(self, stats: ScatterStats) -> ScatterStats:
+        """Return statistics for which least squares moves no fixed location: those of a fit with no intercept."""
+        fixed = self._is_fixed(self._vectors[0])
+        return replace(stats, ty=stats.ty * ~fixed[..., None], tu=stats.tu * ~fixed) if fixed.any() else stats
 
     # Starting
 
@@ -142,17 +181,21 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         return moments.mean, moments.covariance
 
     def adapt(self, data: DataSummary, *, structure: str = "VVV", **options: Any) -> Self:
+        fixed = self._fixed_values(options)
+        options = {name: value for name, value in options.items() if name not in self._fixable()}
         keeps_form = self._by_column({"structure": structure})
         options[self._matrix] = self._scale if keeps_form else getattr(self, self._matrix)
         # A user's family may have a field of this name, with a meaning of its own.
         factors = None if "factors" in attrs.fields_dict(type(self)) else options.pop("factors", None)
-        new = evolve(self, structure=structure, floor=data.floor, **dict.fromkeys(FIELDS), **options)
+        changes = options | fixed | self._marking_fixed(fixed)
+        new = evolve(self, structure=structure, floor=data.floor, **dict.fromkeys(FIELDS), **changes)
         return new._with_factors(factors, self.unique_variances if factors == self._n_factors else None)
 
     def _with_factors(self, factors: int | None, unique: Array | None = None) -> Self:
         """Return the component with a Σ of that many factors near its own, searched for from this Ψ."""
         if factors is None:
             return self
+        self._require_free_scale(True)
         q = checked_count(factors, self.structure, self.n_features)
         fields = {"unique_variances": self._diagonal / 2 if unique is None else unique}
         for _ in range(_FIRST_ROUNDS):
@@ -161,10 +204,14 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         return replace(self, **fields)
 
     def _adapt_keeping_options(self, data: DataSummary) -> Self:
-        new = super()._adapt_keeping_options(data)
+        if self.floor is None:
+            fixed = {name: getattr(self, name) for name in self._fixable() if self._is_fixed(name)}
+            new = self.adapt(data, **self._own_options() | fixed)
+        else:
+            new = replace(self, floor=data.floor)
         return new if new._n_factors else new._with_factors(self._n_factors or None, self.unique_variances)
 
-    # Stacks
+    # Methods of a stacked instance
 
     @classmethod
     def _stack(cls, mixtures: Sequence[Sequence[Self]]) -> Self:
@@ -210,6 +257,8 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
     def _constrained(self, scatter: Array, weights: Array, changes: dict[str, Any], *, valid: bool) -> Self:
         """Make the changes, and take the most likely scale matrices with the structure and above the floor."""
         current, floor = self._scale, self._floor
+        if self._has_fixed_scale:
+            return replace(self, **changes)
         if not self._is_diagonal:
             scatter = symmetric(scatter)
         if self.unique_variances is not None:
@@ -239,16 +288,18 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         changes = {n: getattr(self, n) + reach * (getattr(self, n) - getattr(earlier, n)) for n in self._vectors}
         if self.unique_variances is not None and earlier.unique_variances is not None:
             changes["unique_variances"] = positive_ahead(self.unique_variances, earlier.unique_variances, reach)
-        return changes | {self._matrix: scale_ahead(self._scale, earlier._scale, reach)}
+        if not self._has_fixed_scale:
+            changes[self._matrix] = scale_ahead(self._scale, earlier._scale, reach)
+        return changes
 
-    # One component
+    # Methods of a single component
 
     def _normal(self, n: int, rng: np.random.Generator) -> Array:
         white = rng.standard_normal((n, self.n_features))
         return white * np.sqrt(self._scale) if self._is_diagonal else white @ np.linalg.cholesky(self._scale).T
 
     def _floor_contacts(self) -> list[Contact]:
-        return self._floor._contacts(self._scale, self._location)
+        return [] if self._has_fixed_scale else self._floor._contacts(self._scale, self._location)
 
     @property
     def _ample_rows(self) -> int:
@@ -257,6 +308,8 @@ class ScaleComponent(VectorizedComponent[ScatterStats]):
         return 10 if structures.is_diagonal(self.structure) else super()._ample_rows
 
     def degeneracy(self, n_rows: float) -> str | None:
+        if self._has_fixed_scale:
+            return None  # The likelihood is bounded.
         needed = self._n_factors + 2 if self._n_factors else structures.rows_needed(self.structure, self.n_features)
         return too_few_rows(n_rows, needed) or collapse(self, n_rows)
 

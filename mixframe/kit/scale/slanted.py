@@ -67,6 +67,7 @@ class Slanted(ScaleComponent):
         The bound's Lagrange multiplier is a ridge in the regression on u, so that every structure and
         floor is imposed as usual. The slack rises almost linearly with the ridge, and secants find its zero.
         """
+        stats = self._about_fixed_location(stats)
         new = self._penalized(stats, 0.0, changes)
         slack = new._slack
         unsettled = slack < -_TOLERANCE
@@ -80,7 +81,7 @@ class Slanted(ScaleComponent):
             change = np.where(unsettled, np.maximum(-slack / rate, -0.9999 * ridge), 0)
             ridge = ridge + change
             trial, moving = self._penalized(stats, ridge, changes), np.logical_or.reduce(unsettled, 1)
-            new = trial if moving.all() else choose(moving, trial, new)
+            new = choose(moving, trial, new)
             slack, before = new._slack, slack
             secant = (slack - before) / np.where(change == 0, 1, change)
             rate = np.where(secant > 0, np.maximum(secant, least), rate)

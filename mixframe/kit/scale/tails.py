@@ -1,74 +1,57 @@
-"""Student's t tails, and the degrees of freedom that the t and skew-t families estimate."""
+"""Student's t tails, and the degrees of freedom ν that the t and skew-t families estimate."""
 
-from typing import Any, ClassVar, Self
+from collections.abc import Collection
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from scipy import special
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.arguments import number
-from mixframe.data.floors import DataSummary
-from mixframe.kit.scale.scale_component import ScaleComponent
-from mixframe.kit.scale.scatter import ScatterStats
-from mixframe.numerics.geometry import Geometry
-
-DF_RANGE = (0.5, 200.0)
-START_DF = 10.0
+from mixframe.kit.constraints import positive
+from mixframe.kit.scale.declared_law import DeclaredLaw
 
 
-def positive_df(value: float) -> float:
-    return number(value, "df", strict=True)
+def df_field() -> Any:
+    return positive(start=10, within=(0.5, 200))
+
+
+def t_log_density(d: Array, p: int, df: Array) -> Array:
+    """Return the t log-density on p columns at the squared distance d, if |Σ| = 1."""
+    values = np.log1p(d / df)
+    values *= -(df + p) / 2
+    values += special.gammaln(p / 2) - special.betaln(df / 2, p / 2) - p / 2 * np.log(np.pi * df)
+    return values
+
+
+def df_scores(p: int, weight: Array, df: Array) -> Array:
+    """Return twice the derivative of that log-density in ν, given the row's weight (ν + p)/(ν + d)."""
+    scores = np.log(weight)
+    scores -= weight
+    scores += special.digamma((df + p) / 2) - special.digamma(df / 2) - np.log1p(p / df) + 1
+    return scores
+
+
+def next_df(mean_score: Array, p: int, df: Array) -> Array:
+    """Take a scoring step in log ν, given the mean of `df_scores`. EM's own update crawls when ν is large."""
+    information = (special.zeta(2, df / 2) - special.zeta(2, (df + p) / 2)) / 2
+    information -= p * (df + p + 4) / (df * (df + p) * (df + p + 2))
+    return df * np.exp(np.clip(mean_score / (information * df), -1.0, 1.0))
 
 
 @attrs.frozen(slots=False)
-class HeavyTailed(ScaleComponent):
-    """A family whose precision is scaled by τ ~ Gamma(ν/2, rate ν/2). Subclasses hold ν as `df`."""
+class HeavyTailed(DeclaredLaw):
+    """A family with τ ~ Gamma(ν/2, rate ν/2). Subclasses hold ν as `df`, and `fixed_df` says whether it is fixed."""
 
     fixed_df: bool = attrs.field(default=False, kw_only=True)
 
     df: ClassVar[float]
 
-    @property
-    def n_parameters(self) -> int:
-        return super().n_parameters + (not self.fixed_df)
+    def _is_fixed(self, name: str) -> Any:
+        return self.fixed_df | super()._is_fixed(name) if name == "df" else super()._is_fixed(name)
 
-    @property
-    def _df_column(self) -> Array:
-        """ν of a stacked instance, ready to broadcast over rows."""
-        return np.asarray(self.df)[..., None]
-
-    def _log_kernel(self, geometry: Geometry, distances: Array) -> tuple[Array, Array]:
-        """Return the t log-density at these squared Mahalanobis distances, and log(1 + δ/ν)."""
-        df, half = self._df_column, geometry.dimension / 2
-        logs = distances / df
-        np.log1p(logs, out=logs)
-        log_density = logs * -(df / 2 + half)
-        log_density += geometry.log_constant + (
-            special.gammaln(half) - special.betaln(df / 2, half) - half * np.log(df / 2)
-        )
-        return log_density, logs
-
-    def _df_sums(self, p: Any, weights: Array, precisions: Array, logs: Array) -> Array:
-        """Sum the derivative of the t log-density in ν. `precisions` is the weights times (ν + p)/(ν + δ)."""
-        df = self._df_column
-        constant = special.digamma((df + p) / 2) - special.digamma(df / 2) + 1
-        return (np.vecdot(constant - logs, weights) - np.add.reduce(precisions, -1)) / 2
-
-    def _precisions(self, n: int, rng: np.random.Generator) -> Array:
-        return rng.gamma(self.df / 2, 2 / self.df, (n, 1))
-
-    def _next_df(self, stats: ScatterStats, steps: Array) -> Array:
-        """Take a scoring step in log ν. EM's own update needs hundreds of iterations when ν is large.
-
-        The step is already a full one, so ν takes no part in leaps, which would set it swinging.
-        """
-        df, p = self.df, self.n_features
-        information = (special.zeta(2, df / 2) - special.zeta(2, (df + p) / 2)) / 4
-        information -= p * (df + p + 4) / (2 * df * (df + p) * (df + p + 2))
-        change = np.minimum(np.maximum(stats.extra / (stats.weight * information * df), -1.0), 1.0)
-        moved = np.minimum(np.maximum(df * np.exp(steps[:, None] * change), DF_RANGE[0]), DF_RANGE[1])
-        return np.where(self.fixed_df, df, moved)
+    def _marking_fixed(self, names: Collection[str]) -> dict[str, Any]:
+        return super()._marking_fixed([name for name in names if name != "df"]) | {"fixed_df": "df" in names}
 
     def _require_moment(self, name: str, order: int) -> None:
         if self.df <= order:
@@ -78,10 +61,7 @@ class HeavyTailed(ScaleComponent):
         self._require_moment("mean", 1)
         return 0.0
 
-    def _spreads(self) -> tuple[float, float]:
+    def mean_inverse_weight(self) -> float:
+        """Return E[1/τ]."""
         self._require_moment("covariance", 2)
-        return self.df / (self.df - 2), 0.0
-
-    def adapt(self, data: DataSummary, *, df: float | None = None, **options: Any) -> Self:
-        free = min(max(self.df, DF_RANGE[0]), DF_RANGE[1])
-        return super().adapt(data, df=free if df is None else df, fixed_df=df is not None, **options)
+        return self.df / (self.df - 2)

@@ -121,10 +121,18 @@ class VarianceMeanMixture(Slanted):
 
     @classmethod
     def initialize(
-        cls, X: Array, weights: Array, data: DataSummary, *, structure: str = "VVV", factors: int | None = None
+        cls,
+        X: Array,
+        weights: Array,
+        data: DataSummary,
+        *,
+        structure: str = "VVV",
+        factors: int | None = None,
+        **fixed: Any,
     ) -> Self:
         mean, covariance = cls._first_moments(X, weights, data, structure)
         start = cls(mean, covariance, np.zeros_like(mean), structure=structure, floor=data.floor)
+        start = start.adapt(data, structure=structure, **fixed) if fixed else start
         return start._with_factors(factors)._smoothed_for(data)
 
     def adapt(self, data: DataSummary, **options: Any) -> Self:
@@ -140,7 +148,8 @@ class VarianceMeanMixture(Slanted):
         return replace(self, peak_smoothing=float(gamma_mean * self._usual_smoothing(data)))
 
     def _update(self, stats: ScatterStats, steps: Array) -> Self:
-        stats = self._rescaled(stats, steps)
+        if not self._has_fixed_scale:
+            stats = self._rescaled(self._about_fixed_location(stats), steps)
         return self._bounded_update(stats, self._updated_laws(stats, steps))
 
     def _rescaled(self, stats: ScatterStats, steps: Array) -> ScatterStats:
