@@ -17,6 +17,7 @@ from mixframe.data.impossible import Verdicts
 from mixframe.data.labels import encode_labels, label_vector, unknown
 from mixframe.data.rows import Block, Rows
 from mixframe.data.survey import Survey
+from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.em.history import Iteration
 from mixframe.em.prior import estimated_clusters
 from mixframe.em.search.outcome import Outcome
@@ -26,6 +27,8 @@ from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.intake import open_for_fit
 from mixframe.fitting.reading import attach, plan_of
 from mixframe.mixture import Mixture
+from mixframe.reports.diagnostics import share_notes, warn_once
+from mixframe.reports.profiles import profile_frame
 from mixframe.reports.summary import Summary, summarize
 
 
@@ -59,6 +62,8 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
     """
 
     _n_gaps = 0
+    _evidence: Evidence | None = None
+    """None in a file from before version 3."""
 
     def __init__(
         self,
@@ -114,9 +119,10 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
             raise ValueError("A classifier's init must be an initialiser or a Mixture without noise, not labels.")
         rows = attrs.evolve(attach([plan], rows), classes=codes)
         marks = _mark_notes(classes) if self.unlabeled is None else []
-        self._store(
-            *self._run(plan, rows, more_notes=lambda *fit: marks + _small_class_notes(plan, classes, *fit)), rows
-        )
+        outcome, found = self._run(plan, rows, more_notes=lambda *fit: marks + _small_class_notes(plan, classes, *fit))
+        assert outcome.mixture is not None
+        self._evidence = Evidence.of(outcome.mixture, rows, owners)
+        self._store(outcome, found, rows)
         self.classes_, self.component_classes_, self._n_gaps = classes, owners, n_gaps
         return self
 
@@ -160,11 +166,47 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         predicted = np.asarray(self._best_classes(rows.by_position()))
         return float(np.average(predicted[known] == y[known], weights=weights[known]))
 
+    def _criterion(self, name: str, X: Any, y: Any, sample_weight: Any) -> float:
+        rows, given = self._open_labelled(X, {"y": _required(y)}, sample_weight)
+        rows.require_finite()
+        warn_once(share_notes(rows.weights), None, stacklevel=3)
+        codes, found = encode_labels(_labels(given["y"], len(rows.X)), "y", self.unlabeled)
+        places = {label: k for k, label in enumerate(self.classes_)}
+        renumbered = np.array([*(places.get(label, len(places)) for label in found), -1])[codes]
+        if (new := (renumbered == len(places)) & _census(rows)[0]).any():
+            raise ValueError(f"y has the class {found.tolist()[codes[new.argmax()]]!r}, which the fit never saw.")
+        evidence = Evidence.of(self.mixture_, attrs.evolve(rows, classes=renumbered), self.component_classes_)
+        if not evidence.total_weight:
+            raise ValueError("No row of X has both a value and a weight above zero, so there is nothing to score.")
+        return CRITERIA[name](evidence)
+
+    def bic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return −2 log L + ρ log n, where L is the likelihood of the rows with their known labels; lower is better."""
+        return self._criterion("bic", X, y, sample_weight)
+
+    def icl(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return BIC − 2 Σ log(each row's highest probability of a component, given its label); lower is better."""
+        return self._criterion("icl", X, y, sample_weight)
+
+    def aic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return −2 log L + 2ρ; lower is better."""
+        return self._criterion("aic", X, y, sample_weight)
+
+    def aic3(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return −2 log L + 3ρ; lower is better."""
+        return self._criterion("aic3", X, y, sample_weight)
+
+    def profiles(self) -> Any:
+        """Return a pandas frame with a row for each class, as `MixtureModel.profiles` does for clusters."""
+        check_is_fitted(self)
+        total_weight = self._evidence.total_weight if self._evidence else np.nan
+        return profile_frame(self.mixture_, self.component_classes_, self._names, total_weight, self.classes_.tolist())
+
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""
         check_is_fitted(self)
         titles = [f"{g} ({self.classes_[k]})" for g, k in enumerate(self.component_classes_)]
-        return summarize(self, titles, n_gaps=self._n_gaps)
+        return summarize(self, titles, self._evidence, self._n_gaps)
 
 
 def _mark_notes(classes: np.ndarray) -> list[str]:

@@ -18,6 +18,7 @@ from mixframe.em.search.outcome import Outcome
 from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.reports.diagnostics import share_notes, warn_once
+from mixframe.reports.profiles import profile_frame
 from mixframe.reports.summary import Summary, summarize
 
 
@@ -202,6 +203,14 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         check_is_fitted(self)
         X, labels = self.mixture_.sample_with_labels(n, self.random_state if random_state is None else random_state)
         return X if self._schema is None else new_table(self._schema, X), labels
+
+    def profiles(self) -> Any:
+        """Return a pandas frame with a row for each cluster: its size, and what its columns are like. Needs pandas.
+
+        Its columns are "size", "weight", and the blocks "mean" and "sd" for numbers and "share" for levels.
+        """
+        check_is_fitted(self)
+        return profile_frame(self.mixture_, self.mixture_.component_labels, self._names, self._evidence.total_weight)
 
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""

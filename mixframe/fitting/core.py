@@ -25,6 +25,7 @@ from mixframe.em.search.pipeline import fit_plans
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.workers import Progress
 from mixframe.fitting.intake import open_by_schema, own_schema
+from mixframe.fitting.questions import Questions
 from mixframe.fitting.reading import require_enough_rows
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
@@ -88,7 +89,7 @@ class FitFailure(ValueError):
     """The rows were read, but no start could be fitted to them."""
 
 
-class MixtureEstimator(BaseEstimator):
+class MixtureEstimator(Questions, BaseEstimator):
     """An estimator whose fitted state is a mixture and the record of its starts."""
 
     n_jobs: int | None

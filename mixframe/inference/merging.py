@@ -11,13 +11,15 @@ import numpy as np
 from scipy.special import entr
 from sklearn.utils.validation import check_is_fitted
 
-from mixframe.basics.aliases import Array, Labels
+from mixframe.basics.aliases import Array, Labels, Names
 from mixframe.basics.arguments import whole_number
 from mixframe.data.impossible import Verdicts
 from mixframe.data.rows import Block, Rows
 from mixframe.estimator import MixtureModel
 from mixframe.mixture import Mixture
-from mixframe.reports.layout import Report, Table
+from mixframe.reports.layout import Report, Summary, Table
+from mixframe.reports.profiles import profile_frame
+from mixframe.reports.summary import cluster_parts
 
 Group: TypeAlias = tuple[int, ...]
 
@@ -26,7 +28,9 @@ _LEAST_OVERLAP = 0.15
 
 
 @attrs.frozen
-class _Level:
+class Level:
+    """The hierarchy at one number of clusters."""
+
     groups: tuple[Group, ...]
     entropy: float
     overlap: float | None = None
@@ -47,7 +51,8 @@ class MergedModel(Report):
 
     model: MixtureModel | Mixture
     n_clusters: int
-    _levels: dict[int, _Level]
+    _levels: dict[int, Level]
+    _total_weight: float
 
     @property
     def groups(self) -> tuple[Group, ...]:
@@ -92,6 +97,19 @@ class MergedModel(Report):
         """Return the most probable cluster of each row, or −1 for noise and for a row that none can produce."""
         best = partial(_best_cluster, self.mixture_, self._members, self.n_clusters)
         return self.model._open(X).map(best, np.int32)
+
+    def profiles(self) -> Any:
+        """Return a pandas frame with a row for each cluster, as `MixtureModel.profiles` does. Needs pandas."""
+        return profile_frame(self.mixture_, self.component_labels, self._names, self._total_weight)
+
+    def summary(self) -> Summary:
+        """Show the hierarchy, and the size and columns of each cluster, as text that a notebook shows as tables."""
+        clusters = cluster_parts(self.mixture_, self.component_labels, self._names, self._total_weight)
+        return Summary._of([*self._parts(), *clusters])
+
+    @property
+    def _names(self) -> Names:
+        return None if isinstance(self.model, Mixture) else self.model._names
 
     @property
     def _members(self) -> Array:
@@ -147,12 +165,13 @@ def merge(
         n_clusters = _checked_size(n_clusters, len(singles))
     rows = model._open(X, sample_weight).by_position()
     probabilities = rows.map(mixture._judged_responsibilities, float, len(mixture.components))
-    levels = _hierarchy(type(rows)(probabilities, rows.counted_weights()), singles, _noise_of(mixture))
+    weights = rows.counted_weights()
+    levels = _hierarchy(type(rows)(probabilities, weights), singles, _noise_of(mixture))
     # The copy keeps this fit, should the model be fitted again.
-    return MergedModel(copy.copy(model), n_clusters or _default_size(levels), levels)
+    return MergedModel(copy.copy(model), n_clusters or _default_size(levels), levels, float(weights.sum()))
 
 
-def _hierarchy(probabilities: Rows, groups: list[Group], noise: Group) -> dict[int, _Level]:
+def _hierarchy(probabilities: Rows, groups: list[Group], noise: Group) -> dict[int, Level]:
     """Return the levels from most clusters to one, with one pass over the rows for each."""
     entropy: dict[Group, float] = {}
     size: dict[Group, float] = {}
@@ -163,7 +182,7 @@ def _hierarchy(probabilities: Rows, groups: list[Group], noise: Group) -> dict[i
             entropies, sizes = probabilities.reduce(partial(_block_sums, _membership(new, probabilities.X.shape[1])))
             entropy.update(zip(new, entropies.tolist(), strict=True))
             size.update(zip(new, sizes.tolist(), strict=True))
-        levels[len(groups)] = _Level(tuple(groups), sum(entropy[group] for group in (noise, *groups)), overlap)
+        levels[len(groups)] = Level(tuple(groups), sum(entropy[group] for group in (noise, *groups)), overlap)
         if not unions:
             return levels
         gains = {(a, b): entropy[a] + entropy[b] - entropy[union] for (a, b), union in unions.items()}
@@ -179,7 +198,7 @@ def _block_sums(membership: Array, block: Block) -> Array:
     return np.array([block.dense_weights @ entr(joined), block.dense_weights @ joined])
 
 
-def _default_size(levels: dict[int, _Level]) -> int:
+def _default_size(levels: dict[int, Level]) -> int:
     entropy = np.array([levels[k].entropy for k in sorted(levels)])
     bends = range(2, len(levels))
     elbow = min(bends, key=lambda k: _misfit(entropy[:k]) + _misfit(entropy[k - 1 :]), default=len(levels))

@@ -15,6 +15,7 @@ from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.data.row_order import require_fixed_order
 from mixframe.data.rows import Block, LocalRows, Rows
+from mixframe.data.schema import Schema
 from mixframe.data.subsample import LARGE
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
@@ -258,14 +259,14 @@ def _each_resample(refit: _Refit, rows: Rows, n_resamples: int, seed: int) -> It
     if len(rows.X) > LARGE:
         return (attempt(refit, own, rows) for own in seeds)
     gathered = attrs.evolve(rows, weights=None).gather(_whole)
-    return rows.run([partial(_on_copy, refit, own) for own in seeds], gathered)
+    return rows.run([partial(_on_copy, refit, own, rows.schema) for own in seeds], gathered)
 
 
 def _whole(block: Block) -> Block:
     return block
 
 
-def _on_copy(refit: _Refit, seed: list[int], block: Block) -> _Resample | UnsoundFit:
+def _on_copy(refit: _Refit, seed: list[int], schema: Schema | None, block: Block) -> _Resample | UnsoundFit:
     X = np.full((len(refit.weights), block.X.shape[1]), np.nan, order="F")  # Empty rows are not gathered.
     X[block.index] = block.X
-    return attempt(refit, seed, LocalRows(X))
+    return attempt(refit, seed, LocalRows(X, schema=schema))

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mixframe.basics.aliases import Array
+from mixframe.basics.aliases import Array, Labels, Names
 from mixframe.basics.fields import constructor_arguments
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
@@ -16,10 +16,11 @@ from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.kit.scale.scale_component import ScaleComponent
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
-from mixframe.reports.columns import describe_columns
+from mixframe.reports.columns import ColumnProfile, describe_columns
 from mixframe.reports.diagnostics import set_aside_notes
 from mixframe.reports.layout import Summary, Table
 from mixframe.reports.parameters import column_titles, unshown_parts, vector_titles
+from mixframe.reports.profiles import describe_clusters
 
 Cells: TypeAlias = dict[tuple[Any, ...], str]
 """One component's column of a table. A key starts with the title of a block of lines, and ends with that of a line."""
@@ -47,8 +48,8 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
             cells["size", ""] = f"{weight * evidence.total_weight:.1f}"
         if not component.is_noise:
             with suppress(NotImplementedError):  # A family that cannot sample yet still shows its parameters.
-                moments, remarks = _profile(component, title, names)
-                cells |= moments
+                profiles, remarks = describe_columns(component, f"Component {title}")
+                cells |= _profile(profiles, names)
                 notes += remarks
         notes += [] if g in mixture.known else _resting_notes(component, title, names, model.resolution_)
         clusters.append(cells)
@@ -60,6 +61,24 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
     if len(names) > _MOST_COLUMNS:
         notes.append(f"Only the first {_MOST_COLUMNS} columns are shown.")
     return Summary._of([*parts, "\n".join(dict.fromkeys(notes))] if notes else parts)
+
+
+def cluster_parts(mixture: Mixture, groups: Labels, names: Names, total_weight: float) -> list[str | Table]:
+    """Describe clusters by their columns alone, without the family's parameters. `groups` labels the components."""
+    titles, clusters = column_titles(names, mixture.n_features), describe_clusters(mixture, groups)
+    columns: list[Cells] = [
+        {
+            ("weight", ""): f"{c.weight:.3f}",
+            ("size", ""): f"{c.weight * total_weight:.1f}",
+            **_profile(c.columns, titles),
+        }
+        for c in clusters
+    ]
+    notes = [note for cluster in clusters for note in cluster.notes] + _without_rare_levels(mixture, columns)
+    if len(titles) > _MOST_COLUMNS:
+        notes.append(f"Only the first {_MOST_COLUMNS} columns are shown; profiles() has all.")
+    table = _table("cluster", ["noise" if c.label < 0 else str(c.label) for c in clusters], columns)
+    return [table, "\n".join(dict.fromkeys(notes))] if notes else [table]
 
 
 def _heading(model: Any, evidence: Evidence | None, n_gaps: int) -> str:
@@ -127,16 +146,15 @@ def _table(corner: str, titles: Sequence[str], columns: list[Cells]) -> Table:
     return Table([corner, "", *titles], rows, "<<" + ">" * len(columns))
 
 
-def _profile(component: Component[Any], title: str, names: tuple[str, ...]) -> tuple[Cells, list[str]]:
-    """Return the mean and standard deviation of each number and the share of each level, and notes on them."""
-    profiles, notes = describe_columns(component, f"Component {title}")
+def _profile(profiles: Sequence[ColumnProfile], names: tuple[str, ...]) -> Cells:
+    """Return the mean and standard deviation of each number, and the share of each level."""
     numbers = [(j, names[j], own) for j, own in enumerate(profiles[:_MOST_COLUMNS]) if own.shares is None]
     cells: Cells = {("mean", j, name): _moment_text(own.mean, own.sd) for j, name, own in numbers}
     cells |= {("sd", j, name): _moment_text(own.sd, own.sd) for j, name, own in numbers}
     for j, own in enumerate(profiles[:_MOST_COLUMNS]):
         for level, share in (own.shares or {}).items():
             cells["share", j, level, f"{names[j]} = {level}"] = f"{share:.3f}"
-    return cells, notes
+    return cells
 
 
 def _without_rare_levels(mixture: Mixture, clusters: list[Cells]) -> list[str]:

@@ -9,17 +9,19 @@ from typing import Any
 from mixframe.basics.version import __version__
 from mixframe.classifier import MixtureClassifier
 from mixframe.estimator import MixtureModel
+from mixframe.inference.merging import MergedModel
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
 from mixframe.storage.codec import Decoder, Encoder, MissingFamilyError
 from mixframe.storage.document import build, describe
 from mixframe.storage.text import dumps, write_atomically
+from mixframe.storage.wrappers import unwrap, wrap
 
 FORMAT_VERSION = 3
 
 
-def save(model: MixtureModel | MixtureClassifier | Mixture, path: str | os.PathLike[str]) -> None:
-    """Write a fitted model, a fitted classifier or a mixture to a JSON file, exact to the last bit.
+def save(model: MixtureModel | MixtureClassifier | MergedModel | Mixture, path: str | os.PathLike[str]) -> None:
+    """Write a fitted model, a fitted classifier, a merged model or a mixture to a JSON file, exact to the last bit.
 
     The file is replaced in one step, so a failure leaves an earlier one whole. Your own functions
     among a model's parameters, such as a callback, are recorded by name only. A model that `load`
@@ -27,7 +29,8 @@ def save(model: MixtureModel | MixtureClassifier | Mixture, path: str | os.PathL
     """
     encoder = Encoder()
     header = {"format": "mixframe", "format_version": FORMAT_VERSION, "written_by": __version__}
-    text = dumps(header | describe(model, encoder)) + "\n"
+    inner, additions = unwrap(model, encoder)
+    text = dumps(header | describe(inner, encoder) | additions) + "\n"
     _build(json.loads(text), Decoder(encoder.families), f"Cannot save to {path}, because the file would not load")
     write_atomically(Path(path), text)
 
@@ -43,7 +46,7 @@ def load(path: str | os.PathLike[str], families: Iterable[type[Component[Any]]] 
 
     Returns
     -------
-    MixtureModel, MixtureClassifier or Mixture
+    MixtureModel, MixtureClassifier, MergedModel or Mixture
     """
     decoder = Decoder(families)
     return _build(_read(Path(path)), decoder, f"{path} is damaged")
@@ -51,7 +54,7 @@ def load(path: str | os.PathLike[str], families: Iterable[type[Component[Any]]] 
 
 def _build(document: dict[str, Any], decoder: Decoder, verdict: str) -> Any:
     try:
-        return build(document, decoder)
+        return wrap(build(document, decoder), document, decoder)
     except (MissingFamilyError, MemoryError, ImportError):
         raise
     except Exception as error:  # A family's constructor may meet a wrong value with any kind of error.

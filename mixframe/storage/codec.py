@@ -27,6 +27,7 @@ from mixframe.em.prior import Prior
 from mixframe.em.search.initializers import KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution
 from mixframe.family import BUILT_IN, Family
+from mixframe.inference.merging import Level
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import example_rows
@@ -52,6 +53,7 @@ _RECORDS: dict[str, type] = {
     "column": Column,
     "restart": Restart,
     "evidence": Evidence,
+    "level": Level,
     "evolution": Evolution,
     "prior": Prior,
     "aitken": Aitken,

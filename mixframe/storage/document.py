@@ -23,9 +23,18 @@ from mixframe.storage.codec import Decoder, Encoder
 
 _FITTED: dict[type, tuple[str, ...]] = {
     MixtureModel: ("mixture_", "restarts_", "resolution_", "_schema", "_evidence", "labels_"),
-    MixtureClassifier: ("mixture_", "restarts_", "resolution_", "_schema", "classes_", "component_classes_", "_n_gaps"),
+    MixtureClassifier: (
+        "mixture_",
+        "restarts_",
+        "resolution_",
+        "_schema",
+        "_evidence",
+        "classes_",
+        "component_classes_",
+        "_n_gaps",
+    ),
 }
-_DEFAULTS = {"n_gaps": 0, "resolution": None, "schema": None}
+_DEFAULTS = {"n_gaps": 0, "resolution": None, "schema": None, "evidence": None}
 """The entries that a file may lack."""
 
 
@@ -34,11 +43,13 @@ def describe(model: Any, encoder: Encoder) -> dict[str, Any]:
         return {"kind": "Mixture", "mixture": encoder.encode(model)}
     if type(model) not in _FITTED:
         raise TypeError(
-            f"save takes a MixtureModel, a MixtureClassifier or a Mixture; got {type(model).__name__}. "
+            f"save takes a fitted estimator of mixframe's, a MergedModel or a Mixture; got {type(model).__name__}. "
             "For a pipeline, save its last step; for a comparison, its best model."
         )
     check_is_fitted(model)
-    attributes = {"_n_gaps": 0, "resolution_": None, "_schema": None} | detach_all(vars(model), stacklevel=3)
+    attributes = {"_n_gaps": 0, "resolution_": None, "_schema": None, "_evidence": None} | detach_all(
+        vars(model), stacklevel=3
+    )
     return {
         "kind": type(model).__name__,
         "parameters": {name: encoder.encode_parameter(name, attributes[name]) for name in model.get_params(deep=False)},
@@ -49,13 +60,13 @@ def describe(model: Any, encoder: Encoder) -> dict[str, Any]:
 
 def build(document: dict[str, Any], decoder: Decoder) -> Any:
     mixture = decoder.decode(document["mixture"])
-    _require(isinstance(mixture, Mixture), "mixture")
+    require(isinstance(mixture, Mixture), "mixture")
     _check_floors(mixture)
     row = _try_mixture(mixture)
     if document["kind"] == "Mixture":
         return mixture
     kinds = {kind.__name__: kind for kind in _FITTED}
-    _require(isinstance(document["kind"], str) and document["kind"] in kinds, "kind")
+    require(isinstance(document["kind"], str) and document["kind"] in kinds, "kind")
     model = kinds[document["kind"]](**decoder.decode_entries(document["parameters"]))
     model.mixture_, model.n_features_in_ = mixture, mixture.n_features
     for name in _FITTED[type(model)][1:]:
@@ -66,19 +77,20 @@ def build(document: dict[str, Any], decoder: Decoder) -> Any:
     if model.resolution_ is None:
         model.resolution_ = _resolution_of(mixture)
     steps = model.resolution_
-    _require(
+    require(
         isinstance(steps, np.ndarray) and steps.shape == (mixture.n_features,) and steps.dtype == float, "resolution"
     )
+    if isinstance(model, MixtureModel) or model._evidence is not None:
+        require(isinstance(model._evidence, Evidence) and 0 < model._evidence.total_weight < np.inf, "evidence")
     if isinstance(model, MixtureModel):
-        _require(isinstance(model._evidence, Evidence) and 0 < model._evidence.total_weight < np.inf, "evidence")
-        _require(model.labels_ is None or _are_among(model.labels_, np.r_[-1, mixture.component_labels]), "labels")
+        require(model.labels_ is None or _are_among(model.labels_, np.r_[-1, mixture.component_labels]), "labels")
     else:
         _check_classes(model)
-        _require(type(model._n_gaps) is int and 0 <= model._n_gaps < 2**63, "n_gaps")
+        require(type(model._n_gaps) is int and 0 <= model._n_gaps < 2**63, "n_gaps")
     _try_model(model, row)
     if (names := document["feature_names"]) is not None:
-        _require(type(names) is list and len(names) == mixture.n_features, "feature_names")
-        _require(all(isinstance(name, str) for name in names), "feature_names")
+        require(type(names) is list and len(names) == mixture.n_features, "feature_names")
+        require(all(isinstance(name, str) for name in names), "feature_names")
         model.feature_names_in_ = np.array(names, dtype=object)
     return model
 
@@ -94,30 +106,30 @@ def _check_floors(mixture: Mixture) -> None:
     """Check what only a further fit would use, and so no trial of the mixture can find."""
     for component in mixture.components:
         if type(component) in BUILT_IN.values() and isinstance(floor := getattr(component, "floor", None), Floor):
-            _require(floor.spread.shape == (mixture.n_features,) and floor.flat.ndim == 2, "floor")
-            _require(((floor.spread > 0) & (floor.spread < np.inf)).all(), "floor")
-            _require(floor.resolution.shape == floor.constant.shape == floor.spread.shape, "floor")
-            _require(((floor.resolution >= 0) & (floor.resolution < 1e150)).all(), "floor")
-            _require(len(floor.flat) == mixture.n_features and np.isfinite(floor.flat).all(), "floor")
+            require(floor.spread.shape == (mixture.n_features,) and floor.flat.ndim == 2, "floor")
+            require(((floor.spread > 0) & (floor.spread < np.inf)).all(), "floor")
+            require(floor.resolution.shape == floor.constant.shape == floor.spread.shape, "floor")
+            require(((floor.resolution >= 0) & (floor.resolution < 1e150)).all(), "floor")
+            require(len(floor.flat) == mixture.n_features and np.isfinite(floor.flat).all(), "floor")
 
 
 def _check_schema(schema: Any, mixture: Mixture, names: Any) -> None:
     if schema is not None:
-        _require(isinstance(schema, Schema) and len(schema.columns) == mixture.n_features, "schema")
-        _require(own_schema(schema, mixture) == schema and list(schema.names or ()) == (names or []), "schema")
+        require(isinstance(schema, Schema) and len(schema.columns) == mixture.n_features, "schema")
+        require(own_schema(schema, mixture) == schema and list(schema.names or ()) == (names or []), "schema")
 
 
 def _check_restarts(restarts: Any) -> None:
-    _require(isinstance(restarts, tuple) and all(isinstance(restart, Restart) for restart in restarts), "restarts")
-    _require(all(restart.trace.ndim == 1 for restart in restarts), "restarts")
-    _require([restart.n_iter > 0 for restart in restarts if restart.best] == [True], "restarts")
+    require(isinstance(restarts, tuple) and all(isinstance(restart, Restart) for restart in restarts), "restarts")
+    require(all(restart.trace.ndim == 1 for restart in restarts), "restarts")
+    require([restart.n_iter > 0 for restart in restarts if restart.best] == [True], "restarts")
 
 
 def _check_classes(model: MixtureClassifier) -> None:
     classes, owners = model.classes_, model.component_classes_
-    _require(isinstance(classes, np.ndarray) and classes.ndim == 1, "classes")
-    _require(_are_among(owners, np.arange(len(classes))), "component_classes")
-    _require(len(owners) == len(model.weights_) and len(np.unique(owners)) == len(classes), "component_classes")
+    require(isinstance(classes, np.ndarray) and classes.ndim == 1, "classes")
+    require(_are_among(owners, np.arange(len(classes))), "component_classes")
+    require(len(owners) == len(model.weights_) and len(np.unique(owners)) == len(classes), "component_classes")
 
 
 def _are_among(labels: Any, allowed: np.ndarray) -> bool:
@@ -130,9 +142,9 @@ def _try_mixture(mixture: Mixture) -> np.ndarray:
     with np.errstate(all="ignore"):
         for component in mixture.components:
             row = np.nan_to_num(example_rows(component, 1), posinf=0.0, neginf=0.0)
-            _require(row.shape == (1, mixture.n_features), "mixture")
+            require(row.shape == (1, mixture.n_features), "mixture")
         mixture.log_density(row)
-        _require(mixture.n_parameters >= 0, "mixture")
+        require(mixture.n_parameters >= 0, "mixture")
     return row
 
 
@@ -146,6 +158,6 @@ def _try_model(model: Any, row: np.ndarray) -> None:
         )  # `predict` would warn if it is impossible.
 
 
-def _require(condition: Any, entry: str) -> None:
+def require(condition: Any, entry: str) -> None:
     if not condition:
         raise ValueError(f"the entry {entry!r} is not what a saved model holds there.")

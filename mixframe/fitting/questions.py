@@ -1,0 +1,59 @@
+"""What a fitted model says about one column, given by name, and about how unusual a row is."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from mixframe.basics.aliases import Array, Names
+from mixframe.data.rows import Rows
+from mixframe.mixture import Mixture
+from mixframe.reports.outliers import TailProbability
+
+
+class Questions(ABC):
+    """The methods that the estimators have by virtue of their mixture and the names of its columns."""
+
+    mixture_: Mixture
+
+    @property
+    @abstractmethod
+    def _names(self) -> Names: ...
+
+    @abstractmethod
+    def _open(self, X: Any, sample_weight: Any = None) -> Rows: ...
+
+    def cdf(self, x: Any, column: int | str = 0) -> Any:
+        """Return the probability that a column, given by name or position, is at most x. See `Mixture.cdf`."""
+        position = self._position(column)
+        return self.mixture_.cdf(x, position)
+
+    def quantile(self, q: Any, column: int | str = 0) -> Any:
+        """Return the least value of a column, given by name or position, at which `cdf` reaches q."""
+        position = self._position(column)
+        return self.mixture_.quantile(q, position)
+
+    def cut_points(self, column: int | str = 0) -> Array:
+        """Return the values of a column at which the likeliest component changes. See `Mixture.cut_points`."""
+        position = self._position(column)
+        return self.mixture_.cut_points(position)
+
+    def tail_probability(self, X: Any) -> Array:
+        """Return, for each row, the share of the model's mass that is no denser than it. Outliers get small values.
+
+        For rows from the model it is uniform, like a p-value. A row with gaps is judged by the columns that it
+        has. It comes from a fixed sample, and is right to about 0.005, or 0.015 for a row with gaps.
+        """
+        rows = self._open(X)
+        return rows.map(TailProbability.of(self.mixture_), float)
+
+    def _position(self, column: int | str) -> int:
+        check_is_fitted(self)
+        if not isinstance(column, str):
+            return column
+        names = self._names or ()
+        if names.count(column) != 1:
+            choices = f"one of {list(names[:30])}, or " if names else ""
+            found = "Several columns are" if column in names else "No column of the model is"
+            raise ValueError(f"{found} named {column!r}. Give {choices}a position below {self.mixture_.n_features}.")
+        return names.index(column)
