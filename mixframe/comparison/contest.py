@@ -70,6 +70,12 @@ class Contest:
             )
         self.search(self._near_the_lead)
 
+    def add(self, entries: Sequence[Entry]) -> None:
+        """Fit further entries, for a caller that chooses them by the fits so far."""
+        if entries:
+            self._fit(entries, None, self.found if self.entries else None)
+            self.entries += entries
+
     def search(self, pick: Callable[[list[Candidate]], list[Candidate]]) -> None:
         """Fit again, with the whole search, whichever unsearched fits `pick` takes from the ranking."""
         while waiting := [self.entry_of(c) for c in pick(self.ranking()) if not c.searched]:

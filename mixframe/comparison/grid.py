@@ -101,12 +101,12 @@ def compare(
         else:
             ranked = contest.validated_ranking(n_folds) if n_folds else contest.ranking()
         name = criterion if isinstance(criterion, str) else getattr(criterion, "__name__", type(criterion).__name__)
-        result, warnings, stop = _with_notes(Comparison(str(name), tuple(ranked)), contest)
+        result, warnings, stop = with_notes(Comparison(str(name), tuple(ranked)), contest)
     warn_once(warnings, stop, stacklevel=2)
     return result
 
 
-def _with_notes(result: Comparison, contest: Contest) -> tuple[Comparison, list[str], str | None]:
+def with_notes(result: Comparison, contest: Contest) -> tuple[Comparison, list[str], str | None]:
     """Add the notes under the table. Return also what to warn of, and why the winner did not converge."""
     ranked = list(result.candidates)
     plan = contest.entry_of(ranked[0]).plan

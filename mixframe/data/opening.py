@@ -43,7 +43,7 @@ def open_labelled(
     from mixframe.data.shuffled import open_shuffled
 
     rows, columns = open_shuffled(X, {**labels, **by_row}, schema)
-    weights = _weights(columns.pop("sample_weight", sample_weight), rows.X, lazy=True)
+    weights = checked_weights(columns.pop("sample_weight", sample_weight), len(rows.X), lazy=True)
     return attrs.evolve(rows, weights=weights), {name: column.compute() for name, column in columns.items()}
 
 
@@ -52,9 +52,11 @@ def _open_in_order(X: Any, sample_weight: Any, n_jobs: int | None, schema: Schem
         from mixframe.data.dask_rows import DaskRows, array_chunks, row_chunks, table_chunks
 
         chunks = row_chunks(table_chunks(X, schema)) if is_dask_table(X) else array_chunks(X, schema)
-        return DaskRows(chunks, _weights(sample_weight, chunks, lazy=True), names=names_of(X, schema), schema=schema)
+        return DaskRows(
+            chunks, checked_weights(sample_weight, len(chunks), lazy=True), names=names_of(X, schema), schema=schema
+        )
     matrix = _local_matrix(X, schema)
-    weights = _weights(sample_weight, matrix, lazy=False)
+    weights = checked_weights(sample_weight, len(matrix))
     return LocalRows(matrix, weights, names=names_of(X, schema), n_jobs=joblib.effective_n_jobs(n_jobs), schema=schema)
 
 
@@ -65,7 +67,8 @@ def _local_matrix(X: Any, schema: Schema | None) -> Any:
     return matrix if schema is None or schema.leaves_as_is(matrix) else SlicedMatrix(EncodedMatrix(matrix, schema))
 
 
-def _weights(weights: Any, X: Any, *, lazy: bool) -> Any:
+def checked_weights(weights: Any, n_rows: int, *, lazy: bool = False) -> Any:
+    """Return the weights as an array, which stays on Dask if it is there and `lazy`."""
     if weights is None:
         return None
     if lazy and is_from(weights, "dask.array", "Array"):
@@ -73,7 +76,7 @@ def _weights(weights: Any, X: Any, *, lazy: bool) -> Any:
 
         weights = sized(weights).map_blocks(unmasked, meta=np.empty((0,) * weights.ndim, weights.dtype))
     else:
-        weights = np.full(len(X), weights) if np.isscalar(weights) else label_vector(weights)
+        weights = np.full(n_rows, weights) if np.isscalar(weights) else label_vector(weights)
     if weights.dtype.kind in "Mmc":
         raise ValueError(f"sample_weight must hold real numbers; got {weights.dtype}.")
     if weights.dtype.kind not in "fiub":
@@ -81,8 +84,8 @@ def _weights(weights: Any, X: Any, *, lazy: bool) -> Any:
             weights = weights.astype(float)
         except (TypeError, ValueError) as error:
             raise ValueError(f"sample_weight must hold numbers, with none missing: {error}") from None
-    if weights.shape != (len(X),):
-        raise ValueError(f"sample_weight has shape {weights.shape}, but X has {len(X)} rows.")
+    if weights.shape != (n_rows,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but X has {n_rows} rows.")
     least, most = float(weights.min()), float(weights.max())
     if not 0 <= least <= most < np.inf:
         row = int(np.argmin((weights >= 0) & np.isfinite(weights)))

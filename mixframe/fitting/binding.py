@@ -89,7 +89,7 @@ def _bind_product(parts: Sequence[tuple[tuple[Selector, ...] | None, Family]], h
             groups.append(([h for h in headings if h.holds not in CATEGORIES], family))
             groups.append(([h for h in headings if h.holds in CATEGORIES], Family(Categorical)))
         else:
-            groups.append(([_find(selector, headings) for selector in selectors], family))
+            groups.append(([find_column(selector, headings) for selector in selectors], family))
     _require_once([heading for group, _ in groups for heading in group], "Columns")
     factors = [bind(family, group) for group, family in _joined(groups) if group]
     found = {c.position: (c, s) for factor in factors for c, s in zip(factor.columns, factor.supports, strict=True)}
@@ -118,7 +118,7 @@ def _bind_transformed(base: Family, kinds: str | Sequence[tuple[Selector, str]],
         if not chosen:
             raise ValueError(f"Transformed({base!r}, {kinds!r}) has no column of unbounded numbers to transform.")
     else:
-        named = [_find(selector, headings) for selector, _ in kinds]
+        named = [find_column(selector, headings) for selector, _ in kinds]
         _require_once(named, "Transformed")
         places, chosen = {column.position: j for j, column in enumerate(columns)}, {}
         for heading, (_, kind) in zip(named, kinds, strict=True):
@@ -133,7 +133,7 @@ def _bind_transformed(base: Family, kinds: str | Sequence[tuple[Selector, str]],
     return Bound(Family(TransformedComponent, base=inner, kinds=tuple(sorted(chosen.items()))), columns, supports)
 
 
-def _find(selector: Selector, headings: Sequence[Heading]) -> Heading:
+def find_column(selector: Selector, headings: Sequence[Heading]) -> Heading:
     """Find a column by name, or by its position among those that the family is given."""
     named = [heading for heading in headings if heading.name == str(selector)]
     if len(named) > 1:
