@@ -70,6 +70,22 @@ def other_shapes(repeats: int) -> None:
     print_table("One iteration at other shapes, on one core", ["(n, p, G)", "Family", "scikit-learn", "mixframe"], rows)
 
 
+def relatives(repeats: int) -> None:
+    """Time each of the contaminated and hyperbolic relatives against the t of its kind."""
+    pairs = {"contaminated": "t"} | dict.fromkeys(
+        ["multiple-scaled-contaminated", "multiple-scaled-gh"], "multiple-scaled-t"
+    )
+    shapes = {(200, 6, 3): 50, (20_000, 6, 3): 5}
+    families = [*pairs, "t", "multiple-scaled-t"]
+    times = [_times(shape, families, n_iter, repeats, cores=1) for shape, n_iter in shapes.items()]
+    rows = [
+        [name, *(f"{t[name] * 1e3:.2f} ms, {t[name] / t[base]:.1f}" for t in times)] for name, base in pairs.items()
+    ]
+    print_table(
+        "One iteration, and its ratio to that of the t or multiple scaled t", ["(n, p, G)", *map(str, shapes)], rows
+    )
+
+
 def paper_cost(repeats: int, csv: Path | None) -> None:
     """Time 100 iterations at the shapes of the paper's cost experiment."""
     # The last 27 columns leave out the class that leads the paper's wine data.

@@ -1,5 +1,8 @@
 """The contaminated Gaussian, and the multiple scaled contaminated Gaussian and generalised hyperbolic."""
 
+import inspect
+from pathlib import Path
+
 import attrs
 import numpy as np
 import pytest
@@ -166,3 +169,9 @@ def test_contamination_adds_two_parameters_to_each_structure_and_loses_nothing(s
 def test_bad_parameters_are_named(build, cause):
     with pytest.raises(ValueError, match=cause):
         build()
+
+
+def test_the_manual_prints_the_contaminated_gaussian_which_is_under_forty_lines():
+    source = inspect.getsource(mf.ContaminatedGaussian)
+    assert source in (Path(__file__).parents[2] / "docs" / "adding-a-family.md").read_text("utf-8")
+    assert len(source.splitlines()) < 40
