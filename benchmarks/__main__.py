@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import iterations, missing, scaling, whole_fits
+from benchmarks import iterations, missing, scaling, tables, whole_fits
 
 
 def main() -> None:
@@ -20,6 +20,8 @@ def main() -> None:
         "mclust": whole_fits.standard_call,
         "compare": whole_fits.parallel_comparison,
         "gaps": missing.gaps,
+        "product": tables.product,
+        "classes": tables.latent_classes,
         "wide": scaling.wide,
         "scaling": scaling.scaling,
     }

@@ -35,6 +35,15 @@ def counts(rng, labels):
     return pd.DataFrame(rng.poisson(2 + 12 * labels[:, None], (N, 3)), columns=["a", "b", "c"])
 
 
+def amounts(rng, labels):
+    return np.exp(numbers(rng, labels) / 4 + 3)
+
+
+def mixed(rng, labels):
+    levels = np.array(["x", "y", "z"])[rng.binomial(2, 0.2 + 0.6 * labels)]
+    return amounts(rng, labels).assign(c=counts(rng, labels).c, d=levels)
+
+
 # A family, and what makes a frame for it from a generator and the rows' clusters. Each frame has a numeric "a".
 FAMILIES = {
     "gaussian": ("gaussian", numbers),
@@ -48,6 +57,15 @@ FAMILIES = {
     "skew-normal": ("skew-normal", numbers),
     "two families": (["gaussian", "t"], numbers),
     "one's own": (Spherical, numbers),
+    "poisson": ("poisson", counts),
+    "negative-binomial": ("negative-binomial", counts),
+    "categorical": ("categorical", lambda rng, labels: counts(rng, labels) // 6 * 3 - 3),
+    "text": ("categorical", lambda rng, labels: mixed(rng, labels).assign(a=labels / 2)[["a", "d"]]),
+    "standardised": (mf.Transformed("mssal", "standard"), numbers),
+    "logged": (mf.Transformed("t", {0: "log"}), amounts),
+    "columns by type": (mf.Columns(mf.Family("sal", structure="EEE")), mixed),
+    "columns by position": (mf.Columns({2: "poisson", 0: Spherical}), counts),
+    "nested": (mf.Transformed(mf.Columns({("b", "a"): "nig", "c": "poisson", "d": "categorical"}), "log"), mixed),
 }
 
 # Each returns the case with the feature.

@@ -7,8 +7,11 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.family import family_name
+from mixframe.kit.composite import Composite
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
+from mixframe.reports.columns import describe_columns
+from mixframe.reports.parameters import column_titles, name_in_factor, unshown_parts
 
 
 def stacked_estimates(mixtures: Sequence[Mixture]) -> dict[str, Array]:
@@ -29,6 +32,8 @@ def stacked_estimates(mixtures: Sequence[Mixture]) -> dict[str, Array]:
 
 def _with_mean(component: Component[Any]) -> dict[str, Any]:
     """Add the mean where it is in closed form. One from samples would add their noise to its error."""
+    if isinstance(component, Composite) or component._level_shares():
+        return _of_table(component)
     estimates = component._estimates()
     if "mean" in estimates or type(component)._law_mean is Component._law_mean:
         return estimates
@@ -37,3 +42,17 @@ def _with_mean(component: Component[Any]) -> dict[str, Any]:
     except ValueError:
         mean = np.full(component.n_features, np.nan)
     return {"mean": mean, **estimates}
+
+
+def _of_table(component: Component[Any]) -> dict[str, Any]:
+    """Return what the summary shows: the profile in the data's units, and then each factor's own parameters."""
+    profiles, estimates = describe_columns(component)[0], {}
+    if numbers := [profile for profile in profiles if profile.shares is None]:
+        estimates["mean"], estimates["sd"] = np.array(
+            [p[:2] if p.shares is None else (np.nan, np.nan) for p in profiles]
+        ).T
+    if len(numbers) < len(profiles):
+        estimates["share"] = np.array([share for profile in profiles for share in (profile.shares or {}).values()])
+    for k, (part, _) in unshown_parts(component, column_titles(None, len(profiles))).items():
+        estimates |= {name_in_factor(name, k): value for name, value in part._estimates().items()}
+    return estimates

@@ -1,8 +1,8 @@
 """The profile plot: every cluster across all columns."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,9 +13,9 @@ from mixframe.plotting import style
 from mixframe.plotting.scene import Scene
 from mixframe.reports.columns import ColumnProfile, describe_columns, pooled
 
-_MOST_LEVELS = 8
-"""Of a column with more levels, the commonest are drawn."""
-_MOST_LINES = 80
+T = TypeVar("T")
+
+_MOST_LINES = 40
 _LINE_HEIGHT = 0.23
 _LONGEST_LABEL = 24
 
@@ -26,7 +26,8 @@ def profiles(
     """Draw each cluster's profile: the share of each level, and the mean of each number.
 
     A mean is drawn as its distance from the overall mean, in overall standard deviations, with a bar of one of the
-    cluster's own. A column with two levels shows its second.
+    cluster's own. A column with two levels shows its second. Of more than 40 numbers, or levels, those in which
+    the clusters differ most are drawn.
 
     Parameters
     ----------
@@ -39,11 +40,11 @@ def profiles(
     scene = Scene.of(model, None, feature_names, 1)
     chosen, weights, clusters = scene.columns(columns, None), *_clusters(scene)
     overall = pooled(list(clusters.values()), np.array(list(weights.values())))
-    numbers = [j for j in chosen if overall[j].shares is None]
-    levels = [(j, level) for j in chosen for level in _shown_levels(overall[j])]
+    all_numbers = [j for j in chosen if overall[j].shares is None]
+    all_levels = [(j, level) for j in chosen for level in _levels_of(overall[j])]
+    numbers = _most_telling(all_numbers, lambda j: np.ptp([own[j].mean for own in clusters.values()]) / overall[j].sd)
+    levels = _most_telling(all_levels, lambda line: np.ptp([_share(own, *line) for own in clusters.values()]))
     counts = [len(lines) for lines in (numbers, levels) if lines]
-    if sum(counts) > _MOST_LINES:
-        raise ValueError(f"The plot would have {sum(counts)} lines, and {_MOST_LINES} fit. Choose some with columns=.")
 
     figure = style.figure_or_new(figure, 7.5, 0.6 + len(counts) * 0.6 + _LINE_HEIGHT * max(sum(counts), 6))
     axes = list(figure.subplots(len(counts), squeeze=False, height_ratios=[count + 1 for count in counts])[:, 0])
@@ -51,6 +52,9 @@ def profiles(
         _draw_numbers(axes[0], scene, clusters, overall, numbers)
     if levels:
         _draw_levels(axes[-1], scene, clusters, levels)
+    for ax, shown, every in ((axes[0], numbers, all_numbers), (axes[-1], levels, all_levels)):
+        if len(shown) < len(every):
+            ax.set_title(f"The {len(shown)} of {len(every)} in which the clusters differ most", fontsize="small")
     texts = [f"{scene.titles[g]} ({weight:.0%})" for g, weight in weights.items()]
     style.legend_beside(axes[0], [style.key(g) for g in clusters], texts)
     return figure
@@ -69,10 +73,20 @@ def _clusters(scene: Scene) -> tuple[dict[int, float], dict[int, list[ColumnProf
     return weights, clusters
 
 
-def _shown_levels(profile: ColumnProfile) -> list[Any]:
-    shares = profile.shares or {}
-    common = sorted(shares, key=shares.__getitem__, reverse=True)[:_MOST_LEVELS]
-    return [level for level in shares if level in common][len(shares) == 2 :]
+def _levels_of(profile: ColumnProfile) -> list[Any]:
+    levels = list(profile.shares or ())
+    return levels[1:] if len(levels) == 2 else levels
+
+
+def _share(profiles: list[ColumnProfile], column: int, level: Any) -> float:
+    return (profiles[column].shares or {}).get(level, 0.0)
+
+
+def _most_telling(lines: list[T], difference: Callable[[T], Any]) -> list[T]:
+    """Keep, in their order, the lines in which the clusters differ most."""
+    with np.errstate(all="ignore"):
+        differences = np.nan_to_num([difference(line) for line in lines])
+    return [lines[k] for k in np.sort(np.argsort(-differences, kind="stable")[:_MOST_LINES])]
 
 
 def _draw_numbers(
@@ -97,7 +111,7 @@ def _draw_levels(
     ax: Axes, scene: Scene, clusters: dict[int, list[ColumnProfile]], lines: list[tuple[int, Any]]
 ) -> None:
     for k, (g, profile) in enumerate(clusters.items()):
-        shares = np.array([(profile[j].shares or {}).get(level, 0.0) for j, level in lines])
+        shares = np.array([_share(profile, *line) for line in lines])
         _draw_points(ax, shares, np.arange(len(lines)) + _dodge(k, len(clusters)), g)
     for y in range(1, len(lines)):
         if lines[y][0] != lines[y - 1][0]:

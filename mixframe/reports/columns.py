@@ -35,7 +35,9 @@ def describe_columns(component: Component[Any], title: str = "A component") -> t
 
 
 def _moments(part: Component[Any], title: str, notes: list[str]) -> tuple[Array, Array]:
-    is_bent = isinstance(part, TransformedComponent) and bool(part.transform.bent)
+    base, is_bent = part, False
+    while isinstance(base, TransformedComponent):
+        is_bent, base = is_bent or bool(base.transform.bent), base.base
 
     def attempt(moment: Callable[[], Array], name: str, estimate: Callable[..., Array]) -> Array:
         try:
@@ -51,7 +53,6 @@ def _moments(part: Component[Any], title: str, notes: list[str]) -> tuple[Array,
 
     mean = attempt(part._law_mean, "mean", np.mean)
     sd = mean.copy() if np.isnan(mean).all() else np.sqrt(attempt(part._law_variances, "standard deviation", np.var))
-    base = part.base if isinstance(part, TransformedComponent) else part
     if type(base)._law_mean is Component._law_mean:
         notes.append(f"The moments of {family_name(type(base))} are estimated from samples.")
     if angles := {j: support for j, support in enumerate(supports_of(part)) if support.periodic}:

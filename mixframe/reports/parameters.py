@@ -8,6 +8,7 @@ from mixframe.basics.aliases import Array, Names
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.poisson import Poisson
 from mixframe.components.transformed import TransformedComponent
+from mixframe.kit.composite import Composite
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
@@ -38,6 +39,10 @@ def unshown_parts(component: Component[Any], columns: tuple[str, ...]) -> dict[i
     return parts
 
 
+def name_in_factor(name: str, position: int) -> str:
+    return f"{name} (factor {position})"
+
+
 def vector_titles(component: Component[Any], name: str, length: int, columns: tuple[str, ...]) -> tuple[str, ...]:
     """Name the entries of a vector after the axes or columns that they belong to, or else number them."""
     if isinstance(component, Rotated) and name not in ("location", "mean"):
@@ -49,9 +54,16 @@ def entry_titles(
     component: Component[Any], name: str, values: Array, columns: tuple[str, ...]
 ) -> dict[tuple[int, ...], str]:
     """Name the entries of a parameter, given its values in many fits. A symmetric matrix shows one half."""
+    if name == "share" and (shares := component._level_shares()):
+        return {(k,): title for k, title in enumerate(f"{columns[j]} = {level}" for j in shares for level in shares[j])}
+    if isinstance(component, Composite):
+        for k, (part, titles) in unshown_parts(component, columns).items():
+            for own in part._estimates():
+                if name == name_in_factor(own, k):
+                    return entry_titles(part, own, values, titles)
     shape = values.shape[1:]
     sides = [vector_titles(component, name, length, columns) for length in shape]
-    indices = list(np.ndindex(shape))
+    indices = [index for index in np.ndindex(shape) if not np.isnan(values[0][index])]
     if shape == (len(columns),) * 2:
         sides[0] = columns
         if np.allclose(values, values.swapaxes(1, 2), rtol=1e-9, atol=0):

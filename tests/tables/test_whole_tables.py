@@ -2,6 +2,7 @@
 
 import io
 import itertools
+from pathlib import Path
 
 import dask.array as da
 import dask.dataframe as dd
@@ -293,3 +294,55 @@ class TestPlainFamilies:
     def test_advice_on_a_misread_file(self, text, advice):
         with pytest.raises(ValueError, match=advice):
             mf.MixtureModel().fit(pd.read_csv(io.StringIO(text)))
+
+
+def test_a_profile_plot_of_many_levels_keeps_those_that_tell_the_clusters_apart():
+    flat, peaked = np.full(100, 0.01), np.r_[np.full(99, 0.005), 0.505]
+    (ax,) = mf.plotting.profiles(mf.Mixture([0.5, 0.5], [mf.Categorical([flat]), mf.Categorical([peaked])])).axes
+    assert ax.get_yticklabels()[-1].get_text() == "x0 = 99"
+    assert ax.get_title().startswith("The 40 of 100")
+
+
+@pytest.mark.parametrize("codes", [[0, 1, 2], [-5, 0, 10**9], ["a", "b", "c"]], ids=str)
+def test_the_prior_gives_every_class_some_of_the_table_s_levels(codes):
+    rows = [[codes[0]] * 3] * 30 + [[codes[1]] * 3] * 18 + [[codes[2], codes[1], codes[1]]] * 2
+    first, _ = fitted(rows, "categorical", prior=mf.Prior(rows=2)).components_
+    assert first.probabilities[0] == pytest.approx(
+        (np.array([30, 0, 0]) + 2 * np.array([0.6, 0.36, 0.04])) / 32, abs=2e-3
+    )
+
+
+def test_the_prior_of_a_logged_family_is_that_of_the_logarithms():
+    X = np.exp(blobs(30)[0])
+    ours, theirs = (
+        fitted(X, mf.Transformed("gaussian", "log"), prior="auto"),
+        fitted(np.log(X), "gaussian", prior="auto"),
+    )
+    assert ours.components_[1].base.covariance == pytest.approx(theirs.components_[1].covariance, rel=1e-3)
+
+
+def test_merging_and_the_bootstrap_take_a_table(model):
+    frame = people(gaps=True)[0]
+    assert np.array_equal(mf.merge(model, frame, 2).predict(frame), model.labels_)
+    errors = mf.bootstrap(model, frame, 30, random_state=0).to_frame().set_index(["component", "parameter", "entry"])
+    share, error = errors.loc[(0, "share", "owner = True"), ["estimate", "error"]]
+    assert error == pytest.approx(np.sqrt(share * (1 - share) / frame.owner[model.labels_ == 0].count()), rel=0.4)
+    assert errors.loc[(1, "mean (factor 0)", "log income"), "estimate"] == model.components_[1].factors[0].base.mean[1]
+    assert list(errors.sort_index().loc[0, "mean"].index) == ["age", "income", "visits"]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("table", [-13.393124780227856, -16.23762779671213]),
+        ("table-classifier", [-13.306690852063417, -16.399314843677388]),
+    ],
+)
+def test_saved_files_of_tables_open_whole(name, expected):
+    """The fixtures were fitted to `people(gaps=True)`. Never write them again."""
+    loaded = mf.load(Path(__file__).parents[1] / "fixtures" / "format-3" / f"{name}.json")
+    new = pd.DataFrame({"grade": ["low", "high"], "owner": [False, None], "visits": [0, 9], "income": [3e3, 2e4]})
+    new = new.assign(region=["east", "west"], age=[30, 55])
+    assert loaded.mixture_.log_density(loaded._open(new).X) == pytest.approx(expected, rel=1e-10)
+    assert loaded.impute(new).owner.tolist() == [False, True]
+    assert "region = west" in loaded.summary()
