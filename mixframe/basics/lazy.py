@@ -1,4 +1,4 @@
-"""A cached property for the inner loop."""
+"""A cached property that threads can use at the same time."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 else:
 
     class lazy(cached_property):
-        """Takes no lock. Python 3.11 has one for all instances, so threads on different blocks would take turns."""
+        """Takes no lock. In Python 3.11 all instances share one, so threads on different blocks would wait."""
 
         def __get__(self, instance: Any, owner: Any = None) -> Any:
             if instance is None:

@@ -29,7 +29,11 @@ _NEGLIGIBLE = 1e-14
 
 @attrs.frozen(eq=False, slots=False)
 class NumericalGaps(Quadrature):
-    """A stack of one component on p columns, whose mass is found from its samples or from its density."""
+    """Integrates the gaps of one component on p columns, at nodes placed by its samples or by its density.
+
+    If the family defines `marginal`, the density of the observed values is exact, and only the statistics and
+    the filled values need the nodes.
+    """
 
     stack: Stack
     p: int
@@ -44,7 +48,7 @@ class NumericalGaps(Quadrature):
 
     @cached_property
     def _guide(self) -> tuple[Chart, Ellipsoids]:
-        return _guide_of(_Same(self._component), self.p)
+        return _guide_of(_ByIdentity(self._component), self.p)
 
     def _log_density(self, columns: Array) -> Array:
         return _log_density(self._component, columns)
@@ -128,6 +132,7 @@ class NumericalGaps(Quadrature):
         return np.log(self._windows[1][group.gaps]).sum(axis=0) <= np.log(_MOST_TERMS)
 
     def _terms(self, group: Group, counted: np.ndarray) -> tuple[Array, Array]:
+        """Return every likely combination of whole numbers for the gaps of the marked rows, with log weights."""
         firsts, counts = (values[group.gaps.T[counted]][..., None] for values in self._windows)
         totals = np.cumprod(counts, axis=1)
         terms = np.arange(totals.max())
@@ -142,7 +147,7 @@ class NumericalGaps(Quadrature):
         return means
 
 
-class _Same:
+class _ByIdentity:
     """A key that knows a component by its identity: its arrays cannot be hashed."""
 
     def __init__(self, component: Component[Any]) -> None:
@@ -152,14 +157,14 @@ class _Same:
         return id(self.component)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Same) and other.component is self.component
+        return isinstance(other, _ByIdentity) and other.component is self.component
 
 
 @lru_cache(maxsize=16)
-def _guide_of(key: _Same, p: int) -> tuple[Chart, Ellipsoids]:
+def _guide_of(key: _ByIdentity, p: int) -> tuple[Chart, Ellipsoids]:
     """Find a component's mass once, for all the blocks of a pass, and for all passes if the component is known."""
     component, supports = key.component, supports_of(key.component, p)
-    if (known := _whereabouts(component, p)) is not None:
+    if (known := _fitted_center_and_spread(component, p)) is not None:
         chart = Chart.around(supports, known[0][None])
         return chart, chart.guide_from_density(partial(_log_density, component), *known)
     draws = component.sample(max(_GUIDE_DRAWS, 20 * p), np.random.default_rng(0))
@@ -174,7 +179,7 @@ def _log_density(component: Component[Any], columns: Array) -> Array:
     return np.where(np.isnan(values), -np.inf, values)
 
 
-def _whereabouts(component: Component[Any], p: int) -> tuple[Array, Array] | None:
+def _fitted_center_and_spread(component: Component[Any], p: int) -> tuple[Array, Array] | None:
     """Return the centre and spread that a fit has left on a density-only family, whose samples are slow and rough."""
     floor, center = getattr(component, "floor", None), getattr(component, "rows_mean", None)
     known = isinstance(floor, Floor) and isinstance(center, np.ndarray) and center.shape == floor.spread.shape == (p,)

@@ -60,7 +60,7 @@ def _by_groups(stack: Stack, method: GapMethod, shape: tuple[int, int], patterns
             if group.n_gaps:
                 log_density[..., span], summarize = method.evaluate(group)
                 budget -= shape[0] * shape[1] * group.columns.size * n_nodes
-                summarizers.append((span, summarize if budget > 0 else partial(_again, method, group)))
+                summarizers.append((span, summarize if budget > 0 else partial(_evaluate_again, method, group)))
             else:
                 log_density[..., span], summarize = stack.evaluate(group.columns.T)
                 summarizers.append((span, summarize))
@@ -73,5 +73,5 @@ def _by_groups(stack: Stack, method: GapMethod, shape: tuple[int, int], patterns
     return np.fmax(log_density.take(patterns.ranks, -1), -np.inf), summarize_all
 
 
-def _again(method: GapMethod, group: Group, weights: Array) -> Any:
+def _evaluate_again(method: GapMethod, group: Group, weights: Array) -> Any:
     return method.evaluate(group)[1](weights)

@@ -14,5 +14,5 @@ def too_few_rows(n_rows: float, needed: int) -> str | None:
 
 
 def collapse(component: Component[Any], n_rows: float) -> str | None:
-    """A component on the floor describes the data if it has ample rows, and is degenerate if not."""
+    """Call a component on the floor degenerate, unless it has so many rows that the ties must be real."""
     return COLLAPSED if n_rows < component._ample_rows - 1e-6 and component._floor_contacts() else None

@@ -59,7 +59,7 @@ def _below(matrices: Array, least: Array) -> np.ndarray:
 
 
 def _floored(structure: str, scatters: Array, shares: Array, solution: Array, least: Array, turn: bool) -> Array:
-    """The solution is the free one for the scatters plus a Lagrange multiplier, which is found by dual ascent."""
+    """Impose the floor by a Lagrange multiplier, which is added to the scatters and found by dual ascent."""
     multiplier = _lift(scatters, least) - scatters
     for _ in range(_ROUNDS):
         solution = impose(structure, scatters + multiplier, shares, solution, turn)

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.rows import Block
 from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.leading_axes import objects, pick, place
 
@@ -50,9 +49,6 @@ class Stack(ABC):
     def _gap_method(self) -> GapMethod | None:
         """Return the family's own method for rows with gaps, or None to have them integrated out numerically."""
         return None
-
-    def _evaluate_complete(self, block: Block) -> tuple[Array, Callable[[Array], Any]]:
-        return self.evaluate(block.X)
 
 
 @attrs.frozen(eq=False)

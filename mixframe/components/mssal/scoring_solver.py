@@ -31,6 +31,7 @@ _HEAP = 2
 """The kinks of `_MANY` rows in a window blur each other, and need no softening, unless they are `_HEAP` times as
 dense as the model expects."""
 _SMOOTH_ROWS = 5000
+"""From this many rows on, their kinks are so close together that none needs softening, unless the rows are tied."""
 _TIED = 1e-8
 """Rows within this share of the floor are tied, and say nothing of the skewness."""
 _NEWTON_STEPS = 5

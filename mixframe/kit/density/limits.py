@@ -49,8 +49,8 @@ class Limit:
         """End a move from the present value at the limit."""
         return self.lift(moved)
 
-    def carried(self, value: Array, surroundings: Surroundings) -> Array:
-        """Let what rests on the limit keep its ratio to it at another surroundings."""
+    def carried(self, value: Array, around: Surroundings) -> Array:
+        """Move the entries that rest on the limit along with it, when the axes turn."""
         return value
 
     def pressed(self, score: Array) -> Array:
@@ -69,26 +69,26 @@ class EntryLimit(Limit):
     limit: Array
     side: Array
     near: np.ndarray
-    surroundings: Surroundings
+    around: Surroundings
     constraint: Real
 
     @classmethod
-    def of(cls, constraint: Real, value: Array, surroundings: Surroundings) -> Limit:
-        by_column = value.shape == surroundings.center.shape
+    def of(cls, constraint: Real, value: Array, around: Surroundings) -> Limit:
+        by_column = value.shape == around.center.shape
         with np.errstate(all="ignore"):
-            if by_column and surroundings.axes is not None:
-                variances = surroundings.floor.along(surroundings.axes) ** 2
-                limit, clear = (_isotropic_starts(constraint, surroundings.center, f * variances) for f in (1, _NEAR))
+            if by_column and around.axes is not None:
+                variances = around.floor.along(around.axes) ** 2
+                limit, clear = (_isotropic_starts(constraint, around.center, f * variances) for f in (1, _NEAR))
             else:
-                limit, clear = (constraint.first_value(moments) for moments in surroundings.narrowest)
+                limit, clear = (constraint.first_value(moments) for moments in around.narrowest)
             power = np.log(clear / limit) / np.log(_NEAR)
         if limit.shape != value.shape:
             return Limit()
         measures_width = (np.abs(power) > _LEAST_POWER) & (limit > 0) & np.isfinite(power)
-        if by_column and surroundings.axes is None:
-            measures_width &= ~surroundings.discrete
+        if by_column and around.axes is None:
+            measures_width &= ~around.discrete
         side = np.where(measures_width, np.sign(power), 0)
-        return cls(value, limit, side, measures_width & ((value < clear) == (side > 0)), surroundings, constraint)
+        return cls(value, limit, side, measures_width & ((value < clear) == (side > 0)), around, constraint)
 
     @property
     def resting(self) -> bool:  # type: ignore[override]
@@ -105,8 +105,8 @@ class EntryLimit(Limit):
         limit = np.where(self._beyond(self.value, self.limit), self.value, self.limit)
         return np.where(self._beyond(moved, limit), limit, moved)
 
-    def carried(self, value: Array, surroundings: Surroundings) -> Array:
-        there = EntryLimit.of(self.constraint, value, surroundings) if self.resting else None
+    def carried(self, value: Array, around: Surroundings) -> Array:
+        there = EntryLimit.of(self.constraint, value, around) if self.resting else None
         if not isinstance(there, EntryLimit):
             return value
         return value * np.divide(there.limit, self.limit, out=np.ones_like(value), where=self.near)
@@ -116,23 +116,27 @@ class EntryLimit(Limit):
 
     def contacts(self) -> list[Contact]:
         floor, center, columns = (
-            self.surroundings.floor,
-            self.surroundings.center,
-            np.arange(len(self.surroundings.center)),
+            self.around.floor,
+            self.around.center,
+            np.arange(len(self.around.center)),
         )
         if self.value.shape != center.shape:
-            varying = [j for j in np.flatnonzero(floor.varies_along(np.eye(len(center)))).tolist() if self._feels(j)]
+            varying = [
+                j
+                for j in np.flatnonzero(floor.varies_along(np.eye(len(center)))).tolist()
+                if self._measures_width_of(j)
+            ]
             value = float(center[varying[0]]) if len(varying) == 1 else None
             return [Contact(tuple(varying), value)] if varying else []
-        axes = np.eye(len(center)) if self.surroundings.axes is None else self.surroundings.axes
+        axes = np.eye(len(center)) if self.around.axes is None else self.around.axes
         return [floor._contact(columns, axis, center) for axis in axes.T[self.near & floor.varies_along(axes)]]
 
-    def _feels(self, column: int) -> bool:
+    def _measures_width_of(self, column: int) -> bool:
         """Say whether an entry that rests on its limit is a measure of this column's width."""
-        variances = self.surroundings.floor.variances.copy()
+        variances = self.around.floor.variances.copy()
         variances[column] *= _NEAR
         with np.errstate(all="ignore"):
-            wider = self.constraint.first_value(Moments(self.surroundings.center, np.diag(variances)))
+            wider = self.constraint.first_value(Moments(self.around.center, np.diag(variances)))
         return bool(np.any(self.near & (wider != self.limit)))
 
 
@@ -149,15 +153,15 @@ class MatrixLimit(Limit):
 
     value: Array
     inverse: bool
-    surroundings: Surroundings
+    around: Surroundings
 
     @classmethod
-    def of(cls, constraint: Real, value: Array, surroundings: Surroundings) -> Limit:
-        if value.shape != surroundings.center.shape * 2:
+    def of(cls, constraint: Real, value: Array, around: Surroundings) -> Limit:
+        if value.shape != around.center.shape * 2:
             return Limit()
-        limit, clear = (constraint.first_value(moments).trace() for moments in surroundings.narrowest)
+        limit, clear = (constraint.first_value(moments).trace() for moments in around.narrowest)
         power = np.log(clear / limit) / np.log(_NEAR)
-        return cls(value, bool(power < 0), surroundings) if abs(power) > 0.8 else Limit()
+        return cls(value, bool(power < 0), around) if abs(power) > 0.8 else Limit()
 
     def _scale(self, value: Array) -> Array:
         return symmetric(np.linalg.inv(value).astype(float)) if self.inverse else value
@@ -166,7 +170,7 @@ class MatrixLimit(Limit):
     def _narrow(self) -> Array:
         """The directions on the floor, as columns, in the coordinates that whiten the matrix."""
         factor = np.linalg.cholesky(self.value)
-        root = (factor.T if self.inverse else np.linalg.inv(factor)) * np.sqrt(self.surroundings.floor.variances)
+        root = (factor.T if self.inverse else np.linalg.inv(factor)) * np.sqrt(self.around.floor.variances)
         shares, directions = np.linalg.eigh(root @ root.T)
         return directions[:, shares > 1 / _NEAR]
 
@@ -176,7 +180,7 @@ class MatrixLimit(Limit):
 
     def lift(self, value: Array) -> Array:
         scale = self._scale(value)
-        lifted = self.surroundings.floor.lift(scale)
+        lifted = self.around.floor.lift(scale)
         return value if lifted is scale else self._scale(lifted)
 
     def pressed(self, score: Array) -> Array:
@@ -191,7 +195,7 @@ class MatrixLimit(Limit):
         return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
     def contacts(self) -> list[Contact]:
-        return self.surroundings.floor._contacts(self._scale(self.value), self.surroundings.center)
+        return self.around.floor._contacts(self._scale(self.value), self.around.center)
 
 
 @attrs.frozen(eq=False)
@@ -208,12 +212,12 @@ class DeclaredLimit(Limit):
         return np.eye(len(score))[self.constraint.is_pressed(self.value.ravel(), score)]
 
 
-def limit_of(constraint: Real, value: Array, surroundings: Surroundings) -> Limit:
+def limit_of(constraint: Real, value: Array, around: Surroundings) -> Limit:
     if constraint.within is not None:
         return DeclaredLimit(value, constraint)
     if isinstance(constraint, PositiveDefinite):
-        return MatrixLimit.of(constraint, value, surroundings)
+        return MatrixLimit.of(constraint, value, around)
     # A probability cannot exceed one, so whole numbers need no floor.
-    if isinstance(constraint, Positive) and not surroundings.discrete.all():
-        return EntryLimit.of(constraint, value, surroundings)
+    if isinstance(constraint, Positive) and not around.discrete.all():
+        return EntryLimit.of(constraint, value, around)
     return Limit()

@@ -117,7 +117,7 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
     @property
     @abstractmethod
     def _widths(self) -> Array:
-        """For each axis, the measure of scale that the floor bounds as it does a normal law's deviation."""
+        """The width of each axis, which the floor bounds as it would the standard deviation of a normal law."""
 
     @abstractmethod
     def _admissible(self) -> Self:
@@ -160,6 +160,7 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
         return self._n_angles if self._axes_option == "shared" else 0
 
     def _per_axis(self) -> dict[str, Array]:
+        """Return the parameters that have one value for each axis."""
         arrays = ((name, value) for name, value in field_values(self).items() if isinstance(value, np.ndarray))
         return {name: value for name, value in arrays if name not in ("location", "rotation")}
 
@@ -258,7 +259,7 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
         return replace(self, floor=data.floor)._admissible()
 
     def _turned_to(self, frame: Array) -> Self:
-        """Return a similar component on other axes, each of which borrows from the old axes near it."""
+        """Return a similar component on other axes. Each takes a blend of the parameters of the old axes near it."""
         cosines = frame.mT @ self.rotation
         own = {
             name: to_columns(cosines if name in self.signed_parameters else cosines**2, value)

@@ -34,6 +34,7 @@ class RotatedGaps(Quadrature):
 
     @cached_property
     def _guide(self) -> Ellipsoids:
+        """An ellipsoid that resembles each component, by which the nodes are placed."""
         stacked, (location, variances) = self.stacked, self._rough_moments()
         scale = (stacked.rotation * variances[..., None, :]) @ stacked.rotation.mT
         return Ellipsoids(location, scale + 1e-12 * diagonal_of(scale)[..., None] * identity(stacked.n_features), None)
@@ -56,6 +57,8 @@ class RotatedGaps(Quadrature):
         return Proposal.given(self._guide, group).refined(*rule, lambda values: self._at(group, values)[0])
 
     def _at(self, group: Group, values: Array) -> tuple[Array, Callable[[Array], Any]]:
+        """Evaluate the rows with their gaps set to each of the values (M, G, n, k, N)."""
+
         def evaluate(part: Any) -> Evaluation:
             return self.stacked._evaluate_part(completed(group, values[part]), part)
 

@@ -20,7 +20,7 @@ _HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
 _HALF_NORMAL_THIRD_MOMENT = HALF_NORMAL_MEAN * (4 / np.pi - 1)
 
 _HARD_EDGE = 30.0
-"""EM moves an edge by about 1/slant² of the way in each iteration."""
+"""Above this slant EM is very slow: an iteration moves the edge of the density about 1/slant² of the way."""
 
 
 def _max_slant(value: float) -> float:

@@ -192,7 +192,7 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
         return new._with_factors(factors, self.unique_variances if factors == self._n_factors else None)
 
     def _with_factors(self, factors: int | None, unique: Array | None = None) -> Self:
-        """Return the component with a Σ of that many factors near its own, searched for from this Ψ."""
+        """Replace Σ by a nearby one with that many factors. The search starts from Ψ = `unique`, if given."""
         if factors is None:
             return self
         self._require_free_scale(True)
@@ -215,6 +215,7 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
 
     @classmethod
     def _stack(cls, mixtures: Sequence[Sequence[Self]]) -> Self:
+        # A start may hold full matrices under a diagonal structure, and a stack must store all in one form.
         if structures.is_diagonal(mixtures[0][0].structure) and not all(c._is_diagonal for r in mixtures for c in r):
             stored = [[cls._stored(c._scale, True) for c in row] for row in mixtures]
             compact = all(scale.ndim == 1 for row in stored for scale in row)
@@ -234,7 +235,10 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
 
     @abstractmethod
     def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
-        """Return the log-densities, from the rows' geometry alone, and the E-step."""
+        """Return the log-densities, and a function from the rows' weights to their latent moments.
+
+        It sees the rows only through their geometry, so the same code serves complete rows and rows with gaps.
+        """
 
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], ScatterStats]]:
         return self._evaluate_on(measure(self._ellipsoids, columns))
@@ -255,7 +259,10 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
         return log_density, summarize
 
     def _constrained(self, scatter: Array, weights: Array, changes: dict[str, Any], *, valid: bool) -> Self:
-        """Make the changes, and take the most likely scale matrices with the structure and above the floor."""
+        """Make the changes, and take the most likely scale matrices that have the structure and obey the floor.
+
+        `valid` says that the present matrices already do, so that they can be kept if they are likelier.
+        """
         current, floor = self._scale, self._floor
         if self._has_fixed_scale:
             return replace(self, **changes)
@@ -269,6 +276,7 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
         return replace(self, **changes, **{self._matrix: scale})
 
     def _factored(self, scatter: Array, unique: Array, q: int) -> dict[str, Array]:
+        """Return the fields Σ, Λ and Ψ after one step of factor analysis on the scatter."""
         parts = factor_analysis.improve(scatter, unique, q, self._floor.variances)
         return {self._matrix: factor_analysis.compose(*parts), **dict(zip(FIELDS, parts, strict=True))}
 
@@ -295,6 +303,7 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
     # Methods of a single component
 
     def _normal(self, n: int, rng: np.random.Generator) -> Array:
+        """Draw n rows from N(0, Σ)."""
         white = rng.standard_normal((n, self.n_features))
         return white * np.sqrt(self._scale) if self._is_diagonal else white @ np.linalg.cholesky(self._scale).T
 

@@ -21,7 +21,7 @@ _LOG_STRETCH = np.log(np.cosh(_GRID))
 
 @attrs.frozen(eq=False)
 class ScaleGaps(GapMethod):
-    """A family with a scale matrix.
+    """The density and statistics come from the observed geometry. The rest of this class fills gaps.
 
     Given the observed values, the gaps are ŷ + Lv with LL' = C. The density of v is the family's own,
     and depends only on its length and on its part along a = L⁻¹r. So one dimension at a time is enough.
@@ -101,9 +101,12 @@ class ScaleGaps(GapMethod):
 
 
 class _Extended(Geometry):
-    """The rows of one component with k more white coordinates, of which one has the given values (n, N) and slant.
+    """The geometry of one component's rows after k of their gaps are filled, in whitened coordinates.
 
-    Its constant is right only up to a term for each row.
+    Each row is repeated for N values (n, N) of one such coordinate, along which the skewness is `slants`.
+    The other new coordinates are zero.
+
+    The constant is left out, so densities compare only within a row.
     """
 
     def __init__(self, geometry: Geometry, k: int, values: Array, slants: Array) -> None:
@@ -117,7 +120,7 @@ class _Extended(Geometry):
             self.squared_slant = plus(geometry.squared_slant, slants * slants)
 
     def sums(self, weights: Array, latent: Latent) -> list[Array]:
-        raise TypeError("These points are no rows, and have no sums.")
+        raise TypeError("These are nodes of an integral, and have no statistics.")
 
 
 def _grid_draw(shares: Array, cell: Array, within: Array) -> Array:

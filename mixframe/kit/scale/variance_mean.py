@@ -78,7 +78,7 @@ class VarianceMeanMixture(Slanted):
         return super().n_parameters + self.n_law_parameters
 
     @lazy
-    def _singles(self) -> list[Self]:
+    def _single_components(self) -> list[Self]:
         """The components of a stacked instance: an author's `mixing_law` and `update_law` see one at a time."""
         return [single for m in range(len(self.location)) for single in self._unstack(m)]
 
@@ -89,7 +89,7 @@ class VarianceMeanMixture(Slanted):
 
     def _declared_laws(self) -> Array:
         """Return the index, chi and psi of each `mixing_law` of a stacked instance: shape (3, M, G)."""
-        laws = [single.mixing_law() for single in self._singles]
+        laws = [single.mixing_law() for single in self._single_components]
         values = np.array([(law.index, law.chi, law.psi) for law in laws], dtype=float)
         return values.T.reshape(3, *self.location.shape[:2])
 
@@ -174,9 +174,9 @@ class VarianceMeanMixture(Slanted):
         means = moments.reshape(3, -1).tolist()
         changes = [
             single.update_law(MixingMoments(mean, mean_inverse, mean_log if self.needs_mean_log else None))
-            for single, mean, mean_inverse, mean_log in zip(self._singles, *means, strict=True)
+            for single, mean, mean_inverse, mean_log in zip(self._single_components, *means, strict=True)
         ]
-        pairs = list(zip(self._singles, changes, strict=True))
+        pairs = list(zip(self._single_components, changes, strict=True))
         return {
             name: stacked_values(
                 [change.get(name, getattr(single, name)) for single, change in pairs], stats.weight.shape
