@@ -35,6 +35,7 @@ from mixframe.table_families import Columns, Transformed
 
 if TYPE_CHECKING:
     from mixframe import plotting, testing
+    from mixframe.auto.model import AutoMixture
     from mixframe.classifier import MixtureClassifier
     from mixframe.comparison.grid import compare
     from mixframe.comparison.result import Candidate, Comparison
@@ -52,6 +53,7 @@ __all__ = [
     "MSSAL",
     "SAL",
     "Aitken",
+    "AutoMixture",
     "Bootstrap",
     "BootstrapTest",
     "Candidate",
@@ -105,6 +107,7 @@ __all__ = [
 
 # These need matplotlib, or scikit-learn, which imports pandas. They load on first use.
 _LAZY = {
+    "AutoMixture": "auto.model",
     "Bootstrap": "inference.standard_errors",
     "BootstrapTest": "inference.likelihood_ratio",
     "Candidate": "comparison.result",

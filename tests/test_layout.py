@@ -22,6 +22,7 @@ MODULES = {
 LAYERS = [
     {"plotting", "storage", "testing", "datasets"},
     {"inference"},
+    {"auto"},
     {"comparison"},
     {"estimator", "classifier"},
     {"fitting"},

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import entr
 from sklearn.utils.validation import check_is_fitted
 
+from mixframe.auto.model import AutoMixture, chosen_model
 from mixframe.basics.aliases import Array, Labels, Names
 from mixframe.basics.arguments import whole_number
 from mixframe.data.impossible import Verdicts
@@ -134,13 +135,13 @@ class MergedModel(Report):
 
 
 def merge(
-    model: MixtureModel | Mixture, X: Any, n_clusters: int | None = None, *, sample_weight: Any = None
+    model: AutoMixture | MixtureModel | Mixture, X: Any, n_clusters: int | None = None, *, sample_weight: Any = None
 ) -> MergedModel:
     """Join components into clusters, at each step the two whose union removes most entropy from the labels.
 
     Parameters
     ----------
-    model : fitted MixtureModel, or Mixture
+    model : fitted AutoMixture or MixtureModel, or Mixture
         Of any families. Noise is never merged.
     X : array-like of shape (n, p)
     n_clusters : int, optional
@@ -152,6 +153,7 @@ def merge(
     -------
     MergedModel
     """
+    model = chosen_model(model)
     if not isinstance(model, MixtureModel | Mixture):
         raise TypeError(
             f"merge needs a fitted MixtureModel or a Mixture; got {type(model).__name__}. "

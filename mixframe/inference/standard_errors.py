@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 
+from mixframe.auto.model import AutoMixture, chosen_model
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.data.row_order import require_fixed_order
@@ -138,7 +139,7 @@ def _rounded(estimate: float, error: float, lower: float, upper: float) -> list[
 
 
 def bootstrap(
-    model: MixtureModel,
+    model: AutoMixture | MixtureModel,
     X: Any,
     n_resamples: int = 200,
     n_jobs: int | None = None,
@@ -151,7 +152,7 @@ def bootstrap(
 
     Parameters
     ----------
-    model : fitted MixtureModel
+    model : fitted AutoMixture or MixtureModel
     X : array-like of shape (n, p)
         The rows that the model was fitted to.
     n_resamples : int, default 200
@@ -167,6 +168,7 @@ def bootstrap(
     -------
     Bootstrap
     """
+    model = chosen_model(model)
     if not isinstance(model, MixtureModel):
         raise TypeError(
             f"bootstrap needs a fitted MixtureModel; got {type(model).__name__}. For a comparison, pass its best model."

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.utils.validation import check_is_fitted
 
+from mixframe.auto.model import chosen_model
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
 from mixframe.data.opening import open_rows
@@ -36,7 +37,7 @@ class Scene:
     @classmethod
     def of(cls, model: Any, X: Any, feature_names: Sequence[str] | None, max_points: int) -> "Scene":
         merged = model if isinstance(model, MergedModel) else None
-        model = merged.model if merged else model
+        model = merged.model if merged else chosen_model(model)
         mixture = _mixture_of(model)
         names = tuple(getattr(model, "feature_names_in_", ()))
         if X is not None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from mixframe.auto.model import AutoMixture
 from mixframe.basics.version import __version__
 from mixframe.classifier import MixtureClassifier
 from mixframe.estimator import MixtureModel
@@ -20,7 +21,9 @@ from mixframe.storage.wrappers import unwrap, wrap
 FORMAT_VERSION = 3
 
 
-def save(model: MixtureModel | MixtureClassifier | MergedModel | Mixture, path: str | os.PathLike[str]) -> None:
+def save(
+    model: AutoMixture | MixtureModel | MixtureClassifier | MergedModel | Mixture, path: str | os.PathLike[str]
+) -> None:
     """Write a fitted model, a fitted classifier, a merged model or a mixture to a JSON file, exact to the last bit.
 
     The file is replaced in one step, so a failure leaves an earlier one whole. Your own functions
@@ -46,7 +49,7 @@ def load(path: str | os.PathLike[str], families: Iterable[type[Component[Any]]] 
 
     Returns
     -------
-    MixtureModel, MixtureClassifier, MergedModel or Mixture
+    AutoMixture, MixtureModel, MixtureClassifier, MergedModel or Mixture
     """
     decoder = Decoder(families)
     return _build(_read(Path(path)), decoder, f"{path} is damaged")

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
+from mixframe.auto.account import Final
 from mixframe.basics.fields import constructor_arguments
 from mixframe.components.noise import Noise
 from mixframe.components.product import Product
@@ -54,6 +55,7 @@ _RECORDS: dict[str, type] = {
     "restart": Restart,
     "evidence": Evidence,
     "level": Level,
+    "final": Final,
     "evolution": Evolution,
     "prior": Prior,
     "aitken": Aitken,

@@ -1,0 +1,1 @@
+"""AutoMixture: which columns to use and how, and which candidates to try."""

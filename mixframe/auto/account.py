@@ -1,0 +1,111 @@
+"""What AutoMixture chose, and why, as an analyst reads it."""
+
+import math
+import re
+import textwrap
+from collections.abc import Mapping
+from typing import Self
+
+import attrs
+
+from mixframe.auto.roles import ColumnUse
+from mixframe.comparison.result import Comparison
+from mixframe.estimator import MixtureModel
+from mixframe.family import Family
+from mixframe.reports.layout import Summary, Table
+from mixframe.reports.summary import cluster_parts
+
+_MOST_COLUMNS = 40
+_WIDTH = 110
+_TEXT = r"""(?P<text>'(\\.|[^'\\])*'|"(\\.|[^"\\])*")"""
+_NAME_OR_TEXT = re.compile(rf"{_TEXT}|\b(Family|Columns|Transformed)\(")
+_SPACE_OR_TEXT = re.compile(rf"{_TEXT}|, ")
+
+
+@attrs.frozen
+class Final:
+    """What a summary says of a comparison. A file keeps this, and not the fits."""
+
+    n_fits: int
+    total_weight: float
+    finalists: tuple[tuple[str, int, float, float], ...] = attrs.field(validator=attrs.validators.min_len(1))
+    """Each one's family, size, distance behind the first, and the standard error of that."""
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> Self:
+        first, *others = comparison
+        finalists = [first, *(candidate for candidate in others if not math.isnan(candidate.score))]
+        rows = [
+            (c.family, c.n_components, c._ranking_score - first._ranking_score, c.standard_error) for c in finalists
+        ]
+        return cls(len(comparison), comparison.best._evidence.total_weight, tuple(rows), comparison.notes)
+
+
+def summarize_choice(best: MixtureModel, final: Final, uses: Mapping[str | int, ColumnUse]) -> Summary:
+    mixture, evidence = best.mixture_, best._evidence
+    size = len(mixture.components)
+    heading = (
+        f"{size} cluster{'s' * (size > 1)} in {evidence.total_weight:.10g} rows and {mixture.n_features} of "
+        f"{len(uses)} columns\nlog-likelihood {best.log_likelihood_:.2f}, {mixture.n_parameters} parameters"
+    )
+    if best._best.degeneracy:
+        heading += f"\nDEGENERATE: {best._best.degeneracy}"
+    return Summary._of(
+        [
+            heading,
+            *_columns(uses),
+            *cluster_parts(mixture, mixture.component_labels, best._names, evidence.total_weight),
+            *_finalists(final, evidence.total_weight),
+            f"The same model, explicitly:\n{explicit_call(best)}",
+        ]
+    )
+
+
+def _columns(uses: Mapping[str | int, ColumnUse]) -> list[str | Table]:
+    """Of many columns, those that are plain numbers are the first not to be shown."""
+    shown = set(sorted(uses, key=lambda key: uses[key].role == "number")[:_MOST_COLUMNS])
+    rows = [
+        [key if isinstance(key, str) else f"x{key}", use.role, "" if use.reason == "numbers" else use.reason]
+        for key, use in uses.items()
+        if key in shown
+    ]
+    more = [f"And {len(uses) - len(rows)} more, in columns_."] * (len(uses) > len(rows))
+    return [Table(["column", "taken as", "why"], rows, "<<<"), *more]
+
+
+def _finalists(final: Final, total_weight: float) -> list[str | Table]:
+    where = f" on {final.total_weight:.10g} of the rows" * (final.total_weight < total_weight)
+    if len(final.finalists) == 1:
+        ((family, *_),) = final.finalists
+        lead = f", at the best of {final.n_fits} fits{where} by BIC" * (final.n_fits > 1)
+        return [f"The family is {family}{lead}.", *(textwrap.fill(note, _WIDTH) for note in final.notes)]
+    rows = [[family, str(size), f"{behind:.1f}", f"{error:.1f}"] for family, size, behind, error in final.finalists]
+    rows[0][2:] = "chosen", ""
+    return [
+        f"Of {final.n_fits} fits{where}, these led by BIC, and were ranked by their deviance on held-out rows:",
+        Table(["family of the numbers", "clusters", "behind", "±"], rows, "<>>>"),
+        *(textwrap.fill(note, _WIDTH) for note in final.notes),
+    ]
+
+
+def explicit_call(model: MixtureModel) -> str:
+    """Spell a model as code. It needs `import mixframe as mf`, and any family of one's own by its name."""
+    defaults = MixtureModel().get_params(deep=False)
+    given = model.get_params(deep=False) | {"n_jobs": None, "progress": None}
+    options = [f"{name}={given[name]!r}" for name in defaults if given[name] != defaults[name]]
+    options = [option for option in options if not option.startswith(("family=", "n_components="))]
+    return f"mf.MixtureModel(\n    {_spelled(model.family)},\n    {', '.join([str(model.n_components), *options])},\n)"
+
+
+def _spelled(family: Family) -> str:
+    """Write a family with the package's prefix, in lines that end after a comma outside any text."""
+    code = _NAME_OR_TEXT.sub(lambda match: match["text"] or f"mf.{match[0]}", repr(family))
+    pieces = _SPACE_OR_TEXT.sub(lambda match: match["text"] or ",\n", code).split("\n")
+    lines = [pieces[0]]
+    for piece in pieces[1:]:
+        if len(lines[-1]) + len(piece) < _WIDTH - 10:
+            lines[-1] += f" {piece}"
+        else:
+            lines.append(piece)
+    return "\n        ".join(lines)

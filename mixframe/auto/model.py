@@ -1,0 +1,207 @@
+"""One call from a table to a fitted mixture."""
+
+from collections.abc import Callable, Iterable
+from functools import wraps
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, DensityMixin, clone
+from sklearn.utils.validation import check_is_fitted
+
+from mixframe.auto.account import Final, summarize_choice
+from mixframe.auto.choosing import choose_columns
+from mixframe.auto.excerpt import rows_at
+from mixframe.auto.roles import ColumnUse
+from mixframe.auto.tournament import Tournament
+from mixframe.basics.aliases import Array, Labels, Seed
+from mixframe.basics.arguments import seed_entropy, whole_number
+from mixframe.comparison.result import Comparison
+from mixframe.data.frames import column_names
+from mixframe.data.headings import as_table, headings_of
+from mixframe.data.opening import checked_weights
+from mixframe.data.row_order import is_on_dask, require_fixed_order
+from mixframe.estimator import MixtureModel
+from mixframe.reports.diagnostics import warn_once
+from mixframe.reports.layout import Summary
+from mixframe.reports.progress import progress_bar
+
+_EXCERPT = 2000
+"""The columns and the model are chosen on at most so many rows."""
+_MOST_COMPONENTS = 20
+_ROWS_PER_COMPONENT = 5
+
+
+def _forwarded(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def of_best(self: "AutoMixture", *arguments: Any, **options: Any) -> Any:
+        return method(chosen_model(self), *arguments, **options)
+
+    return of_best
+
+
+def _of_best(name: str) -> Any:
+    return property(lambda self: getattr(chosen_model(self), name), doc="That of `best_`.")
+
+
+class AutoMixture(DensityMixin, BaseEstimator):
+    """Choose the columns, the family and the number of components of a mixture, and fit it.
+
+    It takes a table as it comes, with text, ids and gaps. Once fitted it has the methods and attributes of
+    a `MixtureModel`, and `summary()` says what it chose and why.
+
+    Parameters
+    ----------
+    n_components : int or iterable of int, optional
+        The sizes to choose from. By default it adds components while they help, up to 20.
+    families : family or list of families, optional
+        The families to try on the numbers. By default Gaussian, t, NIG and MSSAL in several structures.
+    columns : dict or list, optional
+        A dict gives some columns their role: "number", "log", "logit", "count", "category", or None to leave one
+        out. A key is a name, a position or a tuple of those. A list names the columns to use, and no others.
+    n_jobs, random_state, progress
+        As for `MixtureModel`.
+
+    Attributes
+    ----------
+    best_ : MixtureModel
+        The chosen model, fitted to all rows.
+    comparison_ : Comparison or None
+        Every fit that was tried, with the finalists first. A file does not keep it.
+    columns_ : dict
+        For each column, by name or else by position, a named pair: its `role`, and the `reason` for that.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Both count every column of X. Those of `best_` count the columns that are used.
+    """
+
+    best_: MixtureModel
+    comparison_: Comparison | None
+    columns_: dict[str | int, ColumnUse]
+    _final: Final
+
+    def __init__(
+        self,
+        n_components: int | Iterable[int] | None = None,
+        families: Any = None,
+        columns: Any = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        *,
+        progress: bool | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.families = families
+        self.columns = columns
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Choose a model and fit it. `y` is ignored, and a weight counts rows."""
+        require_fixed_order(X, "X")
+        require_fixed_order(sample_weight, "sample_weight")
+        table = as_table(X)
+        n_rows, width = _shape_of(table)
+        is_whole = isinstance(self.random_state, Integral)
+        seed = (
+            whole_number(self.random_state, "random_state", 0) if is_whole else seed_entropy(self.random_state) % 2**32
+        )
+
+        index, weights = _excerpt(n_rows, checked_weights(sample_weight, n_rows), seed)
+        excerpt = rows_at(table, index)
+        choices = choose_columns(table, excerpt, np.ones(len(index)) if weights is None else weights, self.columns)
+        sizes = self._sizes(len(index) if weights is None else max(weights.sum(), len(index)))
+        with progress_bar(1, "Choosing", self.progress) as bar:
+            tournament = Tournament(excerpt, weights, choices, sizes, seed, self.n_jobs, bar)
+            comparison, notes, stop = tournament.run(self.families)
+        best = comparison.best
+        if len(index) < n_rows or is_on_dask(table):
+            best = clone(best).set_params(progress=self.progress).fit(X, sample_weight=sample_weight)
+        else:
+            warn_once(notes, stop, stacklevel=2)
+
+        self.best_, self.comparison_, self.columns_ = best, comparison, tournament.choices.uses
+        self._final, self.n_features_in_ = Final.of(comparison), width
+        if names := column_names(table):
+            self.feature_names_in_ = np.array(names, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+        return self
+
+    def _sizes(self, n_rows: float) -> list[int]:
+        if self.n_components is None:
+            return list(range(1, min(max(int(n_rows / _ROWS_PER_COMPONENT), 1), _MOST_COMPONENTS) + 1))
+        several = isinstance(self.n_components, Iterable) and not isinstance(self.n_components, str)
+        given: Any = self.n_components if several else [self.n_components]
+        if not (sizes := sorted({whole_number(size, "n_components") for size in given})):
+            raise ValueError("n_components is empty; give at least one number.")
+        return sizes
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Labels:
+        """Fit, and return the label of each row."""
+        return self.fit(X, y, sample_weight).best_.labels_
+
+    def summary(self) -> Summary:
+        """Say what was done with each column, which models led, what the clusters are like, and the explicit call."""
+        check_is_fitted(self)
+        return summarize_choice(self.best_, self._final, self.columns_)
+
+    predict = _forwarded(MixtureModel.predict)
+    predict_proba = _forwarded(MixtureModel.predict_proba)
+    score_samples = _forwarded(MixtureModel.score_samples)
+    score = _forwarded(MixtureModel.score)
+    bic = _forwarded(MixtureModel.bic)
+    icl = _forwarded(MixtureModel.icl)
+    aic = _forwarded(MixtureModel.aic)
+    aic3 = _forwarded(MixtureModel.aic3)
+    impute = _forwarded(MixtureModel.impute)
+    sample = _forwarded(MixtureModel.sample)
+    profiles = _forwarded(MixtureModel.profiles)
+    tail_probability = _forwarded(MixtureModel.tail_probability)
+    cdf = _forwarded(MixtureModel.cdf)
+    quantile = _forwarded(MixtureModel.quantile)
+    cut_points = _forwarded(MixtureModel.cut_points)
+
+    mixture_ = _of_best("mixture_")
+    components_ = _of_best("components_")
+    weights_ = _of_best("weights_")
+    labels_ = _of_best("labels_")
+    resolution_ = _of_best("resolution_")
+    restarts_ = _of_best("restarts_")
+    trace_ = _of_best("trace_")
+    log_likelihood_ = _of_best("log_likelihood_")
+    n_parameters_ = _of_best("n_parameters_")
+    n_iter_ = _of_best("n_iter_")
+    converged_ = _of_best("converged_")
+    degenerate_ = _of_best("degenerate_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.categorical = True
+        return tags
+
+
+def chosen_model(model: Any) -> Any:
+    """Return the model that an `AutoMixture` chose, and anything else as it is."""
+    if not isinstance(model, AutoMixture):
+        return model
+    check_is_fitted(model)
+    return model.best_
+
+
+def _shape_of(table: Any) -> tuple[int, int]:
+    n_rows, width = len(table), len(headings_of(table))
+    if not n_rows or not width:
+        raise ValueError(f"X has no rows or no columns: its shape is {(n_rows, width)}.")
+    return n_rows, width
+
+
+def _excerpt(n_rows: int, weights: Array | None, seed: int) -> tuple[Labels, Array | None]:
+    """Return the numbers of the rows on which to choose, and their weights. Rows of no weight are not among them."""
+    counted = None if weights is None else np.flatnonzero(weights)
+    count = n_rows if counted is None else len(counted)
+    index = np.sort(np.random.default_rng(seed).choice(count, min(count, _EXCERPT), replace=False))
+    if counted is None or weights is None:
+        return index, None
+    return counted[index], weights[counted[index]].astype(float)

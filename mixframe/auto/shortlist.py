@@ -1,0 +1,110 @@
+"""The families that AutoMixture tries, and at which sizes, given the scores so far."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from mixframe.comparison.contest import Entry
+from mixframe.components.product import Product
+from mixframe.em.criteria import CRITERIA
+from mixframe.family import Family, label_of
+
+_SCOUTS = ("VVV", "VEV", "VEE", "EEE", "VVI", "EEI", "VII")
+_FOLLOWERS = {"t": ("VVV", "VEE", "EEE", "VVI"), "nig": ("VVV", "VEE", "VVI")}
+_AXES = ("free", "shared", "columns")
+_FACTORS_FROM = 12
+"""With so many numbers, a few factors stand between a diagonal and a full matrix."""
+_MOST_FULL = 60
+"""With more numbers, only the families that need no full matrix of their own are tried."""
+
+_MARGIN, _MARGIN_PER_ROW = 10.0, 0.2
+"""A family is in the running while its criterion is this near to the leader's: a tenth of a nat for each row."""
+_HOPE = 3
+"""A family that is still gaining is expected to gain as much again so many times."""
+
+
+@attrs.define(eq=False)
+class Contender:
+    """A family for the numbers, and its fit at each size that has been tried."""
+
+    label: str
+    base: Family
+    fits: dict[int, Entry] = attrs.Factory(dict)
+    gain: float = math.inf
+    """By how much the last round lowered its best BIC."""
+
+    def score(self, criterion: str = "bic") -> float:
+        return min((_score(entry, criterion) for entry in self.fits.values()), default=math.inf)
+
+    @property
+    def best_size(self) -> int:
+        return min(sorted(self.fits), key=lambda size: _score(self.fits[size], "bic"))
+
+    def next_sizes(self, allowed: Sequence[int], ahead: int) -> list[int]:
+        """Return the untried sizes next to the best one: one below it, and `ahead` above it."""
+        place = allowed.index(self.best_size)
+        return [size for size in allowed[max(place - 1, 0) : place + ahead + 1] if size not in self.fits]
+
+    def far_sizes(self, allowed: Sequence[int]) -> list[int]:
+        """Return untried sizes well above the best. BIC may stall until every cluster has a component."""
+        place = allowed.index(self.best_size)
+        far = {allowed[min(k, len(allowed) - 1)] for k in (place + 4, 2 * place + 1)}
+        return sorted(far - set(self.fits))
+
+
+def _score(entry: Entry, criterion: str) -> float:
+    return CRITERIA[criterion](entry.model._evidence) if entry.candidate._is_sound else math.inf
+
+
+def in_the_running(contenders: Sequence[Contender], total_weight: float, hopeful: bool) -> list[Contender]:
+    """Return those near the lead, best first. BIC asks more of a rich family than new rows do, so AIC3 counts too."""
+    leaders = {name: min(contender.score(name) for contender in contenders) for name in ("bic", "aic3")}
+
+    def behind(contender: Contender) -> float:
+        if math.isinf(contender.score()):
+            return math.inf
+        return min(contender.score(name) - lead for name, lead in leaders.items())
+
+    margin = _MARGIN + _MARGIN_PER_ROW * total_weight
+    near = [c for c in contenders if behind(c) < margin + (_HOPE * c.gain if hopeful else 0)]
+    return sorted(near, key=behind)
+
+
+def given_contenders(families: Any) -> list[Contender]:
+    listed = [Family(family) for family in (families if isinstance(families, list | tuple) else [families])]
+    if not listed or any(family.component is Product for family in listed):
+        raise ValueError(
+            f"families must be None, or one or more families for the numbers; got {families!r}."
+            + " Give the other columns their roles in columns." * bool(listed)
+        )
+    labels = [label_of(family) for family in listed]
+    labels = [label + f" #{k + 1}" * (label in labels[:k]) for k, label in enumerate(labels)]
+    return [Contender(label, family) for label, family in zip(labels, listed, strict=True)]
+
+
+def scouts(n_numbers: int) -> list[Contender]:
+    """Return the Gaussians, which are quick, and show about how many components the table needs."""
+    if n_numbers <= 1:
+        return _contenders([Family("gaussian"), Family("gaussian", structure="EEE")])
+    families = [Family("gaussian", structure=s) for s in _SCOUTS if n_numbers <= _MOST_FULL or s.endswith("I")]
+    if n_numbers >= _FACTORS_FROM:
+        families.append(Family("gaussian", factors=2))
+    return _contenders(families)
+
+
+def followers(n_numbers: int, has_gaps: bool) -> list[Contender]:
+    """Return the families with heavy tails or skewness. Rotated axes would need quadrature for every gap."""
+    if n_numbers <= 1:
+        return _contenders([Family(name) for name in (*_FOLLOWERS, "mssal")])
+    is_wide = n_numbers > _MOST_FULL
+    families = [
+        Family(name, structure=s) for name, own in _FOLLOWERS.items() for s in own if not is_wide or s.endswith("I")
+    ]
+    families += [Family("mssal", axes=axes) for axes in _AXES if axes == "columns" or not (is_wide or has_gaps)]
+    return _contenders(families)
+
+
+def _contenders(families: Sequence[Family]) -> list[Contender]:
+    return [Contender(label_of(family), family) for family in families]

@@ -1,0 +1,201 @@
+"""AutoMixture as a user calls it."""
+
+import contextlib
+import pickle
+from pathlib import Path
+
+import dask.array as da
+import dask.dataframe as dd
+import joblib
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mixframe as mf
+from examples.spherical_gaussian import Spherical
+from mixframe.auto import model as auto_model
+from mixframe.auto.account import explicit_call
+from tests.cases import ari, blobs
+
+X, CLASSES = blobs(150, gap=5)
+RNG = np.random.default_rng(0)
+TABLE = pd.DataFrame(
+    {
+        "customer_id": np.arange(150) * 3,
+        "age, Family(": X[:, 0] * 5 + 30,
+        "income": np.exp(X[:, 1] / 1.5),
+        "visits": RNG.poisson(0.7 + 4 * CLASSES),
+        "region": np.where(RNG.random(150) < 0.2 + 0.6 * CLASSES, "<north>", "south"),
+        "joined": pd.date_range("2020-01-01", periods=150),
+    }
+)
+TABLE.loc[::11, "income"] = np.nan
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "format-3" / "auto.json"
+
+
+def quick(n_components=(1, 2), families="gaussian", **options):
+    return mf.AutoMixture(n_components, families, **{"random_state": 0} | options)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return mf.AutoMixture(random_state=0).fit(TABLE)
+
+
+def test_a_table_as_it_comes(model):
+    roles = [use.role for use in model.columns_.values()]
+    assert roles == ["left out", "number", "log", "count", "category", "left out"]
+    assert len(model.weights_) == 2 and ari(CLASSES, model.labels_) > 0.95
+    assert model.best_ is model.comparison_.best and model.comparison_.criterion == "validated"
+    assert (model.n_features_in_, model.best_.n_features_in_) == (6, 4)
+    assert_array_equal(model.predict(TABLE.iloc[:, ::-1]), model.labels_)
+    assert model.log_likelihood_ == pytest.approx(model.score_samples(TABLE).sum())
+    assert not model.impute(TABLE)["income"].isna().any()
+
+
+def test_the_summary_explains_and_its_call_gives_the_same_model(model):
+    summary = model.summary()
+    assert all(use.reason in summary for use in model.columns_.values() if use.role != "number")
+    assert "region = &lt;north&gt;" in summary._repr_html_() and explicit_call(model.best_) in summary
+    assert eval(explicit_call(model.best_)).fit(TABLE).mixture_ == model.mixture_
+
+
+def test_it_plots_merges_bootstraps_and_saves(model, tmp_path):
+    assert mf.plotting.contours(model, TABLE).get_ylabel() == "income"
+    assert mf.plotting.trace(model).lines and mf.plotting.criteria(model.comparison_).lines
+    assert_array_equal(mf.merge(model, TABLE).predict(TABLE), model.labels_)
+    assert mf.bootstrap(model, TABLE, 3, random_state=0).stability.mean() > 0.95
+    mf.save(model, tmp_path / "auto.json")
+    for copy in (mf.load(tmp_path / "auto.json"), pickle.loads(pickle.dumps(model))):
+        assert (copy.summary(), copy.columns_, copy.get_params()) == (
+            model.summary(),
+            model.columns_,
+            model.get_params(),
+        )
+        assert_array_equal(copy.score_samples(TABLE), model.score_samples(TABLE))
+    (tmp_path / "auto.json").write_text((tmp_path / "auto.json").read_text().replace('"left out"', '"number"'))
+    with pytest.raises(ValueError, match=r"damaged.*'auto'"):
+        mf.load(tmp_path / "auto.json")
+
+
+def test_the_fixture_opens_whole():
+    """It was fitted to TABLE. Never write it again."""
+    loaded = mf.load(FIXTURE)
+    assert loaded.columns_["income"].role == "log" and loaded.comparison_ is None
+    assert loaded.score_samples(TABLE).sum() == pytest.approx(loaded.log_likelihood_)
+    assert "customer_id   left out" in loaded.summary()
+
+
+def test_labels_do_not_depend_on_units():
+    geyser = mf.datasets.load_faithful().to_frame().assign(flow=np.exp(RNG.normal(size=272)))
+    families = [mf.Family("gaussian", structure="VII"), "mssal"]
+    first, second = (quick([3], families).fit(t) for t in (geyser, geyser * [60, 1 / 60, 1e4] + [0, -7, 0]))
+    assert first.columns_ == second.columns_
+    assert_array_equal(first.labels_, second.labels_)
+
+
+@pytest.mark.parametrize("kind", ["normal", "table"])
+def test_noise_is_one_cluster(kind):
+    rng = np.random.default_rng(1)
+    noise = pd.DataFrame(rng.normal(size=(150, 3)))
+    if kind == "table":
+        noise = noise.assign(size=rng.lognormal(size=150), count=rng.poisson(2, 150), kind=rng.choice(list("abc"), 150))
+    assert len(mf.AutoMixture(random_state=0).fit(noise).weights_) == 1
+
+
+def test_components_are_added_while_they_help_and_the_hopeless_are_dropped():
+    centres = 12 * np.array([(i, j) for i in range(4) for j in range(3)])
+    rows = np.repeat(centres, 25, axis=0) + np.random.default_rng(0).normal(size=(300, 2))
+    model = quick(None, mf.Family("gaussian", structure="EEI")).fit(rows)
+    assert len(model.weights_) == 12 and len(model.comparison_) < 20
+    needle = X @ [[1, 1], [0, 0.001]]
+    tried = quick(None, ["gaussian", Spherical]).fit(needle).comparison_
+    assert max(c.n_components for c in tried if "Spherical" in c.family) < 10
+
+
+def test_logarithms_are_kept_only_if_they_help():
+    # Two normal clusters of unequal size look skewed as a whole.
+    rng = np.random.default_rng(0)
+    model = quick().fit(np.r_[rng.normal(4, 1, 800).clip(0.5), rng.normal(40, 4, 80)][:, None])
+    assert model.columns_[0] == ("number", "skewed, but the logarithms fitted worse")
+
+
+@pytest.mark.parametrize(
+    "hold",
+    [
+        pl.from_pandas,
+        lambda frame: pa.Table.from_pandas(frame),
+        lambda frame: dd.from_pandas(frame, npartitions=3),
+        lambda frame: frame.to_numpy(),
+    ],
+    ids=["polars", "arrow", "dask", "objects"],
+)
+def test_large_data_are_chosen_on_an_excerpt_and_fitted_whole(hold, monkeypatch):
+    monkeypatch.setattr(auto_model, "_EXCERPT", 80)
+    model = quick([2]).fit(hold(TABLE))
+    assert [use.role for use in model.columns_.values()].count("left out") == 2
+    assert len(model.comparison_.best.labels_) == 80 and "on 80 of the rows" in model.summary()
+    assert ari(CLASSES, np.asarray(model.labels_)) > 0.95
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_one_value_outside_the_excerpt_rules_out_the_logarithm(on_dask, monkeypatch):
+    monkeypatch.setattr(auto_model, "_EXCERPT", 80)
+    rows = np.exp(X[:, :1] / 1.5)
+    assert quick([1]).fit(rows).columns_[0].role == "log"
+    rows[np.setdiff1d(np.arange(150), auto_model._excerpt(150, None, 0)[0])[0]] = 0
+    assert quick([1]).fit(da.from_array(rows, 100) if on_dask else rows).columns_[0] == ("number", "numbers")
+
+
+def test_weights_count_rows_and_cores_change_nothing():
+    weights = np.arange(150) % 3
+    model = quick().fit(TABLE, sample_weight=weights)
+    assert model.log_likelihood_ == pytest.approx(model.score_samples(TABLE) @ weights)
+    with joblib.parallel_config("threading"):
+        assert quick(n_jobs=2).fit(TABLE, sample_weight=weights).mixture_ == model.mixture_
+    repeated = quick().fit(TABLE.iloc[np.repeat(np.arange(150), weights)])
+    assert_allclose(repeated.score_samples(TABLE), model.score_samples(TABLE), atol=0.01)
+
+
+def test_a_table_of_categories_gets_latent_classes():
+    rng = np.random.default_rng(0)
+    answers = pd.DataFrame(np.where(rng.random((150, 6)) < 0.1 + 0.8 * CLASSES[:, None], "yes", "no"))
+    assert ari(CLASSES, mf.AutoMixture(random_state=0).fit_predict(answers)) > 0.9
+
+
+def test_progress_rises_to_its_total(monkeypatch):
+    shares = []
+
+    class Bar:
+        n = total = 0
+
+        def update(self, amount):
+            self.n += amount
+            shares.append(self.n / self.total)
+
+    monkeypatch.setattr(auto_model, "progress_bar", lambda *_: contextlib.nullcontext(Bar()))
+    quick(None, ["gaussian", "t"]).fit(X)
+    assert shares[0] < 0.2 and max(shares) <= 1 + 1e-9 and shares[-1] > 0.9
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"n_components": []}, "n_components is empty"),
+        ({"n_components": 0}, "at least 1"),
+        ({"families": []}, "one or more families"),
+        ({"families": mf.Columns()}, "roles in columns"),
+        ({"columns": {"incme": "log"}}, "no column 'incme'"),
+        ({"columns": {"income": "ordinal"}}, "Unknown role"),
+        ({"columns": {"region": "number"}}, "'region' holds text"),
+        ({"columns": {"visits": "log"}}, "log transform needs values above 0"),
+    ],
+)
+def test_a_bad_argument_is_named_and_the_earlier_fit_stays(options, cause):
+    model = quick([1]).fit(X)
+    with pytest.raises(ValueError, match=cause):
+        model.set_params(**options).fit(TABLE)
+    assert model.predict(X).shape == (150,) and len(model.columns_) == 2
