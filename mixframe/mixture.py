@@ -12,10 +12,12 @@ from mixframe.basics.arguments import generator, seed_entropy, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.batch import Batch, joint_groups
 from mixframe.cuts import cut_points
-from mixframe.data.impossible import Verdicts
+from mixframe.data.headings import as_table
+from mixframe.data.impossible import Verdicts, warn_caller
 from mixframe.data.levels import is_own_code
 from mixframe.data.opening import open_rows
 from mixframe.data.rows import Block, Rows
+from mixframe.data.schema import holds_levels, positional_schema
 from mixframe.gaps.imputation import conditional_draws, conditional_means
 from mixframe.gaps.observed import method_of
 from mixframe.margins import Cdf, column_cdf, least_reaching
@@ -241,7 +243,12 @@ class Mixture:
         return max(method_of(component, self.n_features).n_nodes(n_gaps) for component in self.components)
 
     def _open(self, X: Any, sample_weight: Any = None) -> Rows:
-        rows = open_rows(X, sample_weight)
+        """Open rows of the mixture's columns. An array of numbers holds codes; any other table holds the levels."""
+        levels = {j: tuple(shares) for j, shares in self.components[0]._level_shares().items()}
+        schema = positional_schema(levels, self.n_features) if levels and holds_levels(X := as_table(X)) else None
+        if schema is not None:
+            warn_caller(schema.new_levels_note(X))
+        rows = open_rows(X, sample_weight, schema=schema)
         if rows.X.shape[1] != self.n_features:
             raise ValueError(f"X has {rows.X.shape[1]} columns, but the mixture has {self.n_features} features.")
         return rows

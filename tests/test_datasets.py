@@ -37,3 +37,9 @@ def test_penguins():
     assert [(penguins.extra["sex"] == sex).sum() for sex in ("female", "male", "")] == [165, 168, 11]
     assert set(penguins.extra["island"][penguins.target == 2]) == {"Biscoe"}
     assert [(penguins.extra["year"] == year).sum() for year in (2007, 2008, 2009)] == [110, 114, 120]
+
+
+def test_a_frame_with_everything_has_the_groups_too():
+    penguins = mf.datasets.load_penguins().to_frame(everything=True)
+    assert list(penguins)[6:] == ["species", "island", "sex", "year"]
+    assert (penguins.species.value_counts()["Gentoo"], penguins.sex.isna().sum()) == (124, 11)

@@ -25,6 +25,8 @@ from mixframe.protocol.support import Support
 
 _DISPERSIONS = (1e-8, 1e6)
 """The range of a fitted dispersion. At its lower end the counts are as good as Poisson."""
+_LEAST_EXCESS = 1e-4
+"""For large counts the lower end is less: it adds at most this share to the Poisson's variance."""
 _MOST_SHRINKING = 10.0
 
 
@@ -104,7 +106,7 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
         require_counts(X)
         mean = np.maximum(with_one_more_row(X, weights, data.center, data.row_weight), LEAST_MASS)
         variance = weights @ (X - mean) ** 2 / weights.sum()
-        return cls(mean, np.clip((variance - mean) / mean**2, *_DISPERSIONS))
+        return cls(mean, _in_range((variance - mean) / mean**2, mean))
 
     def _update(self, stats: NegativeBinomialStats, steps: Array) -> Self:
         # The mean is exact for any dispersion. That takes a step of scoring, which can overshoot.
@@ -119,7 +121,8 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
         )
 
     def _bounded(self, mean: Array, dispersion: Array) -> Self:
-        return replace(self, mean=np.maximum(mean, LEAST_MASS), dispersion=np.clip(dispersion, *_DISPERSIONS))
+        mean = np.maximum(mean, LEAST_MASS)
+        return replace(self, mean=mean, dispersion=_in_range(dispersion, mean))
 
     def marginal(self, columns: Sequence[int]) -> Self:
         return type(self)(self.mean[list(columns)], self.dispersion[list(columns)])
@@ -129,3 +132,7 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
 
     def _law_variances(self) -> Array:
         return self.mean * (1 + self.dispersion * self.mean)
+
+
+def _in_range(dispersion: Array, mean: Array) -> Array:
+    return np.clip(dispersion, np.minimum(_DISPERSIONS[0], _LEAST_EXCESS / mean), _DISPERSIONS[1])

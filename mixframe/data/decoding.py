@@ -13,6 +13,7 @@ from mixframe.data.schema import Column, Schema
 from mixframe.data.tables import name_columns
 from mixframe.data.values import is_from, unmasked
 
+_DTYPES = {"float": float, "integer": np.int64, "boolean": bool}
 _ENOUGH_FOR_A_SIGN = 20
 """With fewer values, a column may lack negative ones by chance."""
 
@@ -22,8 +23,8 @@ def new_table(schema: Schema, numbers: Array) -> Any:
     columns = [column.decode(own, column.holds) for column, own in zip(schema.columns, numbers.T, strict=True)]
     if schema.library is None:
         is_numeric = all(isinstance(level, int | float) for column in schema.columns for level in column.levels)
-        is_whole = all(column.holds == "integer" for column in schema.columns)
-        return np.array(columns, dtype=object if not is_numeric else np.int64 if is_whole else float).T
+        dtype = np.result_type(*(_DTYPES.get(column.holds, float) for column in schema.columns))
+        return np.array(columns, dtype=dtype if is_numeric else object).T
     library, build = importlib.import_module(schema.library), _BUILDERS[schema.library]
     typed = [
         build(library, column, _plain(column, values)) for column, values in zip(schema.columns, columns, strict=True)
@@ -40,7 +41,7 @@ def new_table(schema: Schema, numbers: Array) -> Any:
 
 def _plain(column: Column, values: np.ndarray) -> Any:
     """Return numbers as an array of the column's type, and anything else as a list."""
-    dtype = {"float": float, "integer": np.int64, "boolean": bool}.get(column.holds)
+    dtype = _DTYPES.get(column.holds)
     return values.astype(dtype) if dtype else values.tolist()
 
 
@@ -76,7 +77,8 @@ def with_gaps_filled(schema: Schema, numbers: Array, table: Any) -> Any:
         values, positions = distinct_values(given[column.position])
         gaps = np.array([is_gap(value) for value in values], dtype=bool)[positions]
         if gaps.any():
-            fills[column.position] = gaps, column.decode(own[gaps], headings[column.position].holds)
+            holds = column.holds if gaps.all() else headings[column.position].holds
+            fills[column.position] = gaps, column.decode(own[gaps], holds)
     if as_frame(table) is None:
         return _filled_matrix(table, fills)
     if is_pandas_like_dataframe(table):

@@ -162,6 +162,8 @@ def levels_of(heading: Heading, values: set[Any]) -> Levels:
         )
     if not values:
         raise ValueError(f"X has only missing values in {heading}. Drop such columns.")
+    if values & {np.inf, -np.inf}:
+        raise ValueError(f"X has infinite values in {heading}. Drop those rows, or set the values to NaN.")
     if all(map(is_own_code, values)):
         return tuple(sorted(v if isinstance(v, bool) else int(v) for v in values))
     if values <= set(heading.order):

@@ -1,6 +1,6 @@
 """Which columns of a table a model uses, and how their values become the numbers that components take."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -9,8 +9,17 @@ import numpy as np
 from mixframe.basics.aliases import Array, Names
 from mixframe.data.column_maps import RANGES
 from mixframe.data.frames import as_frame, column_names, is_dask_table
-from mixframe.data.headings import TYPES, Heading, columns_of, distinct_values, found_values, is_gap, numbers_of
-from mixframe.data.levels import MOST_LEVELS, codes_of, slots_of
+from mixframe.data.headings import (
+    TYPES,
+    Heading,
+    columns_of,
+    distinct_values,
+    found_values,
+    headings_of,
+    is_gap,
+    numbers_of,
+)
+from mixframe.data.levels import MOST_LEVELS, Levels, codes_of, slots_of
 from mixframe.data.tables import joined_columns, numeric_matrix
 
 LIBRARIES = ("pandas", "polars", "pyarrow")
@@ -145,6 +154,17 @@ def _position_of(name: str, names: tuple[str, ...], fitted: tuple[str, ...]) -> 
     if names.count(name) > 1 or fitted.count(name) > 1:
         raise ValueError(f"Several columns are named {name!r}, so the model's cannot be found by name.")
     return names.index(name)
+
+
+def positional_schema(levels: Mapping[int, Levels], width: int) -> Schema:
+    """Return the schema of a table that has just a mixture's columns, given the levels of its categories."""
+    roles = ("category" if j in levels else "number" for j in range(width))
+    return Schema(tuple(Column(j, None, "other", role, levels.get(j, ())) for j, role in enumerate(roles)), width)
+
+
+def holds_levels(table: Any) -> bool:
+    """Say whether a table is a frame or holds text, and so is not made of codes."""
+    return library_of(table) is not None or any(heading.holds == "text" for heading in headings_of(table))
 
 
 def library_of(table: Any) -> str | None:

@@ -130,6 +130,8 @@ def _bind_transformed(base: Family, kinds: str | Sequence[tuple[Selector, str]],
     for j, kind in chosen.items():
         columns[j] = attrs.evolve(columns[j], transform=kind)
         supports[j] = {"log": Support.positive(), "logit": Support.interval(0, 1)}.get(kind, supports[j])
+    if inner.component is TransformedComponent and not set(chosen) & set(earlier := dict(inner.options["kinds"])):
+        inner, chosen = inner.options["base"], earlier | chosen  # Transforms of different columns are one.
     return Bound(Family(TransformedComponent, base=inner, kinds=tuple(sorted(chosen.items()))), columns, supports)
 
 

@@ -13,6 +13,7 @@ from mixframe.data.headings import as_table, found_values, headings_of, levels_o
 from mixframe.data.impossible import warn_caller
 from mixframe.data.levels import Levels, codes_of, is_own_code, slots_of
 from mixframe.data.opening import open_labelled
+from mixframe.data.row_order import is_on_dask
 from mixframe.data.rows import Block, Rows
 from mixframe.data.schema import Column, Schema, library_of
 from mixframe.em.prior import Prior
@@ -39,8 +40,8 @@ def open_for_fit(
         return open_labelled(X, labels, sample_weight, n_jobs)
     table = as_table(X)
     headings = headings_of(table)
-    if not headings:
-        raise ValueError("X has no columns.")
+    if not headings or (not is_on_dask(table) and not len(table)):
+        raise ValueError("X has no rows or no columns.")
     bounds = [bind_all(family, headings) for family in families]
     columns, given = _common_columns(families, bounds), _given_levels(families, starts)
     unlisted = [j for j, column in enumerate(columns) if column.role == "category" and j not in given]

@@ -223,18 +223,19 @@ def _spread(values: np.ndarray, step: float, column: int) -> np.ndarray:
 
 def _label_axes(ax: Axes, scene: Scene, pair: list[int]) -> None:
     for axis, column in zip("xy", pair, strict=True):
-        ax.locator_params(axis, nbins=6, **({"integer": True} if scene.support(column).discrete else {}))  # type: ignore[arg-type]
-        _name_levels(getattr(ax, f"{axis}axis"), scene, column)
+        if not _name_levels(getattr(ax, f"{axis}axis"), scene, column):
+            ax.locator_params(axis, nbins=6, **({"integer": True} if scene.support(column).discrete else {}))  # type: ignore[arg-type]
     steps = _heaped_steps(scene, pair)
     x, y = (style.literal(scene.names[j]) + " (jittered)" * bool(step) for j, step in zip(pair, steps, strict=True))
     ax.set(xlabel=x, ylabel=y)
 
 
-def _name_levels(axis: Any, scene: Scene, column: int) -> None:
-    """Put a category's levels in place of its codes, if they are few enough to read."""
+def _name_levels(axis: Any, scene: Scene, column: int) -> bool:
+    """Put a category's levels in place of its codes if they are few enough to read, and say whether they are."""
     levels = tuple(scene.mixture.components[0]._level_shares().get(column, ()))
-    if 0 < len(levels) <= _MOST_NAMED_LEVELS:
+    if is_named := 0 < len(levels) <= _MOST_NAMED_LEVELS:
         axis.set_ticks(codes_of(levels), [style.literal(str(level)[:12]) for level in levels])
+    return is_named
 
 
 def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:

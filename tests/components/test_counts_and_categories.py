@@ -39,10 +39,11 @@ def test_one_negative_binomial_reaches_the_maximum_that_scipy_finds(mean, disper
     assert model.components_[0].dispersion == pytest.approx(np.exp(best.x), rel=0.02)
 
 
-def test_counts_that_vary_too_little_are_fitted_as_poisson():
-    X = np.random.default_rng(0).binomial(6, 0.5, (200, 1))
+@pytest.mark.parametrize("trials", [6, 10**9])
+def test_counts_that_vary_too_little_are_fitted_as_poisson(trials):
+    X = np.random.default_rng(0).binomial(trials, 0.5, (200, 1))
     fits = [mf.MixtureModel(family).fit(X) for family in ("poisson", "negative-binomial")]
-    assert fits[1].log_likelihood_ == pytest.approx(fits[0].log_likelihood_, abs=1e-4)
+    assert fits[1].log_likelihood_ == pytest.approx(fits[0].log_likelihood_, abs=1e-2)
 
 
 @pytest.mark.parametrize("family", ["poisson", "negative-binomial", "categorical"])

@@ -229,6 +229,7 @@ def test_the_profile_plot_shows_shares_and_standardised_means(model):
 
 def test_the_other_plots_find_a_table_s_columns(model):
     frame = people(gaps=True)[0]
+    assert mf.plotting.pairs(model, frame, ["region", "age", "grade"]).axes
     assert mf.plotting.contours(model, frame, ["age", "income"]).get_ylabel() == "income"
     assert [label.get_text() for label in mf.plotting.density(model, frame, "grade").get_xticklabels()] == [
         "low",
@@ -346,3 +347,9 @@ def test_saved_files_of_tables_open_whole(name, expected):
     assert loaded.mixture_.log_density(loaded._open(new).X) == pytest.approx(expected, rel=1e-10)
     assert loaded.impute(new).owner.tolist() == [False, True]
     assert "region = west" in loaded.summary()
+
+
+def test_a_mixture_reads_levels_from_a_frame_and_codes_from_an_array():
+    mixture = mf.Mixture([1], [mf.Categorical([[0.9, 0.1], [0.3, 0.7]], [["no", "yes"], [1, 2]])])
+    for rows in (pd.DataFrame({"a": ["yes"], "b": [2]}), [["yes", 2]], np.array([[1, 2]]), [[1, 2]]):
+        assert np.exp(mixture.log_density(rows)) == pytest.approx([0.07])
