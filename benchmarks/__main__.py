@@ -14,6 +14,7 @@ def main() -> None:
         "large": iterations.large,
         "small": iterations.small,
         "shapes": iterations.other_shapes,
+        "relatives": iterations.relatives,
         "cost": lambda repeats: iterations.paper_cost(repeats, arguments.csv),
         "fit": whole_fits.default_fit,
         "fits": whole_fits.smaller_fits,
