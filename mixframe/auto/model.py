@@ -40,6 +40,19 @@ def _forwarded(method: Callable[..., Any]) -> Callable[..., Any]:
     return of_best
 
 
+def _forwarded_with_rows(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def of_best(self: "AutoMixture", X: Any, *arguments: Any, **options: Any) -> Any:
+        best, shape = chosen_model(self), getattr(X, "shape", ())
+        if not column_names(X) and len(shape) == 2 and shape[1] not in (self.n_features_in_, best.n_features_in_):
+            raise ValueError(
+                f"X has {shape[1]} features, but AutoMixture is expecting {self.n_features_in_} features as input."
+            )
+        return method(best, X, *arguments, **options)
+
+    return of_best
+
+
 def _of_best(name: str) -> Any:
     return property(lambda self: getattr(chosen_model(self), name), doc="That of `best_`.")
 
@@ -147,18 +160,18 @@ class AutoMixture(DensityMixin, BaseEstimator):
         check_is_fitted(self)
         return summarize_choice(self.best_, self._final, self.columns_)
 
-    predict = _forwarded(MixtureModel.predict)
-    predict_proba = _forwarded(MixtureModel.predict_proba)
-    score_samples = _forwarded(MixtureModel.score_samples)
-    score = _forwarded(MixtureModel.score)
-    bic = _forwarded(MixtureModel.bic)
-    icl = _forwarded(MixtureModel.icl)
-    aic = _forwarded(MixtureModel.aic)
-    aic3 = _forwarded(MixtureModel.aic3)
-    impute = _forwarded(MixtureModel.impute)
+    predict = _forwarded_with_rows(MixtureModel.predict)
+    predict_proba = _forwarded_with_rows(MixtureModel.predict_proba)
+    score_samples = _forwarded_with_rows(MixtureModel.score_samples)
+    score = _forwarded_with_rows(MixtureModel.score)
+    bic = _forwarded_with_rows(MixtureModel.bic)
+    icl = _forwarded_with_rows(MixtureModel.icl)
+    aic = _forwarded_with_rows(MixtureModel.aic)
+    aic3 = _forwarded_with_rows(MixtureModel.aic3)
+    impute = _forwarded_with_rows(MixtureModel.impute)
     sample = _forwarded(MixtureModel.sample)
     profiles = _forwarded(MixtureModel.profiles)
-    tail_probability = _forwarded(MixtureModel.tail_probability)
+    tail_probability = _forwarded_with_rows(MixtureModel.tail_probability)
     cdf = _forwarded(MixtureModel.cdf)
     quantile = _forwarded(MixtureModel.quantile)
     cut_points = _forwarded(MixtureModel.cut_points)

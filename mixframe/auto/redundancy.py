@@ -93,7 +93,7 @@ def _sums(columns: Mapping[int, Values], _: set[int]) -> Iterator[tuple[Values, 
         return
     X = np.array([numbers for _, numbers in numeric]).T
     X = X[np.isfinite(X).all(axis=1)]
-    if len(np.unique(X, axis=0)) < len(numeric) + _EVIDENCE:
+    if len(X) < len(numeric) + _EVIDENCE:
         return
     X = X / np.maximum(np.abs(X).max(axis=0), 1e-300)
     X -= X.mean(axis=0)

@@ -26,7 +26,12 @@ _CHANCE_TIES = 8
 _LOG_GAIN = 0.05
 """The logarithm is tried if it makes a normal law likelier by this much for each row."""
 
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|key|index|rownames?)$|^id[\W_]|^unnamed: \d+$)|[a-z](Id|ID)$")
+_LOG_VALUES = 15
+"""A column with no more values is a scale of some kind, and stays as it is."""
+
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|code|zip|zipcode|postcode)$|^id[\W_]|^(index|key|rownames?|unnamed: \d+)$)|[a-z](Id|ID)$"
+)
 _DATE = re.compile(r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?:\d\d)([ T:].*)?")
 _NUMBER = re.compile(r"\s*[-+−$€£]?[\d.,]*\d([eE][-+]?\d+)?\s*%?")
 
@@ -91,13 +96,7 @@ def objection(values: Values) -> str | None:
         return "constant"
     if n_values < min(_FEWEST_VALUES, values.weights.sum() / 2):
         return f"nearly empty: {n_values:g} values"
-    if n_distinct > _FEW_VALUES and _ID_NAME.search(values.heading.name or "") and not _has_fractions(values):
-        return "an id, by its name"
     return _objection_to_levels(values) if values.numbers is None else _objection_to_numbers(values)
-
-
-def _has_fractions(values: Values) -> bool:
-    return values.numbers is not None and bool((np.rint(values.distinct) != values.distinct).any())
 
 
 def _objection_to_levels(values: Values) -> str | None:
@@ -114,17 +113,22 @@ def _objection_to_levels(values: Values) -> str | None:
     if mostly(_NUMBER):
         odd = next((v for v in values.distinct if not _NUMBER.fullmatch(str(v))), values.distinct[0])
         return f"numbers that were read as text, such as {str(odd)[:20]!r}: convert them to use them"
-    return f"an id or free text: {n_distinct} different values in {n_values:g} rows"
+    kind = "an id or free text" if n_distinct > n_values / 2 else "too many levels"
+    return f"{kind}: {n_distinct} different values in {n_values:g} rows"
 
 
 def _objection_to_numbers(values: Values) -> str | None:
     x, n_rows = np.array(values.distinct), int(np.count_nonzero(values.codes >= 0))
-    if len(x) < max(n_rows, _FEWEST_VALUES) or not np.isfinite(x).all() or _has_fractions(values):
+    if len(x) <= _FEW_VALUES or not np.isfinite(x).all() or (np.rint(x) != x).any():
         return None
-    quartiles = np.quantile(x, [0.25, 0.75])
-    ties_by_chance = len(x) ** 2 / (4 * np.ptp(quartiles))
-    is_id = ties_by_chance > _CHANCE_TIES or (np.diff(x) == 1).all()
-    return "an id: whole numbers that never repeat" if is_id else None
+    name, is_run = values.heading.name or "", bool((np.diff(x) == 1).all())
+    # "townid" numbers the towns, and "lipid" numbers nothing.
+    if _ID_NAME.search(name) or (name.lower().endswith("id") and is_run and x[0] in (0, 1)):
+        return "an id, by its name"
+    if len(x) < max(n_rows, _FEWEST_VALUES):
+        return None
+    ties_by_chance = len(x) ** 2 / (4 * np.ptp(np.quantile(x, [0.25, 0.75])))
+    return "an id: whole numbers that never repeat" if is_run or ties_by_chance > _CHANCE_TIES else None
 
 
 def role_of(values: Values, least: float, whole: bool) -> ColumnUse:
@@ -138,7 +142,7 @@ def role_of(values: Values, least: float, whole: bool) -> ColumnUse:
         return ColumnUse("category", f"only {n_distinct} different values")
     if whole and least == 0 and values.distinct[:2] == [0, 1] and counts[0] >= _ZEROS * counts.sum():
         return ColumnUse("count", f"whole numbers, {counts[0] / counts.sum():.0%} of them zero")
-    if least > 0 and _gain_from_log(np.array(values.distinct), counts) > _LOG_GAIN:
+    if least > 0 and n_distinct > _LOG_VALUES and _gain_from_log(np.array(values.distinct), counts) > _LOG_GAIN:
         return ColumnUse("log", "positive and skewed")
     return ColumnUse("number", "numbers")
 
