@@ -5,6 +5,7 @@ theme:
 nav:
   - index.md
   - getting-started.md
+  - auto.md
   - families.md
   - comparing.md
   - plots.md
