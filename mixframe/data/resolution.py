@@ -13,6 +13,9 @@ from mixframe.data.subsample import LARGE, thin
 _SAMPLED_ROWS = 10_000
 _FEW = 0.1
 """Up to this share of the weight may be on unrounded values without casting doubt on a lattice."""
+_HEAP_ROWS = 10
+_HEAP_SHARE = 0.02
+"""A value is a heap if it has so many rows, which could take a component, and this share of them."""
 
 
 def checked_resolution(resolution: Any, p: int, names: Names) -> Array:
@@ -64,7 +67,7 @@ def column_step(values: Array, counts: Array) -> float:
     """Return the step of values that each stand for `counts` rows, or 0 if they do not vary.
 
     If values that repeat hold half of the weight, it is the lower quartile of the gaps between
-    them. Otherwise it is the least gap.
+    them. Otherwise it is the least gap, or the gap beside a heap.
     """
     order = np.argsort(values)[: np.count_nonzero(values == values)]
     values, counts = values[order], counts[order]
@@ -85,6 +88,27 @@ def column_step(values: Array, counts: Array) -> float:
         # Heaps at the two ends of many unrounded values are clipping, and say nothing of a lattice.
         held = weights[1:-1][repeats[1:-1]].sum()
     if held < weights.sum() / 2 or np.count_nonzero(repeats) < 2:
-        return float(gaps[real].min())
+        return max(float(gaps[real].min()), _step_beside_heap(values[firsts], weights))
     steps = np.sort(np.diff(values[firsts[repeats]]))
     return float(steps[(len(steps) - 1) // 4])
+
+
+def _step_beside_heap(values: Array, weights: Array) -> float:
+    """Return the gap beside a value that many rows share, as zero in a ratio of counts, or 0 if there is none.
+
+    The step is that gap at the heap, however fine it is elsewhere. There is no such gap if the other
+    values come right up to the heap, and a heap that lies far from them all is a cluster of its own.
+    So that the step blurs no other cluster, it is at most half of any span that holds a fifth of them.
+    """
+    heap = int(weights.argmax())
+    others, masses = np.delete(values, heap), np.delete(weights, heap)
+    if weights[heap] < max(_HEAP_ROWS, _HEAP_SHARE * weights.sum()) or len(others) < _HEAP_ROWS:
+        return 0.0
+    gap, *_, fifth_nearest = np.sort(np.abs(others - values[heap]))[:5].tolist()
+    spread = np.sqrt(np.cov(others, aweights=masses, bias=True))
+    if not fifth_nearest - gap < gap < spread / 2:
+        return 0.0
+    totals = np.cumsum(masses)
+    ends = np.searchsorted(totals, totals + totals[-1] / 5)
+    inside = ends < len(others)
+    return float(min(gap, (others[ends[inside]] - others[inside]).min(initial=np.inf) / 2))
