@@ -40,7 +40,12 @@ def test_a_summary_marks_known_components_and_has_no_empty_column(with_known):
     lines = lines_of(with_known[0].summary())
     assert ["family", "known", "gaussian", "gaussian", "Noise"] in lines
     assert ["parameter", "noise"] in lines
-    assert ["upper", "x0", "700000"] in lines
+    assert ["upper", "x0", "15"] in lines  # The one far value does not stretch the box.
+
+
+def test_a_large_parameter_is_written_without_an_exponent(with_known):
+    model = mf.MixtureModel("gaussian", 2, noise=True, n_init=2, random_state=0).fit(50_000 * with_known[1][:-1])
+    assert ["upper", "x0", "750000"] in lines_of(model.summary())
 
 
 def test_a_known_component_has_an_error_only_for_its_weight(with_known):

@@ -21,7 +21,7 @@ from mixframe.fitting.binding import bind_all
 from mixframe.fitting.core import data_notes
 from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.numerics.structures import STRUCTURES
-from mixframe.reports.diagnostics import degeneracy_note, share_notes, stop_note, warn_once
+from mixframe.reports.diagnostics import degeneracy_note, share_notes, stop_note, stray_note, warn_once
 from mixframe.reports.progress import progress_bar
 
 
@@ -117,6 +117,7 @@ def with_notes(result: Comparison, contest: Contest) -> tuple[Comparison, list[s
     notes = doubts(ranked, result.criterion_title, from_likelihood)
     if from_likelihood and plan.convergence and not plan.prior and (rival := contest.winner_under_prior(ranked)):
         notes.append(prior_note(ranked[0], rival))
+    notes += [stray_note(best.stray_rows)] if best.stray_rows else []
     warnings += [degeneracy_note(best)] if best.degenerate else []
     warnings += [*notes, *(share_notes(contest.rows.weights) if contest.formula else [])]
     stop = stop_note(best, plan.max_iter, plan.convergence is not None)

@@ -28,7 +28,8 @@ class Noise(VectorizedComponent[Weight]):
 
     So that a new row beyond the box is noise too, and not a member of the nearest cluster, each
     column keeps 1% of its mass outside: at d widths from the box the density falls by
-    (1 + d/0.005)². A fit takes the box from the range of the data and estimates only its weight.
+    (1 + d/0.005)². A fit takes the box from the range of the data, without a few far values if that is
+    likelier, and estimates only its weight.
 
     Parameters
     ----------
@@ -88,7 +89,14 @@ class Noise(VectorizedComponent[Weight]):
         return cls.covering(data)
 
     def adapt(self, data: DataSummary, **options: Any) -> Self:
-        return self.covering(data)
+        """Cover the range of the data. An end that a fit has drawn in from far values stays where it is."""
+        box, width = self.covering(data), self.upper - self.lower
+        if box.n_features != self.n_features:
+            return box
+        # Values that are far and few lie well beyond an end, and hardly pull the data's mean out of the box.
+        pull = np.maximum(self.lower - data.center, data.center - self.upper)
+        is_far = [(gap > width / 2) & (pull < gap / 20) for gap in (self.lower - box.lower, box.upper - self.upper)]
+        return type(self)(np.where(is_far[0], self.lower, box.lower), np.where(is_far[1], self.upper, box.upper))
 
     def _update(self, stats: Weight, steps: Array) -> Self:
         return self

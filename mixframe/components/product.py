@@ -184,6 +184,11 @@ class Product(Composite[ProductStats]):
             return False
         return all(family.component._by_column(family.options) for _, family in options["parts"])
 
+    @classmethod
+    def _column_cost(cls, options: Mapping[str, Any], n_features: int) -> float:
+        parts = options["parts"]
+        return sum(len(own) * f.component._column_cost(f.options, len(own)) for own, f in parts) / n_features
+
     def _floor_contacts(self) -> list[Contact]:
         return [
             Contact(tuple(own[j] for j in contact.columns), contact.value)

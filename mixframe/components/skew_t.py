@@ -1,6 +1,6 @@
 """The restricted multivariate skew-t distribution."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -43,6 +43,8 @@ class SkewT(HeavyTailed, HalfNormalSkewed):
     """
 
     df: float = df_field()  # type: ignore[misc]
+
+    _relative_cost: ClassVar[float] = 4.0
 
     def _kernel(self, geometry: Geometry) -> tuple[Array, Expectations]:
         distances, slant, sd = self._project(geometry)

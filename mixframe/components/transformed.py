@@ -150,6 +150,10 @@ class TransformedComponent(Composite[Any]):
     def _by_column(cls, options: Mapping[str, Any]) -> bool:
         return "kinds" in options and options["base"].component._by_column(options["base"].options)
 
+    @classmethod
+    def _column_cost(cls, options: Mapping[str, Any], n_features: int) -> float:
+        return options["base"].component._column_cost(options["base"].options, n_features)
+
     def _floor_contacts(self) -> list[Contact]:
         def in_units(columns: tuple[int, ...], value: float) -> float:
             return float(self.transform.of_columns(columns).backward(np.array([[value]]))[0, 0])

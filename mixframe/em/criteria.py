@@ -52,9 +52,7 @@ class Evidence:
 
 
 def _block_evidence(mixture: Mixture, owners: Labels | None, block: Block) -> np.ndarray:
-    joint = mixture._joint(block.X)
-    if owners is not None and block.classes is not None:
-        joint[(block.classes >= 0) & (block.classes != owners[:, None])] = -np.inf
+    joint = mixture._batch.evaluate(block, owners)[0][0]
     log_likelihood = block.total(normalize(joint, mixture.weights))
     doubt = -block.total(np.log(joint.max(axis=0)))
     return np.array([log_likelihood, block.dense_weights.sum(), doubt, np.count_nonzero(np.isnan(block.X))])

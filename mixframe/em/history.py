@@ -40,6 +40,8 @@ class Restart:
         For the best start: about how much log-likelihood another search might add.
     log_prior : float or None
         For the best start under a prior: what the imaginary rows add to the last entry of `trace`.
+    stray_rows : tuple of int
+        For the best start, if it was repaired: the rows, counting from 0, of the components that had too few.
     """
 
     index: int
@@ -56,6 +58,7 @@ class Restart:
     n_tried: int = attrs.field(default=0, kw_only=True)
     scatter: float = attrs.field(default=0.0, kw_only=True)
     log_prior: float | None = attrs.field(default=None, kw_only=True)
+    stray_rows: tuple[int, ...] = attrs.field(default=(), kw_only=True)
 
     @property
     def log_likelihood(self) -> float | None:

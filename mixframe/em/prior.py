@@ -20,8 +20,8 @@ from mixframe.protocol.support import REAL, Support, agreed_supports, central_ro
 
 _ALL_POINTS = 1024
 """About so many points serve all components together, since a pass evaluates each component at every point."""
-_POINTS = (64, 256)
-"""The fewest and the most for one component. More points reach further into the tails, and soften edges more."""
+_FEWEST_POINTS = 64
+"""For one component. Fewer would not reach far enough into the tails to soften an edge."""
 _DRAWS = 8192
 """A mixture that is adapted has about so many draws for all its components."""
 _SAMPLING_ERROR = 0.3
@@ -77,7 +77,7 @@ def rows_from_background(prior: Prior, mixture: Mixture, data: DataSummary) -> I
     """Return draws from the prior's mixture, for fitting `mixture`, which has the same components."""
     assert prior.mixture is not None
     background, weight = prior.mixture, prior.rows * data.row_weight
-    count = max(_DRAWS // len(background.weights), _POINTS[1], 4 * background.n_features)
+    count = max(_DRAWS // len(background.weights), 4 * _FEWEST_POINTS, 4 * background.n_features)
     points = {g: _draws(background.components[g], count) for g in estimated_clusters(mixture)}
     return ImaginaryRows.of(points, weight, weight * len(background.weights) * background.weights)
 
@@ -119,7 +119,7 @@ class Partition:
         if not clusters:
             return None
         # Sobol's points are balanced in powers of two, and a full matrix needs enough of them to span the columns.
-        count = 2 ** int(np.log2(np.clip(_ALL_POINTS / len(clusters), *_POINTS)))
+        count = 2 ** int(np.log2(max(_ALL_POINTS / len(clusters), _FEWEST_POINTS)))
         while not by_column and count < 4 * self.X.shape[1]:
             count *= 2
         points = self._normal_points(clusters, count, by_column, strays)

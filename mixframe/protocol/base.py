@@ -1,5 +1,6 @@
 """The protocol that plugs a distribution into the EM driver."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
@@ -177,12 +178,18 @@ class Component(ABC, Generic[S]):
         """Say whether, with these options, the family needs no p × p matrix."""
         return False
 
+    _relative_cost: ClassVar[float] = 1.0
+    """About how many times as dear an iteration is as the Gaussian's."""
+
+    @classmethod
+    def _column_cost(cls, options: Mapping[str, Any], n_features: int) -> float:
+        """Return what one column costs a search. Without a stack, runs cannot share their calls."""
+        has_stack = inspect.getattr_static(cls, "as_stack") is not vars(Component)["as_stack"]
+        return cls._relative_cost * (1 if has_stack else 4)
+
     def _adapt_keeping_options(self, data: DataSummary) -> Self:
         """Do `adapt` with the options that the component already has."""
         return self
-
-    def _readied(self, data: DataSummary) -> Self:
-        return self._adapt_keeping_options(data)
 
     def _as_base_stack(self) -> Stack | None:
         """Return the component as a stack of one of its base, or None if it overrides the base's density or sums.

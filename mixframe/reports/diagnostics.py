@@ -8,6 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from mixframe.em.history import Restart
 
+_MOST_NAMED = 10
+
 STUCK = (
     "Every M-step lowered the log-likelihood or left a row outside the support, however short it was. "
     "If the family is your own, run mixframe.testing.check_component on it."
@@ -34,7 +36,7 @@ def degeneracy_note(best: Restart) -> str:
 def likelier_start(restarts: Sequence[Restart]) -> tuple[float, str] | None:
     """Return the highest log-likelihood of a start that lost to a less likely one, and why it lost."""
     best = next(restart for restart in restarts if restart.best)
-    if best.log_prior is not None:
+    if best.log_prior is not None or best.stray_rows:
         return None  # The other starts did without the prior, and are likelier for that reason alone.
     likeliest = max((r for r in restarts if r.n_iter and not r.screened), key=lambda r: r.trace[-1])
     # Sound fits within 1 of each other count as the same maximum.
@@ -44,7 +46,19 @@ def likelier_start(restarts: Sequence[Restart]) -> tuple[float, str] | None:
     return float(likeliest.trace[-1]), likeliest.degeneracy or "it owes its likelihood to spikes on recorded values"
 
 
+def stray_note(rows: Sequence[int]) -> str:
+    more = f" and {len(rows) - _MOST_NAMED} more" if len(rows) > _MOST_NAMED else ""
+    which = f"Row {rows[0]} lies" if len(rows) == 1 else f"Rows {', '.join(map(str, rows[:_MOST_NAMED]))}{more} lie"
+    return (
+        f"{which} apart from the rest (counting from 0), in a component with too few rows to fix its scale. It was "
+        "given the shape of the others. Check those values, and if they are errors, drop them or set noise=True."
+    )
+
+
 def set_aside_notes(restarts: Sequence[Restart]) -> list[str]:
+    """Say what the winner was preferred to, or that it was itself repaired."""
+    if rows := next(restart.stray_rows for restart in restarts if restart.best):
+        return [stray_note(rows)]
     if not (likelier := likelier_start(restarts)):
         return []
     return [f"A likelier fit, with log-likelihood {likelier[0]:.2f}, was set aside: {likelier[1]}. See restarts_."]

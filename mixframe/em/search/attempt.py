@@ -45,6 +45,8 @@ class Attempt:
         How much of the log-likelihood comes from spikes on recorded values, once that is known.
     log_prior : float or None
         Under a prior, what the imaginary rows add to the trace.
+    repaired : tuple of int
+        The components that alone were given imaginary rows.
     history : list of Mixture or None
         The mixture after each iteration, if a callback is waiting for them. It has seen the first `n_reported`.
     """
@@ -59,6 +61,7 @@ class Attempt:
     degeneracy: str | None = None
     discount: float | None = None
     log_prior: float | None = None
+    repaired: tuple[int, ...] = ()
     history: list[Mixture] | None = None
     n_reported: int = 0
 
@@ -66,6 +69,16 @@ class Attempt:
     def score(self) -> float:
         """What attempts are ranked by."""
         return self.run.trace[-1] - (self.discount or 0.0) - (self.log_prior or 0.0)
+
+    @property
+    def recent_gain(self) -> float:
+        trace = self.run.trace
+        return trace[-1] - trace[max(self.run.n_iter - SETTINGS.gain_window, 0)]
+
+    @property
+    def hope(self) -> float:
+        """About the highest score that it may yet reach."""
+        return self.score + SETTINGS.hope * self.recent_gain
 
     @property
     def is_sound(self) -> bool:
@@ -120,7 +133,8 @@ class Attempt:
         try:
             with blamed_on_start:
                 n_rows = self.run.sizes / data.row_weight
-                reasons = list(_degeneracies(self.run.mixture, n_rows, has_prior=self.log_prior is not None))
+                with_prior = self.repaired if self.log_prior is None else range(len(n_rows))
+                reasons = list(_degeneracies(self.run.mixture, n_rows, with_prior))
         except StartError as error:
             self.run.failure, reasons = str(error), []
         more = [f"and {len(reasons) - _MOST_REASONS} more"] if len(reasons) > _MOST_REASONS else []
@@ -128,14 +142,16 @@ class Attempt:
         return self
 
 
-def _degeneracies(mixture: Mixture, n_rows: Array, has_prior: bool) -> Iterator[str]:
+def _degeneracies(mixture: Mixture, n_rows: Array, with_prior: Sequence[int]) -> Iterator[str]:
     for g, component in enumerate(mixture.components):
         if g in mixture.known:
             continue
         if n_rows[g] < EMPTY and not component.is_noise:
             yield f"component {g} gets no rows"
         # A prior fixes the scale however few the rows, but a few tied rows can still make a spike.
-        elif reason := component.degeneracy(max(n_rows[g], component._ample_rows - 1) if has_prior else n_rows[g]):
+        elif reason := component.degeneracy(
+            max(n_rows[g], component._ample_rows - 1) if g in with_prior else n_rows[g]
+        ):
             yield f"component {g} {reason}"
 
 
@@ -144,12 +160,6 @@ def rank(attempt: Attempt) -> tuple[bool, bool, float]:
     if attempt.run.failure:
         return True, True, 0.0
     return False, attempt.degeneracy is not None, -float(f"{attempt.score:.11g}")
-
-
-def clear_lead(attempt: Attempt, data: DataSummary) -> float:
-    """Return by how much a fit with a component of very few rows must lead, for that to be no fluke."""
-    own = max(c.n_parameters - c.n_shared_parameters for c in attempt.run.mixture.components)
-    return (SETTINGS.clear_lead + own) * data.row_weight
 
 
 def discount_leaders(attempts: Sequence[Attempt], problem: Problem, to_beat: float = -math.inf) -> None:

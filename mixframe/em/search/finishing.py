@@ -13,6 +13,7 @@ from mixframe.em.e_pass import Problem, e_pass
 from mixframe.em.failures import StartError
 from mixframe.em.history import Iteration
 from mixframe.em.search.attempt import Attempt, Stage, discount_leaders, rank
+from mixframe.em.search.cost import Work
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.pool import Search
 from mixframe.em.search.race import has_collapsed
@@ -42,7 +43,7 @@ def run_plainly(searches: Sequence[Search], workers: Workers) -> None:
         elif workers.screens or search.plan.callback or len(search.starts) * len(searches) == 1:
             continue
         jobs += [(search, partial(_run_to_the_end, batch, plan)) for batch in workers.batches(search.starts, plan)]
-    for search, batch in workers.map(jobs, 0.75 * len(searches)):
+    for search, batch in workers.map(jobs, 0.8):
         for attempt in batch:
             attempt.screened = workers.screens and not attempt.run.failure
             search.starts[attempt.start] = attempt
@@ -92,8 +93,8 @@ def _converge(chosen: dict[Search, list[Attempt]], workers: Workers) -> None:
     for search, attempts in chosen.items():
         copies = [attempt.resumed() for attempt in attempts]
         batches = [*workers.batches(copies, search.plan), *([copy] for copy in copies if copy.run.ended)]
-        jobs += [(search, partial(_run_to_the_end, batch, search.plan.for_jobs())) for batch in batches]
-    for search, batch in workers.map(jobs, 0.05 * len(chosen)):
+        jobs += [(search, partial(_run_to_the_end, batch, search.final_plan())) for batch in batches]
+    for search, batch in workers.map(jobs, 1.0):
         for attempt in batch:
             record = search.starts[attempt.start]
             # A move that ends unsound is forgotten, and leaves its start as it was.
@@ -102,21 +103,21 @@ def _converge(chosen: dict[Search, list[Attempt]], workers: Workers) -> None:
                 search.plan.report(attempt.unreported())
 
 
-def finish_on_all_rows(search: Search, problem: Problem, progress: Progress) -> None:
+def finish_on_all_rows(search: Search, problem: Problem, work: Work, progress: Progress) -> None:
     """Run whatever has not yet seen all rows. Of screened attempts, the best are taken until one ends sound."""
-    plan, starts, progress_left = search.plan, search.starts, 0.1
+    plan, starts = search.plan, search.starts
     screened = [attempt for attempt in starts if attempt.screened]
     if screened and not plan.search:
         search.tally.starts = [attempt.score for attempt in screened if attempt.is_sound]
     for waiting in _finalists(screened, problem) if screened else [a for a in starts if not a.run.trace]:
         starts[waiting.start] = attempt = waiting.restarted()
-        for run in iterate([attempt.run], problem, plan.convergence, plan.max_iter):
-            progress(0.05 * progress_left)
-            progress_left *= 0.95
+        for run in iterate([attempt.run], problem, search.convergence, plan.max_iter):
+            progress(work.take(1 / SETTINGS.finish_passes))
             if plan.callback:
                 plan.callback(Iteration(attempt.start, run.n_iter, run.mixture, run.trace[-1]))
         if attempt.assess(problem.data).is_sound and screened:
             break
+    progress(work.take(1.0))
     if not (screened or plan.search):
         discount_leaders(starts if len(starts) > 1 and plan.convergence else [], problem)
         search.tally.starts = [attempt.score for attempt in starts if attempt.is_sound]

@@ -6,14 +6,15 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy.spatial import KDTree
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.batch import Batch
 from mixframe.em.e_pass import posterior
 from mixframe.em.m_step import tied
+from mixframe.em.search.cost import is_costly
 from mixframe.em.search.initializers import first_component
 from mixframe.em.search.plan import Plan
-from mixframe.em.search.race import is_costly
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample, with_proportions
 from mixframe.mixture import Mixture
@@ -107,6 +108,26 @@ def move(parent: Parent, others: Sequence[Parent], rng: np.random.Generator) -> 
     if kind == "borrow" and others and len(parent.free) > 1:
         return _borrow(parent, others[int(rng.integers(len(others)))], target, rng)
     return _restart_in_place(parent, target, rng)
+
+
+def move_to_densest(parent: Parent) -> Mixture | None:
+    """Drop the component that would be least missed, and restart it where the rows lie closest together.
+
+    No partition finds a small, tight clump inside a wide cluster. Return None if the move is not possible.
+    """
+    sample, count = parent.sample, SETTINGS.clump_rows
+    g = min(parent.free, key=lambda g: parent.worth[g])
+    points = sample.points[sample.order]
+    if parent.plan.owners is not None or len(parent.free) < 2 or points.shape[1] > SETTINGS.most_clump_columns:
+        return None
+    distinct = points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]]
+    if len(distinct) < 2 * count:
+        return None
+    reach = KDTree(distinct).query(distinct, [count])[0][:, 0]
+    distances = np.linalg.norm(sample.points - distinct[reach.argmin()], axis=1)
+    least = parent.mixture.components[g]._ample_rows * sample.data.row_weight / sample.weights.sum()
+    inside = (distances <= reach.min() * (1 + 1e-9)) | _lowest(distances, sample.weights, min(least, 0.5))
+    return parent.regrouped({g: sample.weights * inside})
 
 
 def _split_another(parent: Parent, dropped: int, rng: np.random.Generator) -> Mixture:

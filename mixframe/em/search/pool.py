@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from mixframe.data.floors import DataSummary
-from mixframe.data.subsample import LARGE
+from mixframe.em.convergence import Aitken, Convergence, GainThreshold
 from mixframe.em.search.attempt import Attempt, Stage, rank
+from mixframe.em.search.cost import Work, is_costly, pass_cost
 from mixframe.em.search.plan import Plan
-from mixframe.em.search.race import Leaderboard, is_costly, is_hopeless
+from mixframe.em.search.race import Leaderboard, is_hopeless
 from mixframe.em.search.settings import SETTINGS
 
 
@@ -43,13 +44,23 @@ class Search:
     starts: list[Attempt]
     data: DataSummary
     tally: Tally
+    work: Work = attrs.field(factory=Work)
+    """The progress that its jobs have yet to make."""
     pool: list[Attempt] = attrs.field(factory=list)
+    set_aside: list[Attempt] = attrs.field(factory=list)
+    """The starts that ended degenerate, which a move may since have replaced in `starts`."""
     n_rounds: int = 0
     n_idle_rounds: int = 0
-    is_cut_short: bool = False
-    """Whether it wanted more moves, but was too far behind the other fits of a comparison to get them."""
+    behind: float | None = None
+    """If it wanted more moves but was too far behind its rivals to get them: by how much, in log-likelihood."""
     winner: Attempt | None = None
     """Set if the winner is not simply the likeliest start, as under a prior."""
+    stray_rows: tuple[int, ...] = ()
+
+    @property
+    def best(self) -> Attempt:
+        """The winner of a search that has finished on all rows."""
+        return self.winner or min((attempt for attempt in self.starts if not attempt.screened), key=_finished_first)
 
     @property
     def board(self) -> Leaderboard:
@@ -71,6 +82,7 @@ class Search:
     def admit(self, attempts: Sequence[Attempt]) -> None:
         """Count attempts that have left the race, and keep the best of them in the pool."""
         sound = [attempt for attempt in attempts if attempt.is_sound]
+        self.set_aside += [attempt for attempt in attempts if attempt.degeneracy]
         (self.tally.moves if self.n_rounds else self.tally.starts).extend(attempt.score for attempt in sound)
         pool: list[Attempt] = []
         for attempt in sorted([*self.pool, *sound], key=rank):
@@ -109,6 +121,8 @@ class Search:
         if not self.parents or len(self.plan.known) == len(self.plan.families):
             return False
         best, effort = self.parents[0], self.plan.search.effort
+        if self.n_rounds == 1 and self._shows_one_maximum:
+            return effort > 1
         if self.n_rounds:
             is_patient = self.n_idle_rounds < self._patience(best.score) * effort
             return is_patient and self.n_rounds < SETTINGS.most_rounds * effort
@@ -125,12 +139,30 @@ class Search:
         return 1 if n_agreeing >= max(SETTINGS.agreeing_starts, len(self.starts) / 2) else SETTINGS.patience
 
     @property
+    def _shows_one_maximum(self) -> bool:
+        """Whether every start and move so far has ended sound, and at the same height."""
+        scores = [*self.tally.starts, *self.tally.moves]
+        return len(scores) == self.tally.n_tried and max(scores) - min(scores) < self.data._likelihood_unit
+
+    @property
     def moves_per_round(self) -> int:
-        """Fewer where each costs more. On large data, a subsample has thousands of rows, which doubles the cost."""
-        is_large = self.data.total_weight > LARGE * self.data.row_weight
-        cost = len(self.plan.families) * len(self.data.center) * (2 if is_large else 1)
+        """Fewer where each costs more, and only a few while there is no sign of a second maximum."""
+        if not self.n_rounds and self._shows_one_maximum:
+            return SETTINGS.probe
         fewest, most = SETTINGS.moves_per_round
-        return min(max(SETTINGS.round_budget // cost, fewest), most)
+        return min(max(int(SETTINGS.round_budget / pass_cost(self.plan, self.data)), fewest), most)
+
+    @property
+    def convergence(self) -> Convergence | None:
+        """The rule for its winner: the plan's, or in place of the default one a looser rule if it is far behind."""
+        if self.behind is None or self.plan.convergence != Aitken():
+            return self.plan.convergence
+        least, share = SETTINGS.loose_gain
+        return GainThreshold(least * self.data._likelihood_unit + share * self.behind, patience=SETTINGS.gain_window)
+
+    def final_plan(self) -> Plan:
+        """Return the plan for a job that takes the winner to its end."""
+        return attrs.evolve(self.plan.for_jobs(), convergence=self.convergence)
 
     def prospect(self, penalty: float, margin: float) -> tuple[float, float]:
         """Return the criterion now, and the lowest that more search might plausibly give."""
@@ -143,17 +175,30 @@ class Search:
         return now, now - SETTINGS.scatter_reach * scatter - margin * self.data._likelihood_unit
 
 
+def _finished_first(attempt: Attempt) -> tuple[bool, bool, bool, float]:
+    failed, degenerate, cost = rank(attempt)
+    return failed, degenerate, attempt.dropped, cost
+
+
 def contenders(searches: Sequence[Search], penalty: float | None) -> Sequence[Search]:
     """Return the fits that might yet be the best of their family, whatever its options.
 
     `penalty` is the criterion's cost of a parameter. Without one, nothing says which fits are behind.
     """
+    return [search for search, gap in zip(searches, gaps_to_the_lead(searches, penalty), strict=True) if gap <= 0]
+
+
+def gaps_to_the_lead(searches: Sequence[Search], penalty: float | None) -> list[float]:
+    """Return how far the best that each fit can hope for is behind its family's leader, in log-likelihood."""
     if penalty is None or len(searches) < 2:
-        return searches
+        return [0.0] * len(searches)
     margin = SETTINGS.near_lead_in_a_crowd if len(searches) > SETTINGS.crowd else SETTINGS.near_lead
     kinds = [frozenset(getattr(family, "component", None) for family in search.plan.families) for search in searches]
     prospects = [search.prospect(penalty, margin) for search in searches]
     leads = dict.fromkeys(kinds, math.inf)
     for kind, (now, _) in zip(kinds, prospects, strict=True):
         leads[kind] = min(leads[kind], now)
-    return [s for s, kind, (_, hope) in zip(searches, kinds, prospects, strict=True) if hope <= leads[kind]]
+    return [
+        (hope - leads[kind]) / 2 if hope > leads[kind] else 0.0
+        for kind, (_, hope) in zip(kinds, prospects, strict=True)
+    ]

@@ -7,8 +7,8 @@ import attrs
 
 from mixframe.data.floors import DataSummary
 from mixframe.em.driver import iterate
-from mixframe.em.run import Run
 from mixframe.em.search.attempt import Attempt, Stage, discount_leaders
+from mixframe.em.search.cost import is_costly
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample
@@ -31,11 +31,6 @@ class Leaderboard:
         return Leaderboard(tuple(sorted([*others, max([score, *same])], reverse=True)[: SETTINGS.places]))
 
 
-def is_costly(plan: Plan, data: DataSummary) -> bool:
-    """Say whether there are so many components or columns that only the leader is worth pursuing."""
-    return len(plan.families) * len(data.center) >= SETTINGS.costly
-
-
 def race(attempts: list[Attempt], plan: Plan, board: Leaderboard, pause: int, sample: Sample) -> list[Attempt]:
     """Run each attempt until it settles, is dropped or reaches iteration `pause`, and return them all."""
     data, problem, best_before = sample.data, sample.problem(plan.owners), board.best
@@ -47,7 +42,7 @@ def race(attempts: list[Attempt], plan: Plan, board: Leaderboard, pause: int, sa
         attempt.remember_iteration()
         if run.n_iter <= SETTINGS.gain_window and not run.ended:
             continue
-        is_level = _recent_gain(run) < SETTINGS.settled_gain * data._likelihood_unit
+        is_level = attempt.recent_gain < SETTINGS.settled_gain * data._likelihood_unit
         if run.ended or is_level or run.n_iter >= SETTINGS.pauses[-1]:
             attempt.stop(Stage.SETTLED)
             if attempt.assess(data).is_sound:
@@ -61,10 +56,6 @@ def race(attempts: list[Attempt], plan: Plan, board: Leaderboard, pause: int, sa
     return attempts
 
 
-def _recent_gain(run: Run) -> float:
-    return run.trace[-1] - run.trace[max(run.n_iter - SETTINGS.gain_window, 0)]
-
-
 def has_collapsed(attempt: Attempt, plan: Plan, data: DataSummary) -> bool:
     """Say whether a component has shrunk until it is degenerate. It would seldom recover."""
     # Asking the components is dear, so it is done only for small ones, and in every other iteration.
@@ -74,7 +65,7 @@ def has_collapsed(attempt: Attempt, plan: Plan, data: DataSummary) -> bool:
 
 def is_hopeless(attempt: Attempt, board: Leaderboard, rivals: Sequence[Attempt], plan: Plan, data: DataSummary) -> bool:
     """Say whether an attempt is out of the places. Rivals that are still climbing will end no lower than they are."""
-    hope = attempt.run.trace[-1] + SETTINGS.hope * _recent_gain(attempt.run)
+    hope = attempt.hope
     climbing = [rival.run.trace[-1] for rival in rivals if rival.stage is Stage.RACING and not rival.run.failure]
     n_ahead = sum(score > hope for score in (*board.scores, *climbing))
     return n_ahead >= (1 if is_costly(plan, data) else SETTINGS.places)

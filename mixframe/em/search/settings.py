@@ -32,8 +32,19 @@ class Settings:
     """Starts in separate jobs pause at these iterations to compare results. The last ends the race, slow runs too."""
     first_leap: int = 12
     """Leaps begin early in a race, which needs a run's height and not a precise test of convergence."""
+
+    # The cost of a pass
+
+    small_table: int = 1000
+    """Up to this many rows, the calls of a pass cost more than its arithmetic."""
+    subsample_rows: int = 4000
+    """About how many rows stand in for large data."""
     costly: int = 100
-    """From this many components times columns, a pass is so dear that only the best solution is worth pursuing."""
+    """From this cost, which is that of ten plain components on ten columns, only the best solution is pursued."""
+    search_passes: int = 400
+    """For the progress bar: a search makes about this many passes, counting those that share a stack as fewer."""
+    finish_passes: int = 60
+    """For the progress bar: taking the winner to its end on all rows makes about this many."""
 
     # Rounds of moves
 
@@ -47,6 +58,8 @@ class Settings:
     """A round has this many moves divided by the cost of a pass, so that rounds take about equally long."""
     moves_per_round: tuple[int, int] = (4, 24)
     """The fewest, so that one miss does not end a search, and the most, beyond which a stack saves no more time."""
+    probe: int = 4
+    """If no start has found a second maximum, the first round has only this many moves, and may be the last."""
     real_gain: float = 0.25
     """A round that raises the best score by less has only converged further, and is idle."""
     patience: int = 3
@@ -76,19 +89,25 @@ class Settings:
     """A cut falls anywhere between these shares of the rows, since clusters differ in size."""
     few_columns_chance: float = 0.45
     """So often, neighbours are found in one or two columns, which finds a cluster that is tight in those alone."""
+    clump_rows: int = 6
+    """The first move goes to the tightest group of so many rows: few enough for a subsample to hold them."""
+    most_clump_columns: int = 12
+    """With more columns, finding every row's neighbours is dear, and distances say little."""
     restart_memory: float = 0.02
     """A restarted component keeps this share of its old rows, so that a few tied rows cannot collapse it."""
     overlap_chance: float = 0.7
     """A borrowed component mostly replaces the one that it overlaps most, which leaves the others their rows."""
 
-    # The prior
+    # The prior, and the repair of stray rows
 
-    prior_finalists: int = 3
-    """So many solutions get a first stage under the prior, because the likeliest may owe its lead to a sharp edge."""
+    most_repairs: int = 3
+    """So many degenerate fits get a first stage under the prior, since a spike hides which of them is best."""
     early_stage_iterations: int = 10
     """The first two stages only place the next one's imaginary rows, and need not converge."""
     clear_lead: float = 10.0
-    """A component of very few rows must gain this much, and one more for each parameter, which chance seldom gives."""
+    """A fit with a component of very few rows must lead a sound one by this much, which chance seldom gives."""
+    stray_share: float = 0.1
+    """A fit is repaired only if its degenerate components hold at most this share of the rows: more are no strays."""
 
     # Many fits at once
 
@@ -102,6 +121,8 @@ class Settings:
     """Among more fits, some neighbour shows what a fit can reach, so those far behind stop at a pause of the race."""
     near_lead_in_a_crowd: float = 8.0
     """The margin in such a crowd, where the wider one would let most fits go on."""
+    loose_gain: tuple[float, float] = (0.01, 1e-3)
+    """A fit that is too far behind for moves stops at this gain plus this share of its gap: its rank is known."""
 
     # Large data
 

@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import pairwise_distances_argmin
 
 from mixframe.basics.aliases import Array, Labels
+from mixframe.data.far_values import inner_range
 from mixframe.data.floors import DataSummary
 from mixframe.data.rows import Block
 from mixframe.em.e_pass import HeldRows, Problem
@@ -54,6 +55,14 @@ class Sample:
     def order(self) -> Labels:
         """An order of the rows that depends on their values alone."""
         return np.argsort(row_keys(self.points), kind="stable")
+
+    @cached_property
+    def without_far_values(self) -> DataSummary:
+        """The data's summary, with a range that a few far values do not stretch."""
+        lower, upper = inner_range(self.X, self.weights)
+        return attrs.evolve(
+            self.data, lower=np.maximum(lower, self.data.lower), upper=np.minimum(upper, self.data.upper)
+        )
 
     def problem(self, owners: Labels | None) -> Problem:
         block = attrs.evolve(self.block, weights=self.weights) if np.ndim(self.boost) else self.block
@@ -168,8 +177,8 @@ def starts_of(plan: Plan) -> list[Start]:
     if plan.owners is not None:
         within: list[Start] = [WithinClasses(start, plan.owners, i % 2 == 1) for i, start in enumerate(proposed)]
         return within[:2] if len(set(plan.owners)) == len(plan.owners) else within
-    # With one component, every partition is the same.
-    return proposed[:1] if len(plan.families) == 1 else proposed
+    # With one component, every partition is the same, and only the range of a background can differ.
+    return proposed[: 1 + plan.noise] if len(plan.families) == 1 else proposed
 
 
 def continues(plan: Plan) -> bool:
@@ -199,14 +208,16 @@ def continuation(plan: Plan, data: DataSummary) -> Mixture:
     return with_proportions(plan, tied(plan.init.weights, components, tuple(known)))
 
 
-def first_mixture(plan: Plan, groups: Array, order: Labels, sample: Sample) -> Mixture:
-    """Start the plan's families on groups of rows. If it matters which gets which, `order` deals them out."""
+def first_mixture(plan: Plan, index: int, groups: Array, order: Labels, sample: Sample) -> Mixture:
+    """Put the plan's families on the groups of a start. If it matters which gets which, `order` deals them out."""
     if plan.has_free_order and not plan.is_exchangeable:
         groups = _matched_to_components(plan, groups[order], sample)
     mixture = from_memberships(plan.families, sample.X, sample.weights, groups, sample.data, plan.by_column)
     if plan.background is not None:
+        # The starts take turns with the background's range, and the likelihood then chooses.
+        data = sample.data if index % 2 else sample.without_far_values
+        background = plan.background.initialize(sample.X, sample.weights, data)
         weights = np.append(mixture.weights * (1 - SETTINGS.noise_weight), SETTINGS.noise_weight)
-        background = plan.background.initialize(sample.X, sample.weights, sample.data)
         mixture = assemble(weights, (*mixture.components, background), mixture.known)
     return with_proportions(plan, mixture)
 

@@ -4,7 +4,7 @@ The imaginary rows depend on the fit, and EM needs them to stand still. So it ru
 they are made anew between the stages.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import partial
 
 import attrs
@@ -18,7 +18,8 @@ from mixframe.em.history import Iteration
 from mixframe.em.leaps import Leaps
 from mixframe.em.prior import Partition, Prior, rows_from_background
 from mixframe.em.run import Run
-from mixframe.em.search.attempt import Attempt, Stage, clear_lead, rank
+from mixframe.em.search.attempt import Attempt, Stage, rank
+from mixframe.em.search.cost import Work
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.pool import Search
 from mixframe.em.search.settings import SETTINGS
@@ -84,32 +85,36 @@ def _imaginary_rows(
     return Partition(mixture, sample.X, groups, sample.order, sample.data).imaginary_rows(prior, plan.by_column, strays)
 
 
-def fit_under_prior(searches: Sequence[Search], workers: Workers, problem: Problem) -> None:
-    """Give each search a winner under its prior. `problem` has all the rows."""
+def fit_under_prior(searches: Mapping[Search, Work], workers: Workers, problem: Problem) -> None:
+    """Give each search a winner under its prior. Each comes with the work of its last stage, on `problem`."""
     jobs = []
     for search in searches:
         if not search.plan.search:
             search.admit([attempt for attempt in search.starts if attempt.run.trace])
         if finalists := _finalists(search):
-            in_job = not (workers.screens or search.plan.callback)
-            jobs.append(((search, in_job), partial(_stages, finalists, search.plan.for_jobs(), in_job)))
-    for (search, in_job), staged in workers.map(jobs, 0.15 * len(searches)):
+            jobs.append((search, partial(_stages, finalists, search.final_plan(), _ends_in_job(search, workers))))
+    for search, staged in workers.map(jobs, 1.0):
         plan = search.plan
-        if not in_job:
-            staged.climb(attrs.evolve(problem, owners=plan.owners), plan.convergence, plan.max_iter, listener=plan)
+        if not _ends_in_job(search, workers):
+            staged.climb(attrs.evolve(problem, owners=plan.owners), search.convergence, plan.max_iter, listener=plan)
         for attempt in search.starts:
             attempt.screened = workers.screens and not attempt.run.failure
         search.crown(staged.attempt)
+        workers.progress(searches[search].take(1.0))
+
+
+def _ends_in_job(search: Search, workers: Workers) -> bool:
+    return not (workers.screens or search.plan.callback)
 
 
 def _finalists(search: Search) -> list[Attempt]:
-    """Return the best sound solutions, and the best degenerate one, which the prior may mend."""
+    """Return the best sound solution, and the best degenerate ones, which the prior may mend."""
     if any(not attempt.run.trace and not attempt.run.failure for attempt in search.starts):
         return search.starts  # A mixture that is continued.
     ranked = search.ranked()
     sound = search.pool or [attempt for attempt in ranked if attempt.is_sound]
     degenerate = [a for a in ranked if a.degeneracy and not (sound and a.score < sound[0].score)]
-    return sound[: SETTINGS.prior_finalists] + degenerate[: 1 if sound else SETTINGS.prior_finalists]
+    return sound[:1] + degenerate[: 1 if sound else SETTINGS.most_repairs]
 
 
 def _stages(finalists: list[Attempt], plan: Plan, to_the_end: bool, sample: Sample) -> Staged:
@@ -122,7 +127,7 @@ def _stages(finalists: list[Attempt], plan: Plan, to_the_end: bool, sample: Samp
 
         def order(origin: Attempt) -> tuple[bool, bool, float]:
             failed, degenerate, cost = rank(tried[origin].attempt)
-            return failed, degenerate, cost + (clear_lead(origin, sample.data) if origin.degeneracy else 0)
+            return failed, degenerate, cost + (SETTINGS.clear_lead * sample.data.row_weight if origin.degeneracy else 0)
 
         best = tried[min(finalists, key=order)].after_early_stage(prior, plan, sample)
     best = best.renewed(prior, plan, sample)

@@ -1,8 +1,9 @@
 """Jobs on the rows that starts are tried on: all rows, or a subsample of large data."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import attrs
 import numpy as np
@@ -14,13 +15,19 @@ from mixframe.data.rows import Block, Rows
 from mixframe.data.subsample import LARGE, Sampler
 from mixframe.data.survey import Survey
 from mixframe.em.search.attempt import Attempt
+from mixframe.em.search.cost import Work
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample
 from mixframe.mixture import Mixture
 from mixframe.protocol.stack import Looped
 
-K = TypeVar("K")
+
+class _Owner(Protocol):
+    work: Work
+
+
+K = TypeVar("K", bound=_Owner)
 T = TypeVar("T")
 
 Progress = Callable[[float], object]
@@ -80,15 +87,20 @@ class Workers:
         """Whether the jobs' rows only stand in for the data, so that a run must be finished on those."""
         return self._gathering.survey.n_rows > LARGE or self.fills_gaps
 
-    def map(self, jobs: Sequence[tuple[K, Callable[[Sample], T]]], share: float) -> Iterator[tuple[K, T]]:
-        """Run jobs that each come with a key, and yield the keys and results in order. `share` is their progress."""
+    def run(self, jobs: Sequence[Callable[[Sample], T]]) -> Iterable[T]:
+        """Run the jobs, and return their results in order."""
         if not jobs:
-            return
+            return ()
         source = self._gathering
-        calls = [partial(_on_sample, job, source.sampler, self.data, self.fills_gaps) for _, job in jobs]
-        for (key, _), result in zip(jobs, source.rows.run(calls, source.block, self.is_brief), strict=True):
-            self.progress(share / len(jobs))
-            yield key, result
+        calls = [partial(_on_sample, job, source.sampler, self.data, self.fills_gaps) for job in jobs]
+        return source.rows.run(calls, source.block, self.is_brief)
+
+    def map(self, jobs: Sequence[tuple[K, Callable[[Sample], T]]], fraction: float) -> Iterator[tuple[K, T]]:
+        """Run jobs for some searches, and yield each result with its search. They do a fraction of the work left."""
+        shares = {owner: owner.work.take(fraction) / count for owner, count in Counter(o for o, _ in jobs).items()}
+        for (owner, _), result in zip(jobs, self.run([job for _, job in jobs]), strict=True):
+            self.progress(shares[owner])
+            yield owner, result
 
     def batch_size(self, mixture: Mixture, plan: Plan) -> int:
         """Return how many such mixtures are worth stacking. It must not depend on the number of cores."""
@@ -108,15 +120,23 @@ class Workers:
     @cached_property
     def _gap_shares(self) -> Array:
         """The share of the rows that have 0, 1, 2… gaps."""
-        ((_, weights),) = self.map([(None, _weight_by_gaps)], 0)
+        (weights,) = self.run([_weight_by_gaps])
         return weights / weights.sum()
 
-    def gaps_are_dear(self, attempts: Sequence[Attempt]) -> bool:
+    def cost_of_gaps(self, attempts: Sequence[Attempt]) -> float:
+        """Return about how many times as dear a pass is for integrating the gaps out."""
         mixture = next((attempt.run.mixture for attempt in attempts if not attempt.run.failure), None)
         if mixture is None:
-            return False
-        shares = [(k, share) for k, share in enumerate(self._gap_shares.tolist()) if k and share]
-        return sum(share * mixture._n_nodes(k) for k, share in shares) > SETTINGS.dear_gaps
+            return 1.0
+        return sum(
+            share * (mixture._n_nodes(k) if k else 1) for k, share in enumerate(self._gap_shares.tolist()) if share
+        )
+
+    @property
+    def rows_for_each(self) -> float:
+        """How many rows of the data each of the jobs' rows stands for."""
+        n_rows = self._gathering.survey.n_rows
+        return n_rows / SETTINGS.subsample_rows if n_rows > LARGE else 1.0
 
 
 def _everything(block: Block) -> Block:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -65,6 +65,8 @@ class DensityComponent(Fixable, Component[DensityStats]):
     rows_mean: Array | None = attrs.field(
         default=None, converter=attrs.converters.optional(vector), kw_only=True, repr=False, eq=False
     )
+
+    _relative_cost: ClassVar[float] = 4.0
 
     @fixed_parameters.validator
     def _check_fixed_parameters(self, _: Any, names: tuple[str, ...]) -> None:

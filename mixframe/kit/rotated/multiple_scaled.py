@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -47,6 +47,8 @@ class MultipleScaled(Rotated):
     fixed : tuple of str, default ()
         The parameters that a fit leaves as they are.
     """
+
+    _relative_cost: ClassVar[float] = 4.0
 
     @staticmethod
     def parameter(*, start: float, within: tuple[float, float]) -> Any:

@@ -25,6 +25,7 @@ class FreeLaw(VarianceMeanMixture):
     Each is scaled so that W is about 1, which lets the floor on Σ mean what it does for a Gaussian.
     """
 
+    _relative_cost: ClassVar[float] = 3.0
     _origin: ClassVar[Array] = np.zeros(3)
     _directions: ClassVar[Array]
     _range: ClassVar[tuple[float, float]]

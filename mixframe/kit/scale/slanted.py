@@ -29,6 +29,7 @@ class Slanted(ScaleComponent):
     scale: Array = attrs.field(converter=scale_matrix, eq=ARRAYS_EQUAL)
     skewness: Array = attrs.field(converter=vector, eq=ARRAYS_EQUAL)
 
+    _relative_cost: ClassVar[float] = 2.0
     _vectors: ClassVar[tuple[str, ...]] = ("location", "skewness")
 
     @property
