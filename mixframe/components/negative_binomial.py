@@ -1,7 +1,7 @@
 """Independent negative binomial counts."""
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -123,6 +123,10 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
     def _bounded(self, mean: Array, dispersion: Array) -> Self:
         mean = np.maximum(mean, LEAST_MASS)
         return replace(self, mean=mean, dispersion=_in_range(dispersion, mean))
+
+    def _bounds_reached(self) -> dict[str, Any]:
+        ends = _in_range(np.array([[0], [np.inf]]), self.mean)
+        return {"dispersion": np.isclose(self.dispersion, ends, rtol=1e-6, atol=0).any(axis=0)}
 
     def marginal(self, columns: Sequence[int]) -> Self:
         return type(self)(self.mean[list(columns)], self.dispersion[list(columns)])

@@ -13,6 +13,9 @@ from mixframe.protocol.base import Component
 from mixframe.reports.columns import describe_columns
 from mixframe.reports.parameters import column_titles, name_in_factor, unshown_parts
 
+_NO_SHARE = 1e-4
+"""EM takes a share towards zero without ever reaching it."""
+
 
 def stacked_estimates(mixtures: Sequence[Mixture]) -> dict[str, Array]:
     """Return an array of shape (mixtures, components, ...) for each parameter, NaN where a component lacks it."""
@@ -30,9 +33,24 @@ def stacked_estimates(mixtures: Sequence[Mixture]) -> dict[str, Array]:
     return stacked
 
 
+def bounds_reached(component: Component[Any]) -> dict[str, Any]:
+    """Mark the estimates that rest on a bound, under the names that `stacked_estimates` gives them."""
+    if not _is_of_table(component):
+        return component._bounds_reached()
+    shares = np.array([share for levels in component._level_shares().values() for share in levels.values()])
+    marks = {"share": np.minimum(shares, 1 - shares) < _NO_SHARE}
+    for k, (part, _) in unshown_parts(component, column_titles(None, component.n_features)).items():
+        marks |= {name_in_factor(name, k): mark for name, mark in part._bounds_reached().items()}
+    return marks
+
+
+def _is_of_table(component: Component[Any]) -> bool:
+    return isinstance(component, Composite) or bool(component._level_shares())
+
+
 def _with_mean(component: Component[Any]) -> dict[str, Any]:
     """Add the mean where it is in closed form. One from samples would add their noise to its error."""
-    if isinstance(component, Composite) or component._level_shares():
+    if _is_of_table(component):
         return _of_table(component)
     estimates = component._estimates()
     if "mean" in estimates or type(component)._law_mean is Component._law_mean:

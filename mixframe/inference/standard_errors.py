@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -20,7 +20,7 @@ from mixframe.data.schema import Schema
 from mixframe.data.subsample import LARGE
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
-from mixframe.inference.estimates import stacked_estimates
+from mixframe.inference.estimates import bounds_reached, stacked_estimates
 from mixframe.inference.refits import (
     TOLERATED_FAILURES,
     UnsoundFit,
@@ -39,6 +39,17 @@ from mixframe.reports.parameters import column_titles, component_titles, entry_t
 
 _MOST_LINES = 80
 _STABLE = 0.9
+
+
+class _Record(NamedTuple):
+    component: int
+    parameter: str
+    entry: str
+    estimate: float
+    error: float
+    lower: float
+    upper: float
+    on_bound: bool
 
 
 @attrs.frozen(repr=False, eq=False, slots=False)
@@ -96,27 +107,34 @@ class Bootstrap(Report):
 
     def to_frame(self, level: float = 0.95) -> Any:
         """Return a pandas frame with each fitted number's estimate, error and interval. Needs pandas."""
-        columns = "component", "parameter", "entry", "estimate", "error", "lower", "upper"
-        return as_frame([dict(zip(columns, record, strict=True)) for record in self._records(level)])
+        records = (record._asdict() for record in self._records(level))
+        return as_frame([{key: value for key, value in own.items() if key != "on_bound"} for own in records])
 
-    def _records(self, level: float) -> Iterator[tuple[Any, ...]]:
+    def _records(self, level: float) -> Iterator[_Record]:
+        bounds = [bounds_reached(component) for component in self.mixture.components]
         errors, intervals = self.errors, self.intervals(level)
         for name, values in self._values.items():
             for g, component in enumerate(self.mixture.components):
                 was_given = g in self.mixture.known and name != "weights"
                 if was_given or np.isnan(values[0, g]).all():
                     continue
+                on_bound = np.broadcast_to(bounds[g].get(name, False), values.shape[2:])
                 for index, title in entry_titles(component, name, values[:, g], self._names).items():
-                    figures = values[0], errors[name], *intervals[name]
-                    yield g, name, title, *(float(figure[g][index]) for figure in figures)
+                    estimate, error, lower, upper = (
+                        float(figure[g][index]) for figure in (values[0], errors[name], *intervals[name])
+                    )
+                    yield _Record(g, name, title, estimate, error, lower, upper, bool(on_bound[index]))
 
     def _parts(self) -> list[str | Table]:
         titles, records = component_titles(self.mixture), list(self._records(0.95))
-        rows = [[name, titles[g], entry, *_rounded(*figures)] for g, name, entry, *figures in records[:_MOST_LINES]]
+        shown = records[:_MOST_LINES]
+        rows = [[r.parameter, titles[r.component], r.entry, *_rounded(r)] for r in shown]
         notes = [
             f"{np.sum(self.stability >= _STABLE)} of {len(self.stability)} rows keep their label in at least "
             f"{_STABLE:.0%} of the resamples."
         ]
+        if any(record.on_bound for record in shown):
+            notes.append("An estimate on a bound of its family has no standard error, and its interval is one-sided.")
         if len(records) > _MOST_LINES:
             notes.insert(0, f"{len(records) - _MOST_LINES} more numbers are in to_frame().")
         if self.failures:
@@ -130,12 +148,15 @@ class Bootstrap(Report):
         ]
 
 
-def _rounded(estimate: float, error: float, lower: float, upper: float) -> list[str]:
+def _rounded(record: _Record) -> list[str]:
     """Show the error to two digits, and the rest to the same place."""
-    if not 1e-8 < error < 1e8:
-        return [f"{estimate:.6g}", f"{error:.2g}", f"{lower:.6g}", f"{upper:.6g}"]
-    places = max(0, 1 - math.floor(math.log10(error)))
-    return [f"{value:z.{places}f}" for value in (estimate, error, lower, upper)]
+    figures = record.estimate, record.error, record.lower, record.upper
+    if 1e-8 < record.error < 1e8:
+        places = max(0, 1 - math.floor(math.log10(record.error)))
+        estimate, error, lower, upper = (f"{value:z.{places}f}" for value in figures)
+    else:
+        estimate, error, lower, upper = (f"{value:.{n}g}" for value, n in zip(figures, (6, 2, 6, 6), strict=True))
+    return [estimate, "on a bound" if record.on_bound else error, lower, upper]
 
 
 def bootstrap(

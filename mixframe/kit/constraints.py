@@ -28,6 +28,8 @@ Bounds = tuple[float, float] | None
 
 _EDGE = 1e-9
 """How near a parameter may come to a bound of its interval, as a share of the width."""
+_ON_BOUND = 1e-4
+"""Damped steps approach a bound without reaching it. A value within this share of it rests on it."""
 
 
 @attrs.frozen
@@ -77,6 +79,9 @@ class Real:
 
     def bounded(self, value: Array) -> Array:
         return value if self.within is None else np.minimum(np.maximum(value, self.within[0]), self.within[1])
+
+    def is_on_bound(self, value: Array) -> np.ndarray:
+        return np.isclose(np.asarray(value)[..., None], self.within or (), rtol=_ON_BOUND, atol=0).any(axis=-1)
 
     def is_pressed(self, value: Array, score: Array) -> np.ndarray:
         """Mark the entries that are on a bound, and that the score would take beyond it."""
@@ -134,6 +139,11 @@ class Interval(Real):
     def distance(self, value: Array, target: Array) -> Array:
         return self._to_free(target) - self._to_free(value)
 
+    def is_on_bound(self, value: Array) -> np.ndarray:
+        width = self.upper - self.lower
+        near = _ON_BOUND * (width if math.isfinite(width) else 1)
+        return super().is_on_bound(value) | (np.minimum(value - self.lower, self.upper - value) < near)
+
     def _to_free(self, value: Array) -> Array:
         if math.isfinite(width := self.upper - self.lower):
             return logit(np.clip((value - self.lower) / width, _EDGE, 1 - _EDGE))
@@ -163,6 +173,9 @@ class Simplex(Real):
     def check(self, value: Array, name: str) -> None:
         if not value.ndim or np.any(value < 0) or np.any(np.abs(value.sum(axis=-1) - 1) > 1e-6):
             raise ValueError(f"{name} must hold probabilities that sum to 1 along its last axis; got {value}.")
+
+    def is_on_bound(self, value: Array) -> np.ndarray:
+        return np.minimum(value, 1 - value) < _ON_BOUND
 
     def n_free(self, value: Array) -> int:
         return value.size - value.size // value.shape[-1]

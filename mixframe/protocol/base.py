@@ -210,6 +210,10 @@ class Component(ABC, Generic[S]):
         """Return the directions in which the component rests on the floor."""
         return []
 
+    def _bounds_reached(self) -> dict[str, Any]:
+        """Mark, for some of the names in `_estimates`, the entries that a bound of the family holds back."""
+        return {}
+
     @property
     def _creeps(self) -> bool:
         """Whether EM moves so slowly from here that a few small gains do not show convergence."""

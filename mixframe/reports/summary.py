@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mixframe.basics.aliases import Array, Labels, Names
+from mixframe.basics.aliases import Labels, Names
 from mixframe.basics.fields import constructor_arguments
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
@@ -16,6 +16,7 @@ from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.kit.scale.scale_component import ScaleComponent
 from mixframe.mixture import Mixture
 from mixframe.protocol.base import Component
+from mixframe.reports.bounds import bound_notes, floor_notes
 from mixframe.reports.columns import ColumnProfile, describe_columns
 from mixframe.reports.diagnostics import set_aside_notes
 from mixframe.reports.layout import Summary, Table
@@ -27,9 +28,6 @@ Cells: TypeAlias = dict[tuple[Any, ...], str]
 
 _MOST_COLUMNS = 30
 _MOST_LEVELS = 10
-_MOST_CONTACTS = 6
-_ON_A_VALUE = 0.05
-"""A centre within this many steps of a recorded value is on it."""
 _ABSENT = "none"
 _LARGEST_PLAIN = 1e9
 """Larger numbers are written with an exponent."""
@@ -51,9 +49,9 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
                 profiles, remarks = describe_columns(component, f"Component {title}")
                 cells |= _profile(profiles, names)
                 notes += remarks
-        notes += [] if g in mixture.known else _resting_notes(component, title, names, model.resolution_)
+        notes += [] if g in mixture.known else floor_notes(component, title, names, model.resolution_)
         clusters.append(cells)
-    notes += _without_rare_levels(mixture, clusters)
+    notes += bound_notes(mixture, titles, names) + _without_rare_levels(mixture, clusters)
     parts: list[str | Table] = [_heading(model, evidence, n_gaps), _table("component", titles, clusters)]
     parameters = [_parameters_by_part(component, names) for component in mixture.components]
     if shown := [g for g, cells in enumerate(parameters) if cells]:
@@ -111,30 +109,6 @@ def _heading(model: Any, evidence: Evidence | None, n_gaps: int) -> str:
     if best.degeneracy:
         lines.append(f"DEGENERATE: {best.degeneracy}")
     return "\n".join([*lines, *set_aside_notes(model.restarts_)])
-
-
-def _resting_notes(component: Component[Any], title: str, names: tuple[str, ...], steps: Array) -> list[str]:
-    """Say where the component is as narrow as the data's resolution allows."""
-    contacts, places, straddled = component._floor_contacts(), [], []
-    for columns, value in contacts[:_MOST_CONTACTS]:
-        listed, step = ", ".join(names[j] for j in columns), steps[columns[0]]
-        if value is None:
-            places.append(f"a fixed combination of {listed}")
-        elif abs(float(text := _to_the_step(value, step)) - value) > _ON_A_VALUE * step > 0:
-            straddled.append(listed)  # Its centre lies between recorded values, so its rows have several.
-        else:
-            places.append(f"{listed} = {text}")
-    more = f" and {len(contacts) - _MOST_CONTACTS} more" if len(contacts) > _MOST_CONTACTS else ""
-    notes = [f"Component {title} sits on {'; '.join(places)}{more}, as narrow as the resolution allows."] * bool(places)
-    if straddled:
-        notes.append(f"Component {title} is as narrow in {', '.join(straddled)} as the resolution allows.")
-    return notes
-
-
-def _to_the_step(value: float, step: float) -> str:
-    decimals = math.ceil(-math.log10(step) - 1e-6) if 0 < step < math.inf else 12
-    on_lattice = math.isclose(step, 10.0**-decimals, rel_tol=1e-6)
-    return f"{round(value, decimals + (not on_lattice)) + 0.0:.15g}"
 
 
 def _table(corner: str, titles: Sequence[str], columns: list[Cells]) -> Table:

@@ -169,10 +169,19 @@ class MSSAL(Rotated):
     def _adapt_keeping_options(self, data: DataSummary) -> Self:
         return replace(super()._adapt_keeping_options(data), _softens=scoring_solver.needs_softening(data))
 
+    @property
+    def _most_skewness(self) -> Array:
+        """The |α| at which one tail of an axis is `max_ratio` times the other."""
+        return (self.max_ratio - 1) * np.sqrt(self.scales / (2 * self.max_ratio))
+
+    def _bounds_reached(self) -> dict[str, Any]:
+        is_bounded = self.solver == "scoring" and self.max_ratio > 1
+        return {"skewness": np.abs(self.skewness) > (1 - 1e-6) * self._most_skewness} if is_bounded else {}
+
     def _admissible(self) -> Self:
         scales, skewness = self.scales, self.skewness
         if self.solver == "scoring":
-            limit = (self.max_ratio - 1) * np.sqrt(scales / (2 * self.max_ratio)) * (1 + 1e-12)
+            limit = self._most_skewness * (1 + 1e-12)
             skewness = np.minimum(np.maximum(skewness, -limit), limit)
         stretch = np.maximum(least_gamma(self._frame, self._floor_variances) / _gamma(scales, skewness), 1.0)
         return replace(self, scales=scales * stretch**2, skewness=skewness * stretch)

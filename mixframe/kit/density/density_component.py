@@ -257,6 +257,9 @@ class DensityComponent(Fixable, Component[DensityStats]):
     def _estimates(self) -> dict[str, Array]:
         return {name: value for name, (_, value) in self._free_parameters.items()}
 
+    def _bounds_reached(self) -> dict[str, Any]:
+        return {name: constraint.is_on_bound(value) for name, (constraint, value) in self._free_parameters.items()}
+
     def _aligned_to(self, reference: Self) -> Self:
         X, aligned = (
             np.concatenate([self._rows_around(size * self._surroundings.floor.spread) for size in (1, 0.01)]),

@@ -98,6 +98,9 @@ class MultipleScaled(Rotated):
     def _free(self) -> dict[str, Real]:
         return {name: own for name, own in law_constraints(type(self)).items() if name not in self.fixed}
 
+    def _bounds_reached(self) -> dict[str, Any]:
+        return {name: constraint.is_on_bound(getattr(self, name)) for name, constraint in self._free.items()}
+
     @property
     def n_parameters(self) -> int:
         return (len(self._fixable()) - len(self.fixed)) * self.n_features + self._n_angles

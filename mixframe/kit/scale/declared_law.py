@@ -50,6 +50,10 @@ class DeclaredLaw(ScaleComponent):
         new = super().adapt(data, **options)
         return replace(new, **{name: float(value) for name, value in new._allowed_law(new._law).items()})
 
+    def _bounds_reached(self) -> dict[str, Any]:
+        free = {name: own for name, own in law_constraints(type(self)).items() if not self._is_fixed(name)}
+        return super()._bounds_reached() | {name: own.is_on_bound(getattr(self, name)) for name, own in free.items()}
+
     def _allowed_law(self, proposed: dict[str, Array]) -> dict[str, Array]:
         """Bring proposed values within their bounds, and leave the fixed parameters as they are."""
         constraints = law_constraints(type(self))

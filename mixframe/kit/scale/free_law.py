@@ -47,6 +47,11 @@ class FreeLaw(VarianceMeanMixture):
     def _allowed(self, coordinates: Array) -> dict[str, Array]:
         return self._law_fields(np.minimum(np.maximum(coordinates, self._least()), self._range[1]))
 
+    def _bounds_reached(self) -> dict[str, Any]:
+        now = self._coordinates()
+        is_held = np.any(np.minimum(now / self._least(), self._range[1] / now) < 1 + _AT_BOUND)
+        return super()._bounds_reached() | dict.fromkeys(self._law_fields(now), is_held)
+
     def mixing_law(self) -> gig.GIG:
         return gig.GIG(*(self._origin + self._coordinates() @ self._directions).tolist())
 

@@ -18,6 +18,8 @@ from mixframe.protocol.leading_axes import choose
 MAX_SLANT = 100.0
 
 _TOLERANCE = 1e-9
+_NEAR_BOUND = 0.02
+"""A fit creeps towards the bound, and may stop with this much slack."""
 _MOST_TRIALS = 12
 
 
@@ -44,6 +46,9 @@ class Slanted(ScaleComponent):
     def _slack(self) -> Array:
         """The squared bound over the squared slant, less one: negative beyond the bound."""
         return np.square(self._slant_bound) / np.maximum(self._squared_slant, 1e-100) - 1
+
+    def _bounds_reached(self) -> dict[str, Any]:
+        return super()._bounds_reached() | {"skewness": self._stack([[self]])._slack.item() < _NEAR_BOUND}
 
     def _within_bound(self) -> Self:
         """Shorten α to the bound."""
