@@ -4,8 +4,8 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint bench paper docs
 
-demo: $(VENV)/.base
-	$(BIN)/python examples/compare_families.py
+demo: $(VENV)/.pandas
+	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n auto
@@ -18,7 +18,7 @@ lint: $(VENV)/.with-lint
 bench: $(VENV)/.base
 	$(BIN)/python -m benchmarks
 
-paper: $(VENV)/.base
+paper: $(VENV)/.pandas
 	$(BIN)/python -m examples.paper
 
 docs: $(VENV)/.with-docs
@@ -27,6 +27,10 @@ docs: $(VENV)/.with-docs
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.pandas: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet pandas
 	touch $@
 
 $(VENV)/.with-%: $(VENV)/.base

@@ -6,6 +6,7 @@ nav:
   - index.md
   - getting-started.md
   - auto.md
+  - tables.md
   - families.md
   - comparing.md
   - plots.md

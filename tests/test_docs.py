@@ -13,11 +13,12 @@ import pytest
 import mixframe as mf
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted((ROOT / "docs").glob("*.md"))
 SNIPPET = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 DECIMAL = re.compile(r"(\d+\.\d+)")
-FOUND = re.compile(r" +\d+/\d+$", re.MULTILINE)
-"""How often a search finds its maximum depends on the processor's rounding."""
+SEARCH = re.compile(r"\b\d+/\d+\b|after \d+ iterations.*|found by \d+ of.*")
+"""The course of a search depends on the processor's rounding."""
+PRINT_WARNINGS = "import warnings; warnings.showwarning = lambda text, kind, *_: print(f'{kind.__name__}: {text}')"
 
 
 def snippets(page):
@@ -26,12 +27,18 @@ def snippets(page):
 
 
 def shows(printed, shown):
-    """Look for the shown text. Rounding differs between processors, so a decimal may be off by 2 in its last digit."""
-    printed, shown = (FOUND.sub(" k/n", text) for text in (printed, shown))
-    found = re.search(DECIMAL.pattern.join(map(re.escape, DECIMAL.split(shown)[::2])), printed)
-    return found and all(
-        float(ours) == pytest.approx(float(theirs), abs=2.01 * 10.0 ** -len(theirs.partition(".")[2]))
-        for ours, theirs in zip(found.groups(), DECIMAL.findall(shown), strict=True)
+    """Look for the shown text, in which "..." stands for anything and lines may be wrapped.
+
+    Rounding differs between processors, so a decimal may be off by 2 in its last digit.
+    """
+    printed, shown = (" ".join(SEARCH.sub("search", text).split()) for text in (printed, shown))
+    pattern = DECIMAL.pattern.join(map(re.escape, DECIMAL.split(shown)[::2])).replace(re.escape("..."), ".*?")
+    return any(
+        all(
+            float(ours) == pytest.approx(float(theirs), abs=2.01 * 10.0 ** -len(theirs.partition(".")[2]))
+            for ours, theirs in zip(found.groups(), DECIMAL.findall(shown), strict=True)
+        )
+        for found in re.finditer(pattern, printed)
     )
 
 
@@ -45,12 +52,21 @@ def run(*arguments, folder, **environment):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if snippets(page)], ids=lambda page: page.name)
-def test_snippets_run_without_warnings_and_print_what_is_shown(page, tmp_path):
+def test_snippets_print_what_is_shown_and_give_no_other_warning(page, tmp_path):
     codes, outputs = zip(*snippets(page), strict=True)
-    done = run("-c", "\n".join(codes), folder=tmp_path)
-    assert all(shows(done.stdout, output) for output in outputs), done.stdout
+    done = run("-c", "\n".join([PRINT_WARNINGS, *codes]), folder=tmp_path)
+    assert [output for output in outputs if not shows(done.stdout, output)] == [], done.stdout
+    assert done.stdout.count("Warning") == "".join(outputs).count("Warning"), done.stdout
     assert "Warning" not in done.stderr
     assert "Error" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_right"),
+    [("a 1.51\n...\nc", True), ("a 1.55", False), ("c\n...\na", False), ("b 3", False), ("b  2\n  c", True)],
+)
+def test_shown_output_may_be_cut_and_wrapped_but_not_wrong(shown, is_right):
+    assert shows("a 1.50\nb 2 c", shown) == is_right
 
 
 @pytest.mark.parametrize("name", ["logistic", "normal_inverse_gaussian", "spherical_gaussian"])
@@ -79,10 +95,9 @@ def test_the_reference_lists_exactly_the_public_names():
     assert set(re.findall(r"::: mixframe\.(\S+)", (ROOT / "docs" / "reference.md").read_text("utf-8"))) == public
 
 
-def test_the_demo(tmp_path):
-    done = run(ROOT / "examples" / "compare_families.py", folder=tmp_path)
-    assert "mssal: 2 clusters" in done.stdout
-    assert (tmp_path / "banknotes.png").read_bytes().startswith(b"\x89PNG")
+def test_the_demo_is_the_snippet_of_the_readme():
+    ((code, _),) = snippets(ROOT / "README.md")
+    assert code in (ROOT / "examples" / "demo.py").read_text("utf-8")
 
 
 def test_the_paper_in_quick_mode(tmp_path):
@@ -96,12 +111,14 @@ def test_heavy_libraries_load_on_first_use(tmp_path):
     assert run("-c", code, folder=tmp_path).stdout == "set()\n"
 
 
-def test_the_wheel_runs_the_first_snippet_outside_the_checkout(tmp_path):
+def test_the_wheel_runs_the_demo_outside_the_checkout_as_the_readme_shows(tmp_path):
     run("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, folder=ROOT)
     (wheel,) = tmp_path.glob("*-py3-none-any.whl")
     run("-m", "zipfile", "--extract", wheel, tmp_path / "site", folder=tmp_path)
-    code, output = snippets(ROOT / "README.md")[0]
+    code, output = (ROOT / "examples" / "demo.py").read_text("utf-8"), snippets(ROOT / "README.md")[0][1]
     done = run("-c", f"{code}\nprint(mf.__file__)", folder=tmp_path, PYTHONPATH=str(tmp_path / "site"))
-    assert shows(done.stdout, output)
+    assert shows(done.stdout, output), done.stdout
+    assert "Warning" not in done.stderr
+    assert (tmp_path / "penguins.png").read_bytes().startswith(b"\x89PNG")
     assert str(tmp_path / "site") in done.stdout
     assert (tmp_path / "site" / "mixframe" / "py.typed").exists()

@@ -17,13 +17,32 @@ SHAPES = {
 }
 
 
+def penguin_pictures(settings):
+    """Draw what the snippets of the README, Getting started and the page on tables draw."""
+    everything = mf.datasets.load_penguins().to_frame(everything=True)
+    penguins = mf.datasets.load_penguins().to_frame()
+
+    two = penguins[["bill_length", "flipper_length"]]
+    model = mf.MixtureModel("gaussian", 3, **settings.options(10)).fit(two)
+    settings.save(mf.plotting.contours(model, two).figure, "penguins-two-columns")
+
+    limits = {"n_components": 2, "families": "gaussian"} if settings.quick else {}
+    model = mf.AutoMixture(**limits, random_state=0).fit(penguins)
+    settings.save(mf.plotting.contours(model, penguins, ("flipper_length", "delta_13C")).figure, "penguins")
+    settings.save(mf.plotting.pairs(model, penguins, ["bill_length", "flipper_length", "delta_13C"]), "penguins-pairs")
+
+    birds = everything[["bill_length", "flipper_length", "body_mass", "island", "sex"]]
+    model = mf.MixtureModel(mf.Columns("gaussian"), 3, **settings.options(10)).fit(birds)
+    settings.save(mf.plotting.profiles(model), "penguins-profiles")
+
+
 def run(settings):
+    penguin_pictures(settings)
     for name, component in SHAPES.items():
         figure = Figure(figsize=(5, 3), layout="constrained")
         mf.plotting.contours(component, component.sample(400, 0), ax=figure.subplots())
         settings.save(figure, f"family-{name}")
 
-    # The README's picture, from the data of its first snippet.
     kite = mf.MSSAL([0, 0], [[0.8, -0.6], [0.6, 0.8]], [1, 0.4], [-1.5, 0.6])
     X = mf.Mixture([0.6, 0.4], [kite, mf.MSSAL([4, -1], np.eye(2), [0.6, 0.6], [1.5, 1])]).sample(1000, 0)
     result = mf.compare(X, ["gaussian", "sal", "mssal"], 2, **settings.options(10))
