@@ -21,4 +21,4 @@ def test_an_adapted_model_opens_with_its_background_and_refits_to_the_same_maxim
 def test_a_repaired_model_opens_and_names_its_stray_row():
     model = mf.load(FIXTURES / "repaired.json")
     assert model.score_samples(np.r_[X, [[-999, -999]]]).sum() == pytest.approx(model.log_likelihood_)
-    assert "row 272" in model.summary()
+    assert "Row 272 lies apart" in model.summary()
