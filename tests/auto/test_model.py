@@ -135,7 +135,7 @@ def test_logarithms_are_kept_only_if_they_help():
 )
 def test_large_data_are_chosen_on_an_excerpt_and_fitted_whole(hold, monkeypatch):
     monkeypatch.setattr(auto_model, "_EXCERPT", 80)
-    model = quick([2]).fit(hold(TABLE))
+    model = quick([1, 2]).fit(hold(TABLE))
     assert [use.role for use in model.columns_.values()].count("left out") == 2
     assert len(model.comparison_.best.labels_) == 80 and "on 80 of the rows" in model.summary()
     assert ari(CLASSES, np.asarray(model.labels_)) > 0.95

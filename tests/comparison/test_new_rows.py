@@ -56,6 +56,22 @@ def test_a_clear_lead_is_not_called_close():
     assert (result.candidates[0].family, result.notes) == ("mssal", ())
 
 
+@pytest.mark.filterwarnings("ignore::mixframe.FitWarning")
+def test_the_note_on_the_prior_foretells_what_a_comparison_with_it_does():
+    said, overturned = [], []
+    for seed in range(8):
+        X = np.random.default_rng(seed).normal(size=(100, 8))
+        plain, guarded = (
+            mf.compare(X, ["gaussian", "skew-normal"], 1, prior=prior, random_state=0) for prior in (None, "auto")
+        )
+        first, second = guarded
+        if second.score - first.score > 3 or first.family == plain.candidates[0].family:  # Near ties may go either way.
+            said.append(any("With a prior, gaussian with G = 1 would win" in note for note in plain.notes))
+            overturned.append(first.family != plain.candidates[0].family)
+    assert said == overturned
+    assert set(said) == {True, False}
+
+
 def test_the_winner_and_its_rivals_are_searched_even_if_they_seemed_behind(monkeypatch):
     X = blobs(gap=3.5)[0]
     monkeypatch.setattr(rounds, "contenders", lambda searches, penalty: [] if penalty else searches)

@@ -43,8 +43,8 @@ def test_a_stack_gives_each_component_its_own_density_and_sums(axes, softens, n)
 
 def test_the_floor_of_a_coarse_column_holds_beside_a_fine_one():
     rng = np.random.default_rng(0)
-    X = np.c_[rng.laplace(size=200), rng.random(200) < 0.1]
-    start = mf.Mixture([1], [mf.MSSAL([0, 0], np.eye(2), [2, 2], [0, 0], axes="columns")])
+    X = np.c_[rng.laplace(size=200), 1 + (rng.random(200) < 0.1)]
+    start = mf.Mixture([1], [mf.MSSAL([0, 1], np.eye(2), [2, 2], [0, 0], axes="columns")])
     family = mf.Family("mssal", axes="columns")
     (c,) = mf.MixtureModel(family, init=start, resolution=[1e-6, 1], convergence=None, max_iter=20).fit(X).components_
     assert_allclose(np.sqrt(c.skewness**2 + 2 * c.scales)[1], 1)
