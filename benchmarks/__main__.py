@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import iterations, missing, scaling, tables, whole_fits
+from benchmarks import held_out, iterations, missing, scaling, tables, whole_fits
 
 
 def main() -> None:
@@ -18,8 +18,11 @@ def main() -> None:
         "cost": lambda repeats: iterations.paper_cost(repeats, arguments.csv),
         "fit": whole_fits.default_fit,
         "fits": whole_fits.smaller_fits,
+        "families": whole_fits.every_family,
         "mclust": whole_fits.standard_call,
         "compare": whole_fits.parallel_comparison,
+        "winners": lambda _: held_out.winners(arguments.tables),
+        "auto": lambda _: held_out.automatic(arguments.tables),
         "gaps": missing.gaps,
         "product": tables.product,
         "classes": tables.latent_classes,
@@ -30,6 +33,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(benchmarks)}")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--csv", type=Path, help="numeric data with a header line, for the cost experiment")
+    parser.add_argument("--tables", type=Path, help="a folder of such files, for the scores on new rows")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(benchmarks):
         parser.error(f"unknown benchmark: {', '.join(sorted(unknown))}")

@@ -12,6 +12,7 @@ from sklearn.mixture import GaussianMixture
 import mixframe as mf
 
 CORES = 2
+MISSING = 0.1
 
 
 def clusters(n: int, p: int, n_components: int, gap: float = 4.0) -> np.ndarray:
@@ -22,6 +23,10 @@ def clusters(n: int, p: int, n_components: int, gap: float = 4.0) -> np.ndarray:
         factor = rng.standard_normal((p, 3 * p))
         components.append(mf.Gaussian(rng.standard_normal(p) * gap / np.sqrt(2 * p), factor @ factor.T / (3 * p)))
     return mf.Mixture(np.full(n_components, 1 / n_components), components).sample(n, rng)
+
+
+def with_gaps(X: np.ndarray) -> np.ndarray:
+    return np.where(np.random.default_rng(1).random(X.shape) < MISSING, np.nan, X)
 
 
 def seconds(call: Callable[[], object]) -> float:

@@ -1,21 +1,15 @@
 """What missing values cost: an iteration with a tenth of the values missing, against one on complete data."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import mixframe as mf
-from benchmarks.measure import alternate, clusters, our_fit, partition, per_iteration, print_table, seconds
+from benchmarks.measure import MISSING, alternate, clusters, our_fit, partition, per_iteration, print_table, with_gaps
 
 SHAPE = (100_000, 10, 5)
 EXACT = ("gaussian", mf.Family("gaussian", structure="VVI"), "t", "sal", "skew-normal", "skew-t")
-MISSING = 0.1
-
-
-def _with_gaps(X: np.ndarray) -> np.ndarray:
-    return np.where(np.random.default_rng(1).random(X.shape) < MISSING, np.nan, X)
 
 
 class _Integrated(mf.SkewT):
@@ -62,7 +56,7 @@ def _accuracy() -> None:
 def gaps(repeats: int) -> None:
     _accuracy()
     complete = clusters(*SHAPE)
-    start, tables = partition(complete, SHAPE[2]), {"complete": complete, "gaps": _with_gaps(complete)}
+    start, tables = partition(complete, SHAPE[2]), {"complete": complete, "gaps": with_gaps(complete)}
     rows = []
     for family in (*EXACT, "mssal"):
         measures = {
@@ -74,11 +68,3 @@ def gaps(repeats: int) -> None:
         rows.append([str(family), *cells, f"{times['gaps'] / times['complete']:.1f}"])
     header = ["Family", "Complete", f"{MISSING:.0%} missing", "Ratio"]
     print_table(f"One iteration at {SHAPE}", header, rows)
-
-    small, rows = clusters(300, 6, 3), []
-    for family in ("gaussian", "skew-t", "mssal"):
-        fit = mf.MixtureModel(family, 3, random_state=0, progress=False).fit
-        measures = {"complete": partial(fit, small), "gaps": partial(fit, _with_gaps(small))}
-        times = alternate({name: partial(seconds, call) for name, call in measures.items()}, repeats)
-        rows.append([family, *(f"{t:.1f} s" for t in times.values()), f"{times['gaps'] / times['complete']:.1f}"])
-    print_table("A default fit at (300, 6, 3)", header, rows)

@@ -11,7 +11,9 @@ from sklearn.preprocessing import scale
 from threadpoolctl import threadpool_limits
 
 import mixframe as mf
-from benchmarks.measure import CORES, alternate, clusters, print_table, seconds
+from benchmarks.measure import CORES, MISSING, alternate, clusters, print_table, seconds, with_gaps
+from examples.logistic import SkewLogistic
+from mixframe.family import CONTINUOUS
 
 
 def default_fit(repeats: int) -> None:
@@ -55,6 +57,25 @@ def smaller_fits(repeats: int) -> None:
         rows.append([str((*X.shape, size)), structure, *cells])
     header = ["(n, p, G)", "Structure", "scikit-learn", "mixframe", "Ratio of times", "Gain in log L"]
     print_table("A default Gaussian fit on one core, beside scikit-learn's with 10 starts", header, rows)
+
+
+def every_family(repeats: int) -> None:
+    complete = scale(mf.datasets.load_banknotes().data)
+    tables = {"complete": complete, "gaps": with_gaps(complete)}
+    peer, rows = GaussianMixture(3, n_init=10, random_state=0), []
+    for family in (*CONTINUOUS, SkewLogistic):
+        fit = mf.MixtureModel(family, 3, random_state=0, progress=False).fit
+        calls = {name: partial(fit, X) for name, X in tables.items()}
+        calls["one start"] = partial(mf.MixtureModel(family, 3, n_init=1, random_state=0, progress=False).fit, complete)
+        calls["prior"] = partial(mf.MixtureModel(family, 3, prior="auto", random_state=0, progress=False).fit, complete)
+        calls["peer"] = partial(peer.fit, complete)
+        with threadpool_limits(1):
+            times = alternate({name: partial(seconds, call) for name, call in calls.items()}, repeats)
+        cells = [f"{times[name]:.2f} s, {times[name] / times['peer']:.1f}" for name in tables]
+        ratios = [times["complete"] / times["one start"], times["prior"] / times["complete"]]
+        rows.append([getattr(family, "__name__", family), *cells, *(f"{ratio:.1f}" for ratio in ratios)])
+    header = ["Family", "Complete", f"{MISSING:.0%} missing", "Default / one start", "With the prior / without"]
+    print_table("A default fit of the banknotes with G = 3, and its ratio to scikit-learn's Gaussian", header, rows)
 
 
 _MCLUST = """
