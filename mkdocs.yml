@@ -9,6 +9,7 @@ nav:
   - tables.md
   - families.md
   - comparing.md
+  - clusters.md
   - plots.md
   - data.md
   - labels-and-weights.md
