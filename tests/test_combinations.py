@@ -169,9 +169,15 @@ def check(case, container, folder):
     assert model.log_likelihood_ == pytest.approx(scores @ case.weights, rel=1e-9)
     assert_allclose(np.sort(np.asarray(model.score_samples(X))), np.sort(scores), rtol=1e-9, atol=1e-12)
 
-    # A weight of 2 is the row twice, and the container changes nothing.
+    # A weight of 2 is the row twice, and the container changes nothing, up to rounding. Numerical derivatives magnify
+    # that where two parameters can stand in for each other, so the same rows in reverse show how large it is.
     twice = case.repeated()
-    assert_allclose(case.fit(twice.frame, None, twice.labels).score_samples(case.frame), scores, rtol=1e-5, atol=1e-5)
+    forward, backward = (
+        case.fit(twice.frame[::step], None, twice.labels[::step]).score_samples(case.frame) for step in (1, -1)
+    )
+    rounding = np.abs(forward - backward).max()
+    assert rounding < 0.01
+    assert_allclose(forward, scores, rtol=1e-5, atol=1e-5 + 10 * rounding)
 
     # A saved model predicts the same.
     mf.save(model, folder / "model.json")
