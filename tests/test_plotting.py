@@ -231,6 +231,7 @@ def test_a_large_comparison_shows_its_leaders():
     assert len(ax.lines) == 15
     assert ax.get_ylim()[0] < result.candidates[0].score < ax.get_ylim()[1] < result.candidates[-1].score
 
-    assert "And 32 more (32 ok)" in str(result)
-    assert [shown._repr_html_().count("<tr>") for shown in (result, result.summary(), result.summary(3))] == [11, 43, 4]
+    # With one component, the 14 structures are three models.
+    assert "And 21 more (21 ok)" in str(result)
+    assert [shown._repr_html_().count("<tr>") for shown in (result, result.summary(), result.summary(3))] == [11, 32, 4]
     assert "more" not in result.summary()

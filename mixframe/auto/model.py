@@ -43,7 +43,8 @@ def _forwarded(method: Callable[..., Any]) -> Callable[..., Any]:
 def _forwarded_with_rows(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def of_best(self: "AutoMixture", X: Any, *arguments: Any, **options: Any) -> Any:
-        best, shape = chosen_model(self), getattr(X, "shape", ())
+        best = chosen_model(self)
+        shape: tuple[int, ...] = getattr(X, "shape", ())
         if not column_names(X) and len(shape) == 2 and shape[1] not in (self.n_features_in_, best.n_features_in_):
             raise ValueError(
                 f"X has {shape[1]} features, but AutoMixture is expecting {self.n_features_in_} features as input."

@@ -81,7 +81,8 @@ class Real:
         return value if self.within is None else np.minimum(np.maximum(value, self.within[0]), self.within[1])
 
     def is_on_bound(self, value: Array) -> np.ndarray:
-        return np.isclose(np.asarray(value)[..., None], self.within or (), rtol=_ON_BOUND, atol=0).any(axis=-1)
+        on_each = np.isclose(np.asarray(value)[..., None], self.within or (), rtol=_ON_BOUND, atol=0)
+        return np.asarray(on_each.any(axis=-1))
 
     def is_pressed(self, value: Array, score: Array) -> np.ndarray:
         """Mark the entries that are on a bound, and that the score would take beyond it."""
