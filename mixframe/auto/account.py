@@ -83,7 +83,7 @@ def _finalists(final: Final, total_weight: float) -> list[str | Table]:
     rows = [[family, str(size), f"{behind:.1f}", f"{error:.1f}"] for family, size, behind, error in final.finalists]
     rows[0][2:] = "chosen", ""
     return [
-        f"Of {final.n_fits} fits{where}, these led by BIC, and were ranked by their deviance on held-out rows:",
+        f"Of {final.n_fits} fits{where}, these had the lowest deviance on held-out rows:",
         Table(["family of the numbers", "clusters", "behind", "±"], rows, "<>>>"),
         *(textwrap.fill(note, _WIDTH) for note in final.notes),
     ]

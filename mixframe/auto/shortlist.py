@@ -58,7 +58,7 @@ def _score(entry: Entry, criterion: str) -> float:
     return CRITERIA[criterion](entry.model._evidence) if entry.candidate._is_sound else math.inf
 
 
-def in_the_running(contenders: Sequence[Contender], total_weight: float, hopeful: bool) -> list[Contender]:
+def in_the_running(contenders: Sequence[Contender], total_weight: float) -> list[Contender]:
     """Return those near the lead, best first. BIC asks more of a rich family than new rows do, so AIC3 counts too."""
     leaders = {name: min(contender.score(name) for contender in contenders) for name in ("bic", "aic3")}
 
@@ -68,7 +68,7 @@ def in_the_running(contenders: Sequence[Contender], total_weight: float, hopeful
         return min(contender.score(name) - lead for name, lead in leaders.items())
 
     margin = _MARGIN + _MARGIN_PER_ROW * total_weight
-    near = [c for c in contenders if behind(c) < margin + (_HOPE * c.gain if hopeful else 0)]
+    near = [c for c in contenders if behind(c) < margin + _HOPE * c.gain]
     return sorted(near, key=behind)
 
 

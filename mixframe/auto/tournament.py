@@ -11,7 +11,7 @@ from mixframe.auto.choosing import Choices
 from mixframe.auto.shortlist import Contender, followers, given_contenders, in_the_running, scouts
 from mixframe.basics.arguments import seed_entropy
 from mixframe.comparison.coinciding import simplest_form
-from mixframe.comparison.contest import Contest, Entry
+from mixframe.comparison.contest import SHARE_OF_A_FOLD, Contest, Entry
 from mixframe.comparison.grid import with_notes
 from mixframe.comparison.result import Comparison
 from mixframe.data.rows import Rows
@@ -26,12 +26,13 @@ _THOROUGH: dict[str, Any] = {"n_init": 5}
 _FIRST_SIZES = 3
 _FAR_LOOKERS = 2
 """So many leading Gaussians try much larger sizes before the climb ends."""
-_FINALISTS = 5
+_FINALISTS = 3
 _FOLDS = 5
-_THOROUGH_COST = 8
-"""A finalist's search and folds take about as long as so many quick fits."""
+_THOROUGH_COST = 6
+"""A whole search takes about as long as so many quick fits."""
 _FITS_OF_A_FAMILY = 4
 """About so many sizes of a family are tried in the end."""
+_SEARCHES_OF_A_FINALIST = 2.5
 
 
 @attrs.define(eq=False)
@@ -47,6 +48,8 @@ class Tournament:
     bar: Any
     contest: Contest = attrs.field(init=False)
     _forms: list[tuple[Any, int, Entry]] = attrs.field(init=False, factory=list)
+    _closing: int = attrs.field(init=False)
+    """The expected work after the rounds, in quick fits. A fold counts as one."""
 
     def run(self, families: Any) -> tuple[Comparison, list[str], str | None]:
         """Return the ranking, what to warn of, and why the winner did not converge."""
@@ -56,7 +59,9 @@ class Tournament:
             first = [Contender("independent columns", first[0].base)]
         self.contest = self._contest([], self._open(first[0].base))
         later = followers(p, _has_gaps(self.contest.rows, self.choices)) if p and families is None else []
-        self.bar.total = _FITS_OF_A_FAMILY * len(first + later) + _THOROUGH_COST * min(len(first + later), _FINALISTS)
+        self._closing = _FOLDS * len(first + later)
+        self._closing += round(_THOROUGH_COST * _SEARCHES_OF_A_FINALIST * min(len(first + later), _FINALISTS))
+        self.bar.total = _FITS_OF_A_FAMILY * len(first + later) + self._closing
 
         self._try_without_logs(first[0])
         self._climb(first, first, self.sizes[:_FIRST_SIZES], ahead=2)
@@ -68,8 +73,8 @@ class Tournament:
     def _open(self, base: Family) -> Rows:
         return open_with_start([self.choices.family(base)], self.X, "auto", None, self.sample_weight, self.n_jobs)[0]
 
-    def _contest(self, entries: list[Entry], rows: Rows) -> Contest:
-        return Contest(entries, rows, "auto", seed_entropy(self.seed), self.bar, _bic, "bic")
+    def _contest(self, entries: list[Entry], rows: Rows, bar: "_Weighted | None" = None) -> Contest:
+        return Contest(entries, rows, "auto", seed_entropy(self.seed), bar or self.bar, _bic, "bic")
 
     def _entry(self, label: str, family: Family, size: int, options: dict[str, Any]) -> Entry:
         model = MixtureModel(family, size, prior="auto", n_jobs=self.n_jobs, random_state=self.seed, **options)
@@ -95,7 +100,7 @@ class Tournament:
         wanted = {contender: list(sizes) for contender in climbers}
         while any(wanted.values()):
             self._round(wanted)
-            running = in_the_running(field, self.contest.found.data.total_weight, hopeful=True)
+            running = in_the_running(field, self.contest.found.data.total_weight)
             wanted = {c: c.next_sizes(self.sizes, ahead) for c in climbers if c in running}
             if not any(wanted.values()) and climbers is field:
                 wanted = {c: c.far_sizes(self.sizes) for c in running[:_FAR_LOOKERS]}
@@ -105,7 +110,7 @@ class Tournament:
         for contender, sizes in wanted.items():
             contender.fits |= {size: self._shared_entry(contender, size) for size in sizes}
         new = [entry for _, _, entry in self._forms[known:]]
-        self.bar.total = max(self.bar.total, self.bar.n + len(new) + _THOROUGH_COST * _FINALISTS)
+        self.bar.total = max(self.bar.total, self.bar.n + len(new) + self._closing)
         done = self.bar.n + len(new)
         self.contest.add(new)
         self.bar.update(max(done - self.bar.n, 0))  # A fit that ends early does not report the rest of its share.
@@ -122,17 +127,47 @@ class Tournament:
         self._forms.append((form, size, entry))
         return entry
 
+    def _finalists(self, contenders: list[Contender]) -> list[Contender]:
+        """Take each family at its best size, and keep those that do best on held-out rows.
+
+        BIC cannot make this cut: it would often leave only families whose sharp edges fit the rows that they saw.
+        """
+        leaders: dict[Entry, Contender] = {}
+        for contender in contenders:
+            leaders.setdefault(contender.fits[contender.best_size], contender)
+        if len(leaders) <= _FINALISTS:
+            return list(leaders.values())
+        heat = self._contest(list(leaders), self.contest.rows, _Weighted(self.bar, 1 / SHARE_OF_A_FOLD))
+        heat.found = self.contest.found
+        ranked = heat.validated_ranking(min(_FOLDS, heat.found.n_rows))
+        return [leaders[heat.entry_of(candidate)] for candidate in ranked[:_FINALISTS]]
+
+    def _search(self, finalists: list[Contender]) -> Contest:
+        """Search each finalist at its best size, and at the next while BIC gains. Quick fits underrate larger ones."""
+        final = self._contest([], self.contest.rows, _Weighted(self.bar, _THOROUGH_COST))
+        wanted = {Contender(c.label, c.base): c.best_size for c in finalists}
+        field = list(wanted)
+        while wanted:
+            self.bar.total = max(self.bar.total, self.bar.n + _THOROUGH_COST * len(wanted))
+            before = {c: c.score() for c in wanted}
+            for c, size in wanted.items():
+                c.fits[size] = self._entry(c.label, self.choices.family(c.base), size, _THOROUGH)
+            final.add([c.fits[size] for c, size in wanted.items()])
+            for c, earlier in before.items():
+                c.gain = earlier - c.score()
+            running = in_the_running(field, final.found.data.total_weight)
+            rising = [c for c, size in wanted.items() if c in running and c.best_size == size < self.sizes[-1]]
+            wanted = {c: self.sizes[self.sizes.index(c.best_size) + 1] for c in rising}
+        return final
+
     def _final(self, contenders: list[Contender]) -> tuple[Comparison, list[str], str | None]:
-        running = in_the_running(contenders, self.contest.found.data.total_weight, hopeful=False) or contenders
-        leaders = list(dict.fromkeys(contender.fits[contender.best_size] for contender in running))[:_FINALISTS]
-        entries = [self._entry(e.label, e.model.family, len(e.plan.families), _THOROUGH) for e in leaders]
-        self.bar.total = self.bar.n + _THOROUGH_COST * len(entries)
-        final = attrs.evolve(self._contest([], self.contest.rows), bar=_Weighted(self.bar))
-        final.add(entries)
+        final = self._search(self._finalists(contenders))
         ranked = final.validated_ranking(min(_FOLDS, final.found.n_rows))
         self.bar.update(self.bar.total - self.bar.n)
         result, warnings, stop = with_notes(Comparison("validated", tuple(ranked)), final)
-        others = [entry.candidate for entry in self.contest.entries if entry not in leaders]
+        searched = {(c.family, c.n_components) for c in ranked}
+        quick = (entry.candidate for entry in self.contest.entries)
+        others = [c for c in quick if (c.family, c.n_components) not in searched]
         others.sort(key=lambda c: (c.status == "failed", not c._is_sound, c.score))
         unscored = (attrs.evolve(candidate, score=math.nan, searched=False) for candidate in others)
         return attrs.evolve(result, candidates=(*result.candidates, *unscored)), warnings, stop
@@ -140,13 +175,14 @@ class Tournament:
 
 @attrs.define
 class _Weighted:
-    """Reports the finalists' progress in units of quick fits. Their total is already counted."""
+    """Reports other work in units of quick fits, of which one unit of it takes `cost`. Its total is already counted."""
 
     bar: Any
+    cost: float
     total: float = 0
 
     def update(self, share: float) -> None:
-        self.bar.update(min(share * _THOROUGH_COST / 1.5, self.bar.total - self.bar.n))
+        self.bar.update(min(share * self.cost, self.bar.total - self.bar.n))
 
 
 def _last_gain(contender: Contender) -> float:

@@ -29,7 +29,7 @@ _MOST_CHECKED = 8
 """At most so many rivals are fitted again with the prior."""
 _CHECK_ITERATIONS = 50
 """The check needs only the height that a fit falls to."""
-_SHARE_OF_A_FOLD = 0.1
+SHARE_OF_A_FOLD = 0.1
 """A fold has one short start, and so makes about this much of a whole fit's progress."""
 
 
@@ -138,7 +138,7 @@ class Contest:
         scored: dict[Entry, Candidate] = {}
         if leaders:
             entries = [self.entry_of(candidate) for candidate in leaders]
-            self.bar.total += _SHARE_OF_A_FOLD * n_folds * len(entries)
+            self.bar.total += SHARE_OF_A_FOLD * n_folds * len(entries)
             fits = [(entry.plan, entry.model.mixture_) for entry in entries]
             deviances, errors = validate(fits, self.rows, self.found, self.seed, n_folds, self._fold_progress)
             valid = [(k, entry) for k, entry in enumerate(entries) if not math.isnan(deviances[k])]
@@ -152,7 +152,7 @@ class Contest:
         return [*scored.values(), *(attrs.evolve(c, score=math.nan, cell_score=math.nan) for c in others)]
 
     def _fold_progress(self, share: float) -> None:
-        self.bar.update(_SHARE_OF_A_FOLD * share)
+        self.bar.update(SHARE_OF_A_FOLD * share)
 
     def winner_under_prior(self, ranked: list[Candidate]) -> Candidate | None:
         """Return the fit that would clearly win if the leaders were fitted with the prior, unless it is the winner.

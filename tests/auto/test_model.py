@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
 from mixframe.auto import model as auto_model
+from mixframe.auto import tournament
 from mixframe.auto.account import explicit_call
 from tests.cases import ari, blobs
 
@@ -104,6 +105,22 @@ def test_noise_is_one_cluster(kind):
     if kind == "table":
         noise = noise.assign(size=rng.lognormal(size=150), count=rng.poisson(2, 150), kind=rng.choice(list("abc"), 150))
     assert len(mf.AutoMixture(random_state=0).fit(noise).weights_) == 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_family_that_leads_only_on_the_rows_it_saw_does_not_keep_others_from_the_final(seed, monkeypatch):
+    monkeypatch.setattr(tournament, "_FINALISTS", 1)
+    rows = np.random.default_rng(seed).normal(size=(50, 10))
+    model = mf.AutoMixture(1, ["mssal", "gaussian"], random_state=0).fit(rows)
+    assert model.comparison_["mssal", 1].bic(rows) < model.bic(rows)
+    assert model.comparison_.candidates[0].family == "gaussian"
+
+
+def test_a_finalist_tries_more_components_than_its_quick_fits_asked_for(monkeypatch):
+    monkeypatch.setattr(tournament.Contender, "next_sizes", lambda *_: [])
+    monkeypatch.setattr(tournament.Contender, "far_sizes", lambda *_: [])
+    rows = np.random.default_rng(0).normal(size=(200, 2)) + 10 * np.eye(2)[0] * (np.arange(200) % 5)[:, None]
+    assert len(mf.AutoMixture(families="gaussian", random_state=0).fit(rows).weights_) == 5
 
 
 def test_components_are_added_while_they_help_and_the_hopeless_are_dropped():
