@@ -56,8 +56,9 @@ def doubts(ranked: Sequence[Candidate], title: str, from_likelihood: bool) -> li
     if not (math.isnan(leader.cell_score) or disputed_columns(ranked)):
         overturned = min((c for c in ranked if c._is_sound and not math.isnan(c.score)), key=lambda c: c.score)
         notes.append(
-            f"{_name(overturned)} has the lowest {title}, but owes it to spikes on recorded values. The ranking is "
-            "by the cell likelihood, which averages the density over the step to which each value was rounded."
+            f"{_name(overturned)} has the lowest {title}{' deviance' * (title == 'validated')}, but owes it to "
+            "spikes on recorded values. The ranking is by the cell likelihood, which averages the density over the "
+            "step to which each value was rounded."
         )
     # A fit with more components than rows is impossible, but any other might have ranked first.
     if failed := [c for c in ranked if c.status == "failed" and not c.reason.startswith("n_components is")]:

@@ -166,9 +166,9 @@ def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mix
     if rng.random() < SETTINGS.few_columns_chance:
         points = points[:, rng.permutation(points.shape[1])[: rng.integers(1, 3)]]
     distances = np.square(points - points[_draw_rows(sample, weights, 1, rng)[0]]).sum(axis=1)
-    # The new component's share of the rows is log-uniform, from the least that is allowed to an even one.
+    # The new component's share of the rows runs from the least allowed to an even one. Splits find the large ones.
     least = parent.mixture.components[g]._ample_rows * sample.data.row_weight / weights.sum()
-    share = least * max(1 / len(parent.free) / least, 1) ** rng.random()
+    share = least * max(1 / len(parent.free) / least, 1) ** (rng.random() ** 2)
     return parent.regrouped({g: weights * _lowest(distances, weights, min(share, SETTINGS.split_shares[1]))})
 
 

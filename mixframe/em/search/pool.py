@@ -135,7 +135,7 @@ class Search:
         """Return how many rounds in a row may find nothing: one, if the starts agree."""
         n_agreeing = sum(score > best - self.data._likelihood_unit for score in self.tally.starts)
         if is_costly(self.plan, self.data):
-            return 1 if n_agreeing >= SETTINGS.agreeing_starts else SETTINGS.patience - 1
+            return 1 if n_agreeing >= SETTINGS.agreeing_starts else SETTINGS.patience_if_costly
         return 1 if n_agreeing >= max(SETTINGS.agreeing_starts, len(self.starts) / 2) else SETTINGS.patience
 
     @property
@@ -147,9 +147,9 @@ class Search:
     @property
     def moves_per_round(self) -> int:
         """Fewer where each costs more, and only a few while there is no sign of a second maximum."""
-        if not self.n_rounds and self._shows_one_maximum:
-            return SETTINGS.probe
         fewest, most = SETTINGS.moves_per_round
+        if not self.n_rounds and self._shows_one_maximum:
+            most = min(SETTINGS.probe * len(self.plan.families), most)
         return min(max(int(SETTINGS.round_budget / pass_cost(self.plan, self.data)), fewest), most)
 
     @property

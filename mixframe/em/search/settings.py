@@ -56,14 +56,16 @@ class Settings:
     """The same where passes are dear, and variety cannot be afforded."""
     round_budget: int = 800
     """A round has this many moves divided by the cost of a pass, so that rounds take about equally long."""
-    moves_per_round: tuple[int, int] = (4, 24)
+    moves_per_round: tuple[int, int] = (4, 32)
     """The fewest, so that one miss does not end a search, and the most, beyond which a stack saves no more time."""
     probe: int = 4
-    """If no start has found a second maximum, the first round has only this many moves, and may be the last."""
+    """If no start has found a second maximum, the first round has so many moves a component, and may be the last."""
     real_gain: float = 0.25
     """A round that raises the best score by less has only converged further, and is idle."""
-    patience: int = 3
-    """The search ends after so many idle rounds in a row, or after one if the starts agree."""
+    patience: int = 4
+    """The search ends after so many idle rounds in a row, or one if the starts agree: few moves hit a small cluster."""
+    patience_if_costly: int = 2
+    """The same where passes are dear, and a further idle round would be much of the whole call."""
     most_rounds: int = 10
     """A bound on the time of a search that keeps gaining a little."""
     agreeing_starts: int = 3
