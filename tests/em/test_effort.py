@@ -16,6 +16,12 @@ def test_one_smooth_component_gets_only_a_probe():
     assert mf.MixtureModel("t", search=mf.Evolution(2), random_state=0).fit(X)._best.n_tried > 1 + SETTINGS.probe
 
 
+def test_the_probe_grows_with_the_components():
+    model = mf.MixtureModel("gaussian", 2, init="kmeans", search=mf.Evolution(), random_state=0).fit(blobs()[0])
+    assert model._best.n_tried >= 10 + 2 * SETTINGS.probe
+    assert model._best.n_tried < 10 + SETTINGS.moves_per_round[1]
+
+
 def test_a_dear_family_gets_fewer_moves():
     class Dear(mf.Gaussian):
         _relative_cost = 10.0
