@@ -169,15 +169,15 @@ def check(case, container, folder):
     assert model.log_likelihood_ == pytest.approx(scores @ case.weights, rel=1e-9)
     assert_allclose(np.sort(np.asarray(model.score_samples(X))), np.sort(scores), rtol=1e-9, atol=1e-12)
 
-    # A weight of 2 is the row twice, and the container changes nothing, up to rounding. Numerical derivatives magnify
-    # that where two parameters can stand in for each other, so the same rows in reverse show how large it is.
+    # A weight of 2 is the row twice, and the container changes nothing.
     twice = case.repeated()
-    forward, backward = (
-        case.fit(twice.frame[::step], None, twice.labels[::step]).score_samples(case.frame) for step in (1, -1)
-    )
-    rounding = np.abs(forward - backward).max()
-    assert rounding < 0.01
-    assert_allclose(forward, scores, rtol=1e-5, atol=1e-5 + 10 * rounding)
+    repeated, rounding = case.fit(twice.frame, None, twice.labels).score_samples(case.frame), 0.0
+    if case.options["family"] == "multiple-scaled-gh" and "prior" in case.options:
+        # Its numerical derivatives magnify rounding through the prior's stages. The rows in reverse show by how much.
+        backward = case.fit(twice.frame[::-1], None, twice.labels[::-1]).score_samples(case.frame)
+        rounding = np.abs(repeated - backward).max()
+        assert rounding < 0.01
+    assert_allclose(repeated, scores, rtol=1e-5, atol=1e-5 + 10 * rounding)
 
     # A saved model predicts the same.
     mf.save(model, folder / "model.json")
