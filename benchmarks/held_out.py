@@ -1,7 +1,6 @@
 """How well the winner of a comparison scores rows that it did not see, beside mclust's default choice."""
 
 import shutil
-import subprocess
 import sys
 import time
 import warnings
@@ -14,7 +13,7 @@ from sklearn.datasets import load_iris, load_wine
 from sklearn.preprocessing import scale
 
 import mixframe as mf
-from benchmarks.measure import print_table
+from benchmarks.measure import print_table, run_r
 
 FAMILIES = ("gaussian", "t", "sal", "mssal", "skew-normal")
 LEVEL = -0.02
@@ -46,9 +45,7 @@ def tables(folder: Path | None) -> Iterator[tuple[str, np.ndarray]]:
 
 def mclust_held_out(X: np.ndarray) -> tuple[float, float]:
     """Return the mean log-density on the second half of mclust's choice on the first, and the time of that choice."""
-    table = "".join(" ".join(map(repr, row)) + "\n" for row in X.tolist())
-    done = subprocess.run(["Rscript", "-e", _MCLUST], input=table, capture_output=True, text=True, check=True)
-    score, seconds = map(float, done.stdout.split())
+    score, seconds = run_r(_MCLUST, X)
     return score, seconds
 
 

@@ -1,6 +1,7 @@
 """Data and timing that the benchmarks share."""
 
 import statistics
+import subprocess
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -35,6 +36,13 @@ def seconds(call: Callable[[], object]) -> float:
         start = time.perf_counter()
         call()
         return time.perf_counter() - start
+
+
+def run_r(script: str, X: np.ndarray) -> list[float]:
+    """Run an R script that reads a table from its standard input, and return the numbers that it prints."""
+    table = "".join(" ".join(map(repr, row)) + "\n" for row in X.tolist())
+    done = subprocess.run(["Rscript", "-e", script], input=table, capture_output=True, text=True, check=True)
+    return list(map(float, done.stdout.split()))
 
 
 def alternate(measures: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, float]:

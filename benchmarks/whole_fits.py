@@ -1,7 +1,6 @@
 """The time of whole fits and comparisons."""
 
 import shutil
-import subprocess
 from functools import partial
 
 import numpy as np
@@ -11,7 +10,7 @@ from sklearn.preprocessing import scale
 from threadpoolctl import threadpool_limits
 
 import mixframe as mf
-from benchmarks.measure import CORES, MISSING, alternate, clusters, print_table, seconds, with_gaps
+from benchmarks.measure import CORES, MISSING, alternate, clusters, print_table, run_r, seconds, with_gaps
 from examples.logistic import SkewLogistic
 from mixframe.family import CONTINUOUS
 
@@ -88,9 +87,7 @@ cat(system.time(fit <- Mclust(X, verbose = FALSE))[["elapsed"]], -fit$bic)
 
 def _mclust(X: np.ndarray) -> tuple[float, float]:
     """Return the time and the best BIC of mclust's standard call."""
-    table = "".join(" ".join(map(repr, row)) + "\n" for row in X.tolist())
-    done = subprocess.run(["Rscript", "-e", _MCLUST], input=table, capture_output=True, text=True, check=True)
-    time, bic = map(float, done.stdout.split())
+    time, bic = run_r(_MCLUST, X)
     return time, bic
 
 
