@@ -29,7 +29,7 @@ from mixframe.em.prior import Prior
 from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution
 from mixframe.family import Family
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.table_families import Columns, Transformed
 

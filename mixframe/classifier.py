@@ -13,10 +13,11 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import whole_number
-from mixframe.data.impossible import Verdicts
-from mixframe.data.labels import encode_labels, label_vector, unknown
-from mixframe.data.rows import Block, Rows
-from mixframe.data.survey import Survey
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.impossible import Verdicts
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.findings import Survey
+from mixframe.data.tables.labels import encode_labels, label_vector, unknown
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.em.history import Iteration
 from mixframe.em.prior import estimated_clusters
@@ -26,10 +27,11 @@ from mixframe.family import families_of
 from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.intake import open_for_fit
 from mixframe.fitting.reading import attach, plan_of
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.reports.diagnostics import share_notes, warn_once
+from mixframe.reports.layout import Summary
 from mixframe.reports.profiles import profile_frame
-from mixframe.reports.summary import Summary, summarize
+from mixframe.reports.summary import summarize
 
 
 class MixtureClassifier(ClassifierMixin, MixtureEstimator):

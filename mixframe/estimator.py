@@ -8,18 +8,19 @@ from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Labels, Seed
-from mixframe.data.decoding import new_table
-from mixframe.data.detaching import detach_all, detach_if_few, is_in_transit
-from mixframe.data.rows import Rows
-from mixframe.data.survey import Survey
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.findings import Survey
+from mixframe.data.tables.decoding import new_table
+from mixframe.data.tables.detaching import detach_all, detach_if_few, is_in_transit
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.em.history import Iteration
 from mixframe.em.search.outcome import Outcome
 from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.reports.diagnostics import share_notes, warn_once
+from mixframe.reports.layout import Summary
 from mixframe.reports.profiles import profile_frame
-from mixframe.reports.summary import Summary, summarize
+from mixframe.reports.summary import summarize
 
 
 class MixtureModel(DensityMixin, MixtureEstimator):

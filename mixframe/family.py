@@ -28,7 +28,7 @@ from mixframe.components.student_t import StudentT
 from mixframe.components.table_noise import TableNoise
 from mixframe.components.transformed import TransformedComponent
 from mixframe.components.variance_gamma import VarianceGamma
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.kit.composite import Composite
 from mixframe.kit.density.density_component import DensityComponent
 from mixframe.kit.fixing import Fixable

@@ -31,20 +31,20 @@ LAYERS = [
     {"em"},
     {"table_families"},
     {"family", "mixture"},
-    {"cuts"},
-    {"batch", "margins"},
     {"components"},
     {"kit"},
     {"gaps"},
     {"protocol"},
-    {"data"},
+    {"data.survey"},
+    {"data.rows"},
+    {"data.tables"},
     {"numerics"},
     {"basics"},
 ]
 
 
 def part_of(module):
-    return "em.search" if module.startswith("em.search") else module.split(".")[0]
+    return ".".join(module.split(".")[: 2 if module.startswith(("em.search", "data.")) else 1])
 
 
 def imports_of(module):

@@ -14,8 +14,8 @@ from sklearn.utils import get_tags
 import mixframe as mf
 from examples.poisson import Poisson
 from examples.spherical_gaussian import Spherical
-from mixframe.data.opening import open_rows
-from mixframe.data.survey import count_distinct, survey
+from mixframe.data.rows.opening import open_rows
+from mixframe.data.survey.findings import count_distinct, survey
 from mixframe.family import CONTINUOUS
 from mixframe.numerics.structures import STRUCTURES
 from tests.cases import ari, blobs, brief, example, turned, two_of

@@ -10,7 +10,7 @@ from scipy import stats
 import mixframe as mf
 from examples.poisson import Poisson
 from examples.spherical_gaussian import Spherical
-from mixframe.data.rows import LocalRows
+from mixframe.data.rows.local import LocalRows
 from mixframe.em.cells import overcount
 from mixframe.em.e_pass import Problem
 from tests.cases import ari, blobs, brief

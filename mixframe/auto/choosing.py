@@ -12,7 +12,7 @@ from mixframe.auto.redundancy import redundancies
 from mixframe.auto.roles import LEFT_OUT, ROLES, ColumnUse, Values, objection, role_of
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice
-from mixframe.data.headings import Heading, columns_of, headings_of
+from mixframe.data.tables.headings import Heading, columns_of, headings_of
 from mixframe.family import Family
 from mixframe.fitting.binding import find_column
 from mixframe.protocol.support import declared_support

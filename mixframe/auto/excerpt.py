@@ -8,11 +8,11 @@ import numpy as np
 from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_series
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.data.frames import as_frame, is_arrow_table, is_dask_table
-from mixframe.data.headings import columns_of, each_part, numbers_of
-from mixframe.data.row_order import is_on_dask, partitions
-from mixframe.data.sliced import SlicedMatrix
-from mixframe.data.values import is_from
+from mixframe.data.tables.frames import as_frame, is_arrow_table, is_dask_table
+from mixframe.data.tables.headings import columns_of, each_part, numbers_of
+from mixframe.data.tables.row_order import is_on_dask, partitions
+from mixframe.data.tables.sliced import SlicedMatrix
+from mixframe.data.tables.values import is_from
 
 
 def rows_at(table: Any, index: Labels) -> Any:

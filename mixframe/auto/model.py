@@ -17,10 +17,10 @@ from mixframe.auto.tournament import Tournament
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.comparison.result import Comparison
-from mixframe.data.frames import column_names
-from mixframe.data.headings import as_table, headings_of
-from mixframe.data.opening import checked_weights
-from mixframe.data.row_order import is_on_dask, require_fixed_order
+from mixframe.data.rows.opening import checked_weights
+from mixframe.data.tables.frames import column_names
+from mixframe.data.tables.headings import as_table, headings_of
+from mixframe.data.tables.row_order import is_on_dask, require_fixed_order
 from mixframe.estimator import MixtureModel
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Summary

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.headings import CATEGORIES, Heading, distinct_values, is_gap, numbers_of
+from mixframe.data.tables.headings import CATEGORIES, Heading, distinct_values, is_gap, numbers_of
 
 LEFT_OUT = "left out"
 ROLES = ("number", "log", "logit", "count", "category", LEFT_OUT)

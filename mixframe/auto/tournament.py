@@ -14,7 +14,7 @@ from mixframe.comparison.coinciding import simplest_form
 from mixframe.comparison.contest import SHARE_OF_A_FOLD, Contest, Entry
 from mixframe.comparison.grid import with_notes
 from mixframe.comparison.result import Comparison
-from mixframe.data.rows import Rows
+from mixframe.data.rows.source import Rows
 from mixframe.em.convergence import Aitken
 from mixframe.em.criteria import CRITERIA
 from mixframe.estimator import MixtureModel

@@ -10,10 +10,10 @@ from mixframe.comparison.folds import held_out_deviances
 from mixframe.comparison.ranking import CLEAR_LEAD, disputed_columns, rank
 from mixframe.comparison.result import Candidate
 from mixframe.comparison.validation import validate
-from mixframe.data.rows import Rows
-from mixframe.data.subsample import LARGE
-from mixframe.data.survey import Survey
-from mixframe.data.tables import name_columns
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.findings import Survey
+from mixframe.data.survey.subsample import LARGE
+from mixframe.data.tables.conversion import name_columns
 from mixframe.em.cells import overcount
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.em.e_pass import Problem

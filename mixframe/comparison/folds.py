@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Labels
-from mixframe.data.rows import Rows
-from mixframe.data.subsample import uniforms
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.subsample import uniforms
 from mixframe.em.cells import overcount
 from mixframe.em.criteria import Evidence
 from mixframe.em.e_pass import Problem

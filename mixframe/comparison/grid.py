@@ -13,7 +13,7 @@ from mixframe.comparison.coinciding import simplest_form
 from mixframe.comparison.contest import Contest, Entry
 from mixframe.comparison.ranking import doubts, prior_note, remarks
 from mixframe.comparison.result import Comparison
-from mixframe.data.rows import Rows
+from mixframe.data.rows.source import Rows
 from mixframe.em.criteria import CRITERIA, Criterion
 from mixframe.estimator import MixtureModel
 from mixframe.family import Families, Family, families_of, label_of, option_names, same_families

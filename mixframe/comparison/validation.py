@@ -10,14 +10,15 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.comparison.folds import split
-from mixframe.data.rows import Block, Rows
-from mixframe.data.survey import Survey
-from mixframe.data.threads import one_native_thread
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.source import Rows
+from mixframe.data.rows.threads import one_native_thread
+from mixframe.data.survey.findings import Survey
 from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.workers import Progress
 from mixframe.fitting.core import run_plans
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 
 _ITERATIONS = 15
 """A fold starts from the right partition, so this many in each stage of a prior are enough."""

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, replace, vector
-from mixframe.data.floors import DataSummary
-from mixframe.data.levels import Levels, codes_of, slots_of
+from mixframe.data.survey.floors import DataSummary
+from mixframe.data.tables.levels import Levels, codes_of, slots_of
 from mixframe.kit.independent import LEAST_MASS, Independent, leap_in_logs, look_up
 from mixframe.protocol.statistics import Statistics
 from mixframe.protocol.support import Support

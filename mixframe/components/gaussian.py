@@ -7,7 +7,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.kit.full_matrix import FullMatrix
 from mixframe.kit.scale.scale_component import Expectations, ScaleComponent
 from mixframe.kit.scale.scatter import ScatterStats

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, replace, require_positive, require_shapes, vector
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.kit.independent import LEAST_MASS, Independent, counts_in, leap_in_logs, require_counts, with_one_more_row
 from mixframe.protocol.statistics import Statistics
 from mixframe.protocol.support import Support

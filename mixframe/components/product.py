@@ -10,8 +10,8 @@ import numpy as np
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import replace
-from mixframe.data.floors import Contact, DataSummary
-from mixframe.data.rows import add_up
+from mixframe.data.rows.block import add_up
+from mixframe.data.survey.floors import Contact, DataSummary
 from mixframe.gaps.imputation import gap_draws, gap_means
 from mixframe.kit.composite import Composite, Recipe, evaluate_rows, spell_dict
 from mixframe.numerics.patterns import Group, Patterns

@@ -10,7 +10,7 @@ from mixframe.basics.aliases import Array
 from mixframe.components.categorical import Categorical, Tally
 from mixframe.components.noise import Noise
 from mixframe.components.product import Product
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.protocol.base import Component
 
 

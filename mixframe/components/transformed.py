@@ -12,8 +12,9 @@ from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import replace
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.product import Product
-from mixframe.data.column_maps import RANGES, Transform
-from mixframe.data.floors import Contact, DataSummary
+from mixframe.data.survey.column_maps import Transform
+from mixframe.data.survey.floors import Contact, DataSummary
+from mixframe.data.tables.schema import RANGES
 from mixframe.gaps.imputation import gap_draws, gap_means
 from mixframe.kit.composite import Composite, Recipe, evaluate_rows, spell_dict
 from mixframe.numerics.patterns import Group, Patterns

@@ -1,1 +1,1 @@
-"""Users' tables as validated sources of row blocks."""
+"""From users' tables to rows of numbers and back: `tables`, then `rows`, then `survey`."""

@@ -9,12 +9,12 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.batch import Batch
-from mixframe.data.rows import Block
-from mixframe.data.threads import one_native_thread
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.threads import one_native_thread
 from mixframe.em.e_pass import Problem, posterior, row_sums
 from mixframe.em.failures import StartError
-from mixframe.mixture import Mixture
+from mixframe.mixture.batch import Batch
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.support import REAL, Support, agreed_supports, fold_rows
 
 _OFFSETS = 32

@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Labels
-from mixframe.data.rows import Block, Rows
-from mixframe.data.threads import one_native_thread
-from mixframe.mixture import Mixture
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.source import Rows
+from mixframe.data.rows.threads import one_native_thread
+from mixframe.mixture.finite import Mixture
 from mixframe.numerics.softmax import normalize
 
 

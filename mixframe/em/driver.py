@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mixframe.batch import Batch
-from mixframe.data.passes import pass_context
+from mixframe.data.rows.passes import pass_context
 from mixframe.em.backtracking import Verdict
 from mixframe.em.convergence import Convergence
 from mixframe.em.e_pass import Problem, Totals, e_pass, impossible_rows
@@ -14,6 +13,7 @@ from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.leaps import with_leaps
 from mixframe.em.m_step import m_step
 from mixframe.em.run import Run
+from mixframe.mixture.batch import Batch
 from mixframe.protocol.leading_axes import choose, pick
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.batch import Batch
-from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block, block_spans
+from mixframe.data.rows.block import Block, block_spans
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.failures import blamed_on_start
+from mixframe.mixture.batch import Batch
 from mixframe.numerics.softmax import normalize
 
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 
 
 @attrs.frozen(repr=False)

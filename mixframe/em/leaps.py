@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.batch import Batch
 from mixframe.em.failures import blamed_on_start
+from mixframe.mixture.batch import Batch
 from mixframe.protocol.leading_axes import map_arrays, pick, place
 
 FIRST_LEAP = 50

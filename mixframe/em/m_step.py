@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.batch import Batch, joint_groups
 from mixframe.em.e_pass import Problem, Totals
 from mixframe.em.failures import blamed_on_start
-from mixframe.mixture import Mixture, assemble
+from mixframe.mixture.batch import Batch, joint_groups
+from mixframe.mixture.finite import Mixture, assemble
 from mixframe.protocol.base import Component
 from mixframe.protocol.stack import update_occupied
 

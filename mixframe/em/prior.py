@@ -9,12 +9,12 @@ from scipy.special import ndtri
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.e_pass import ImaginaryRows
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.shrinkage import Shapes, matrix_power
 from mixframe.gaps.chart import Chart
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import REAL, Support, agreed_supports, central_row, fold_rows, supports_of, unwrap_rows
 

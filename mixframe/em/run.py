@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.batch import Batch
 from mixframe.em.backtracking import Backtracking, Verdict, rounding_error
 from mixframe.em.convergence import Aitken, Convergence
 from mixframe.em.leaps import Leaps
-from mixframe.mixture import Mixture, mixture_in
+from mixframe.mixture.batch import Batch
+from mixframe.mixture.finite import Mixture, mixture_in
 
 _CREEP = 100
 """EM moves a hard edge so slowly that Aitken's rule misses the climb. In this many iterations, leaps show it."""

@@ -8,8 +8,8 @@ import attrs
 from mixframe.components.categorical import Categorical
 from mixframe.components.product import Product
 from mixframe.components.transformed import TransformedComponent
-from mixframe.data.headings import CATEGORIES, Heading
-from mixframe.data.schema import Column
+from mixframe.data.tables.headings import CATEGORIES, Heading
+from mixframe.data.tables.schema import Column
 from mixframe.family import Families, Family
 from mixframe.kit.independent import Independent
 from mixframe.protocol.base import Component

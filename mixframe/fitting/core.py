@@ -9,16 +9,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Names, Seed
 from mixframe.basics.arguments import seed_entropy
-from mixframe.data.decoding import impossible_values_note
-from mixframe.data.floors import Floor
-from mixframe.data.impossible import warn_caller
-from mixframe.data.opening import open_labelled
-from mixframe.data.resolution import checked_resolution
-from mixframe.data.rows import Rows
-from mixframe.data.schema import Schema
-from mixframe.data.survey import Survey, count_distinct, survey
-from mixframe.data.tables import require_same_columns
-from mixframe.data.threads import one_native_thread
+from mixframe.data.rows.impossible import warn_caller
+from mixframe.data.rows.opening import open_labelled
+from mixframe.data.rows.source import Rows
+from mixframe.data.rows.threads import one_native_thread
+from mixframe.data.survey.findings import Survey, count_distinct, survey
+from mixframe.data.survey.floors import Floor
+from mixframe.data.survey.resolution import checked_resolution
+from mixframe.data.tables.conversion import require_same_columns
+from mixframe.data.tables.decoding import impossible_values_note
+from mixframe.data.tables.schema import Schema
 from mixframe.em.history import Restart
 from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.pipeline import fit_plans
@@ -27,7 +27,7 @@ from mixframe.em.search.workers import Progress
 from mixframe.fitting.intake import open_by_schema, own_schema
 from mixframe.fitting.questions import Questions
 from mixframe.fitting.reading import require_enough_rows
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import agreed_supports
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note, warn_once

@@ -8,18 +8,18 @@ import attrs
 import numpy as np
 
 from mixframe.components.transformed import TransformedComponent
-from mixframe.data.column_maps import RANGES
-from mixframe.data.headings import as_table, found_values, headings_of, levels_of
-from mixframe.data.impossible import warn_caller
-from mixframe.data.levels import Levels, codes_of, is_own_code, slots_of
-from mixframe.data.opening import open_labelled
-from mixframe.data.row_order import is_on_dask
-from mixframe.data.rows import Block, Rows
-from mixframe.data.schema import Column, Schema, library_of
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.impossible import warn_caller
+from mixframe.data.rows.opening import open_labelled
+from mixframe.data.rows.source import Rows
+from mixframe.data.tables.headings import as_table, found_values, headings_of, levels_of
+from mixframe.data.tables.levels import Levels, codes_of, is_own_code, slots_of
+from mixframe.data.tables.row_order import is_on_dask
+from mixframe.data.tables.schema import RANGES, Column, Schema, library_of
 from mixframe.em.prior import Prior
 from mixframe.family import Families, Family, label_of
 from mixframe.fitting.binding import Bound, bind_all, reads_tables
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import joint_support
 

@@ -6,8 +6,8 @@ from typing import Any
 from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.aliases import Array, Names
-from mixframe.data.rows import Rows
-from mixframe.mixture import Mixture
+from mixframe.data.rows.source import Rows
+from mixframe.mixture.finite import Mixture
 from mixframe.reports.outliers import TailProbability
 
 

@@ -13,8 +13,9 @@ from mixframe.basics.memory import require_memory
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.noise import Noise
 from mixframe.components.table_noise import TableNoise
-from mixframe.data.labels import encode_labels
-from mixframe.data.rows import LocalRows, Rows
+from mixframe.data.rows.local import LocalRows
+from mixframe.data.rows.source import Rows
+from mixframe.data.tables.labels import encode_labels
 from mixframe.em.convergence import convergence_rule
 from mixframe.em.prior import read_prior
 from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition, ShortEM
@@ -24,7 +25,7 @@ from mixframe.em.search.starts import continues
 from mixframe.family import CONTINUOUS, Family, families_of, family_name
 from mixframe.fitting.binding import bind_all, reads_tables
 from mixframe.fitting.intake import open_for_fit
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 
 _KMEANS, _WHITENED, _RANDOM = KMeans(), KMeans(whiten=True), RandomPartition()
 _UNSCALED = KMeans(standardize=False)

@@ -6,10 +6,10 @@ from typing import Any
 from mixframe.basics.aliases import Seed
 from mixframe.basics.arguments import seed_entropy
 from mixframe.basics.fields import constructor_arguments
-from mixframe.data.floors import DataSummary
-from mixframe.data.resolution import checked_resolution
-from mixframe.data.survey import Survey, count_distinct, survey
-from mixframe.data.threads import one_native_thread
+from mixframe.data.rows.threads import one_native_thread
+from mixframe.data.survey.findings import Survey, count_distinct, survey
+from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.resolution import checked_resolution
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import Problem
 from mixframe.em.history import Iteration
@@ -21,7 +21,7 @@ from mixframe.family import families_of
 from mixframe.fitting.binding import reads_tables
 from mixframe.fitting.intake import open_for_fit
 from mixframe.fitting.reading import attach, read_plan, require_enough_rows
-from mixframe.mixture import Mixture, assemble
+from mixframe.mixture.finite import Mixture, assemble
 from mixframe.reports.diagnostics import STUCK
 
 _WIDE = 200

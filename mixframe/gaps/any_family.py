@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.floors import Floor
+from mixframe.data.survey.floors import Floor
 from mixframe.gaps.chart import Chart, mean_angle
 from mixframe.gaps.proposal import Proposal, completed
 from mixframe.gaps.quadrature import Nodes, Quadrature

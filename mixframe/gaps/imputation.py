@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.data.levels import codes_of
-from mixframe.data.subsample import uniforms
+from mixframe.data.survey.subsample import uniforms
+from mixframe.data.tables.levels import codes_of
 from mixframe.gaps.chart import mean_angle
 from mixframe.gaps.drawing import choose_node
 from mixframe.gaps.observed import method_of, rows_at_once

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.rows import add_up
+from mixframe.data.rows.block import add_up
 from mixframe.gaps.any_family import NumericalGaps
 from mixframe.numerics.patterns import Group, Patterns
 from mixframe.protocol.base import Component

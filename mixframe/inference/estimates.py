@@ -8,7 +8,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.family import family_name
 from mixframe.kit.composite import Composite
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.reports.columns import describe_columns
 from mixframe.reports.parameters import column_titles, name_in_factor, unshown_parts

@@ -13,8 +13,9 @@ from sklearn.base import clone
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.basics.memory import require_memory
-from mixframe.data.rows import LocalRows, Rows, job_pool
-from mixframe.data.schema import Schema
+from mixframe.data.rows.local import LocalRows, job_pool
+from mixframe.data.rows.source import Rows
+from mixframe.data.tables.schema import Schema
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
 from mixframe.fitting.intake import open_for_fit
@@ -29,7 +30,7 @@ from mixframe.inference.refits import (
     summary_of,
     with_progress,
 )
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.support import joint_support
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Report, Table, as_frame

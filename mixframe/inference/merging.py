@@ -14,10 +14,11 @@ from sklearn.utils.validation import check_is_fitted
 from mixframe.auto.model import AutoMixture, chosen_model
 from mixframe.basics.aliases import Array, Labels, Names
 from mixframe.basics.arguments import whole_number
-from mixframe.data.impossible import Verdicts
-from mixframe.data.rows import Block, Rows
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.impossible import Verdicts
+from mixframe.data.rows.source import Rows
 from mixframe.estimator import MixtureModel
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.reports.layout import Report, Summary, Table
 from mixframe.reports.profiles import profile_frame
 from mixframe.reports.summary import cluster_parts

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mixframe.basics.aliases import Names
-from mixframe.data.floors import DataSummary
-from mixframe.data.resolution import checked_resolution
-from mixframe.data.rows import Rows
-from mixframe.data.survey import survey
-from mixframe.data.threads import one_native_thread
+from mixframe.data.rows.source import Rows
+from mixframe.data.rows.threads import one_native_thread
+from mixframe.data.survey.findings import survey
+from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.resolution import checked_resolution
 from mixframe.estimator import MixtureModel
 from mixframe.fitting.core import FitFailure
 from mixframe.reports.progress import progress_bar

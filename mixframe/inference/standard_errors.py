@@ -14,10 +14,12 @@ from sklearn.base import clone
 from mixframe.auto.model import AutoMixture, chosen_model
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
-from mixframe.data.row_order import require_fixed_order
-from mixframe.data.rows import Block, LocalRows, Rows
-from mixframe.data.schema import Schema
-from mixframe.data.subsample import LARGE
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.local import LocalRows
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.subsample import LARGE
+from mixframe.data.tables.row_order import require_fixed_order
+from mixframe.data.tables.schema import Schema
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
 from mixframe.inference.estimates import bounds_reached, stacked_estimates
@@ -32,7 +34,7 @@ from mixframe.inference.refits import (
     summary_of,
     with_progress,
 )
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Report, Table, as_frame
 from mixframe.reports.parameters import column_titles, component_titles, entry_titles

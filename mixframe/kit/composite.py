@@ -7,8 +7,8 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.floors import DataSummary
-from mixframe.data.tables import finite_matrix
+from mixframe.data.survey.floors import DataSummary
+from mixframe.data.tables.conversion import finite_matrix
 from mixframe.gaps.observed import evaluate_observed
 from mixframe.numerics.patterns import Patterns
 from mixframe.protocol.base import Component, S

@@ -20,8 +20,8 @@ import numpy as np
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import field_values, replace
-from mixframe.data.floors import DataSummary
-from mixframe.data.tables import finite_matrix
+from mixframe.data.survey.floors import DataSummary
+from mixframe.data.tables.conversion import finite_matrix
 from mixframe.gaps.observed import evaluate_observed
 from mixframe.numerics.patterns import Patterns
 from mixframe.protocol.base import Component, S

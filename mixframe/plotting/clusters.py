@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mixframe.basics.arguments import choice
-from mixframe.data.levels import codes_of
+from mixframe.data.tables.levels import codes_of
 from mixframe.plotting import style
 from mixframe.plotting.marginals import join
 from mixframe.plotting.regions import checked_masses, draw_regions

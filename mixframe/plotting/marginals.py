@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from mixframe.basics.aliases import Array
-from mixframe.margins import GUIDE_DRAWS, ample_draws, known_margin
+from mixframe.mixture.margins import GUIDE_DRAWS, ample_draws, known_margin
 from mixframe.numerics.fourier import whitening
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import Support, supports_of

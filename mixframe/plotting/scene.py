@@ -13,11 +13,11 @@ from sklearn.utils.validation import check_is_fitted
 from mixframe.auto.model import chosen_model
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
-from mixframe.data.opening import open_rows
-from mixframe.data.tables import name_columns, require_same_columns
+from mixframe.data.rows.opening import open_rows
+from mixframe.data.tables.conversion import name_columns, require_same_columns
 from mixframe.inference.merging import MergedModel
-from mixframe.margins import draws_of
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
+from mixframe.mixture.margins import draws_of
 from mixframe.plotting.marginals import Part, join, marginal
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import Support, joint_support

@@ -10,7 +10,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.fields import constructor_arguments
-from mixframe.data.floors import Contact, DataSummary
+from mixframe.data.survey.floors import Contact, DataSummary
 from mixframe.protocol.stack import Stack
 
 S = TypeVar("S")

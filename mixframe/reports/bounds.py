@@ -8,7 +8,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.em.prior import estimated_clusters
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.reports.parameters import unshown_parts
 

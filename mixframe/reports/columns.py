@@ -9,7 +9,7 @@ from scipy import stats
 from mixframe.basics.aliases import Array
 from mixframe.components.transformed import TransformedComponent
 from mixframe.family import family_name
-from mixframe.margins import GUIDE_DRAWS, draws_of
+from mixframe.mixture.margins import GUIDE_DRAWS, draws_of
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import supports_of
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from mixframe.basics.aliases import Array
-from mixframe.data.rows import LocalRows
-from mixframe.mixture import Mixture
+from mixframe.data.rows.local import LocalRows
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import REAL, Support, supports_of
 

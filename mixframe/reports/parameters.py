@@ -10,7 +10,7 @@ from mixframe.components.poisson import Poisson
 from mixframe.components.transformed import TransformedComponent
 from mixframe.kit.composite import Composite
 from mixframe.kit.rotated.rotated_component import Rotated
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 
 Part: TypeAlias = tuple[Component[Any], tuple[str, ...]]

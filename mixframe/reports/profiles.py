@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mixframe.basics.aliases import Labels, Names
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.reports.columns import ColumnProfile, describe_columns, pooled
 from mixframe.reports.layout import as_frame
 from mixframe.reports.parameters import column_titles

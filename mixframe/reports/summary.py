@@ -14,7 +14,7 @@ from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.kit.scale.scale_component import ScaleComponent
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.reports.bounds import bound_notes, floor_notes
 from mixframe.reports.columns import ColumnProfile, describe_columns

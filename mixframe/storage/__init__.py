@@ -11,7 +11,7 @@ from mixframe.basics.version import __version__
 from mixframe.classifier import MixtureClassifier
 from mixframe.estimator import MixtureModel
 from mixframe.inference.merging import MergedModel
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.storage.codec import Decoder, Encoder, MissingFamilyError
 from mixframe.storage.document import build, describe

@@ -17,10 +17,10 @@ from mixframe.components.noise import Noise
 from mixframe.components.product import Product
 from mixframe.components.table_noise import FixedCategorical, TableNoise
 from mixframe.components.transformed import TransformedComponent
-from mixframe.data.column_maps import Transform
-from mixframe.data.floors import Floor
-from mixframe.data.schema import Column, Schema
-from mixframe.data.values import is_from
+from mixframe.data.survey.column_maps import Transform
+from mixframe.data.survey.floors import Floor
+from mixframe.data.tables.schema import Column, Schema
+from mixframe.data.tables.values import is_from
 from mixframe.em.convergence import Aitken, GainThreshold
 from mixframe.em.criteria import Evidence
 from mixframe.em.history import Restart
@@ -29,7 +29,7 @@ from mixframe.em.search.initializers import KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution
 from mixframe.family import BUILT_IN, Family
 from mixframe.inference.merging import Level
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import example_rows
 from mixframe.storage import seeds

@@ -8,16 +8,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.arguments import seed_entropy
 from mixframe.classifier import MixtureClassifier
-from mixframe.data.detaching import detach_all
-from mixframe.data.floors import Floor
-from mixframe.data.opening import open_rows
-from mixframe.data.schema import Schema
+from mixframe.data.rows.opening import open_rows
+from mixframe.data.survey.floors import Floor
+from mixframe.data.tables.detaching import detach_all
+from mixframe.data.tables.schema import Schema
 from mixframe.em.criteria import Evidence
 from mixframe.em.history import Restart
 from mixframe.estimator import MixtureModel
 from mixframe.family import BUILT_IN, families_of
 from mixframe.fitting.intake import own_schema
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.support import example_rows
 from mixframe.storage.codec import Decoder, Encoder
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from mixframe.data.values import is_from
+from mixframe.data.tables.values import is_from
 
 
 class Scalar(NamedTuple):

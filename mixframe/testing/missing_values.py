@@ -3,9 +3,9 @@
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.batch import Batch
-from mixframe.data.rows import Block
-from mixframe.mixture import Mixture
+from mixframe.data.rows.block import Block
+from mixframe.mixture.batch import Batch
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.support import Support
 from mixframe.testing.subject import Subject, require
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.testing.freedom import freedom
 from mixframe.testing.subject import STEPS, Subject, require, updated_together

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.batch import joint_groups
+from mixframe.mixture.batch import joint_groups
 from mixframe.protocol.base import Component
 from mixframe.protocol.leading_axes import pick
 from mixframe.protocol.stack import Stack

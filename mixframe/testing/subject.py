@@ -9,20 +9,20 @@ import numpy as np
 from scipy.stats import rankdata
 
 from mixframe.basics.aliases import Array
-from mixframe.batch import joint_groups
 from mixframe.components.categorical import support_of_levels
-from mixframe.data.floors import DataSummary
-from mixframe.data.headings import Heading
-from mixframe.data.rows import LocalRows
-from mixframe.data.schema import Schema
-from mixframe.data.survey import survey
+from mixframe.data.rows.local import LocalRows
+from mixframe.data.survey.findings import survey
+from mixframe.data.survey.floors import DataSummary
+from mixframe.data.tables.headings import Heading
+from mixframe.data.tables.schema import Schema
 from mixframe.em.convergence import Aitken
 from mixframe.em.m_step import tied
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
 from mixframe.fitting.binding import bind
 from mixframe.fitting.intake import open_for_fit
-from mixframe.mixture import Mixture
+from mixframe.mixture.batch import joint_groups
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.stack import checked_log_density
 from mixframe.protocol.support import Support, central_row, declared_support, possible_rows, unwrap_rows

@@ -10,7 +10,7 @@ from distributed.protocol import serialize
 from numpy.testing import assert_array_equal
 
 import mixframe as mf
-from mixframe.data import detaching
+from mixframe.data.tables import detaching
 from tests.cases import blobs, brief
 
 X, CLASSES = blobs(4000)

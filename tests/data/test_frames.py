@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import mixframe as mf
-from mixframe.data.labels import encode_labels
-from mixframe.data.mirroring import table_like
-from mixframe.data.opening import open_rows
+from mixframe.data.rows.opening import open_rows
+from mixframe.data.tables.labels import encode_labels
+from mixframe.data.tables.mirroring import table_like
 from tests.cases import blobs, brief
 
 X = blobs()[0]

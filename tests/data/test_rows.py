@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mixframe.data.rows import block_spans
+from mixframe.data.rows.block import block_spans
 
 
 @given(n=st.integers(0, 3_000_000), p=st.sampled_from([1, 2, 10, 40, 313, 20_000]))

@@ -11,7 +11,7 @@ from distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mixframe as mf
-from mixframe.data.row_order import is_shuffled
+from mixframe.data.tables.row_order import is_shuffled
 from tests.cases import blobs, brief
 
 X, CLASSES = blobs(120, gap=4)

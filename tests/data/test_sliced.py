@@ -7,7 +7,7 @@ import zarr
 from numpy.testing import assert_array_equal
 
 import mixframe as mf
-from mixframe.data.opening import open_rows
+from mixframe.data.rows.opening import open_rows
 from tests.cases import blobs, brief
 
 

@@ -8,7 +8,7 @@ SCRIPT = """
 from concurrent.futures import ThreadPoolExecutor
 import sklearn.cluster
 from threadpoolctl import ThreadpoolController
-from mixframe.data.threads import one_native_thread
+from mixframe.data.rows.threads import one_native_thread
 
 blas, openmp = (ThreadpoolController().select(user_api=api) for api in ("blas", "openmp"))
 limits = lambda libraries: [info["num_threads"] for info in libraries.info()]

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
-from mixframe.data import rows
+from mixframe.data.rows import block
 from tests.cases import blobs, brief, each_family, standardized, two_of
 
 
@@ -18,7 +18,7 @@ from tests.cases import blobs, brief, each_family, standardized, two_of
 def test_the_size_of_blocks_does_not_matter(family, monkeypatch):
     X, labels = two_of(family, gap=4).sample_with_labels(500, 0)
     whole = mf.MixtureModel(family, init=labels).fit(X)
-    monkeypatch.setattr(rows, "_BLOCK_ROWS", (1, 37))
+    monkeypatch.setattr(block, "_BLOCK_ROWS", (1, 37))
     assert_allclose(
         mf.MixtureModel(family, init=labels).fit(X).score_samples(X), whole.score_samples(X), rtol=0, atol=1e-8
     )

@@ -13,8 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
-from mixframe.data.rows import LocalRows
-from mixframe.data.survey import survey
+from mixframe.data.rows.local import LocalRows
+from mixframe.data.survey.findings import survey
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run

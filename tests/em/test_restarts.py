@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
-from mixframe.data.rows import LocalRows
-from mixframe.data.subsample import Sampler
-from mixframe.data.survey import survey
+from mixframe.data.rows.local import LocalRows
+from mixframe.data.survey.findings import survey
+from mixframe.data.survey.subsample import Sampler
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run
 from mixframe.em.search.attempt import Attempt

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from sklearn.mixture import GaussianMixture
 
 import mixframe as mf
-from mixframe.data.rows import LocalRows
+from mixframe.data.rows.local import LocalRows
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run

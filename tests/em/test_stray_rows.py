@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
-from mixframe.data.far_values import inner_range
-from mixframe.data.resolution import column_step
+from mixframe.data.survey.far_values import inner_range
+from mixframe.data.survey.resolution import column_step
 from tests.cases import ari, blobs
 
 LABELS = np.repeat([0, 1, 2], [150, 150, 5])

@@ -18,9 +18,9 @@ from examples.stacked_spherical import StackedSpherical
 from examples.von_mises import VonMises
 from mixframe import kit
 from mixframe.basics.fields import replace
-from mixframe.batch import Batch
-from mixframe.data.rows import Block
+from mixframe.data.rows.block import Block
 from mixframe.gaps import observed
+from mixframe.mixture.batch import Batch
 from mixframe.numerics import lattice
 from mixframe.protocol.leading_axes import map_arrays, pick
 from tests.gaps.incomplete_cases import SCALE_FAMILIES, component, grid, with_gaps

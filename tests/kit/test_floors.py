@@ -11,7 +11,7 @@ from examples.logistic import SkewLogistic
 from examples.spherical_gaussian import Spherical
 from examples.von_mises import VonMises
 from mixframe import kit
-from mixframe.data.floors import Contact
+from mixframe.data.survey.floors import Contact
 from tests.cases import ari
 from tests.kit.families import Gamma, Normal, Rain, TurnedT, recorded, start_of
 

@@ -10,8 +10,8 @@ import mixframe as mf
 from examples.logistic import SkewLogistic
 from examples.spherical_gaussian import Spherical
 from mixframe.components.product import Product
-from mixframe.data.opening import open_rows
-from mixframe.data.survey import survey
+from mixframe.data.rows.opening import open_rows
+from mixframe.data.survey.findings import survey
 from tests.cases import ari, blobs
 from tests.tables.people import FAMILY, fitted, people
 

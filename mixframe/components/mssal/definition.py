@@ -16,7 +16,7 @@ from mixframe.basics.memory import require_memory
 from mixframe.components.mssal import latent_solver, scoring_solver
 from mixframe.components.mssal.laplace_axes import Axes, least_gamma
 from mixframe.components.mssal.laplace_line import LaplaceGaps
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.kit.rotated.rotated_component import Part, Rotated
 from mixframe.kit.rotated.turning import to_columns
 from mixframe.protocol.gap_method import GapMethod

@@ -13,7 +13,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.components.mssal.laplace_axes import Axes, least_gamma
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.kit.rotated.turning import floor_slopes, to_columns, turned
 from mixframe.numerics.matrices import outer
 from mixframe.protocol.statistics import Statistics

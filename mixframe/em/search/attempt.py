@@ -7,7 +7,7 @@ from enum import Enum, auto
 import attrs
 
 from mixframe.basics.aliases import Array
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.cells import overcount
 from mixframe.em.e_pass import Problem
 from mixframe.em.failures import StartError, blamed_on_start
@@ -16,7 +16,7 @@ from mixframe.em.leaps import Leaps
 from mixframe.em.m_step import EMPTY
 from mixframe.em.run import Run
 from mixframe.em.search.settings import SETTINGS
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 
 _MOST_REASONS = 3
 

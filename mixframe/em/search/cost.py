@@ -4,8 +4,8 @@ import math
 
 import attrs
 
-from mixframe.data.floors import DataSummary
-from mixframe.data.subsample import LARGE
+from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.subsample import LARGE
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.family import Family

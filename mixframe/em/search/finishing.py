@@ -6,7 +6,6 @@ from functools import partial
 import attrs
 import numpy as np
 
-from mixframe.batch import Batch
 from mixframe.em.convergence import GainThreshold
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import Problem, e_pass
@@ -20,7 +19,8 @@ from mixframe.em.search.race import has_collapsed
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample, continues
 from mixframe.em.search.workers import Progress, Workers
-from mixframe.mixture import Mixture
+from mixframe.mixture.batch import Batch
+from mixframe.mixture.finite import Mixture
 
 
 def run_plainly(searches: Sequence[Search], workers: Workers) -> None:

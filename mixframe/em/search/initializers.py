@@ -10,8 +10,8 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
-from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block
+from mixframe.data.rows.block import Block
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.convergence import GainThreshold
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import HeldRows, Problem
@@ -19,7 +19,7 @@ from mixframe.em.failures import StartError
 from mixframe.em.m_step import tied
 from mixframe.em.run import Run
 from mixframe.family import Family
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 
 _FILTERS = threading.Lock()

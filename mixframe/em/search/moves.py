@@ -9,7 +9,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.batch import Batch
 from mixframe.em.e_pass import posterior
 from mixframe.em.m_step import tied
 from mixframe.em.search.cost import is_costly
@@ -17,7 +16,8 @@ from mixframe.em.search.initializers import first_component
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample, with_proportions
-from mixframe.mixture import Mixture
+from mixframe.mixture.batch import Batch
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 
 

@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Labels
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.history import Restart
 from mixframe.em.prior import estimated_clusters
 from mixframe.em.search.attempt import Attempt
 from mixframe.em.search.pool import Search
 from mixframe.em.search.settings import SETTINGS
-from mixframe.mixture import Mixture, assemble
+from mixframe.mixture.finite import Mixture, assemble
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import example_rows
 

@@ -10,8 +10,8 @@ from functools import partial
 import attrs
 import numpy as np
 
-from mixframe.data.rows import Rows
-from mixframe.data.survey import Survey
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.findings import Survey
 from mixframe.em.e_pass import Problem
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.run import Run

@@ -13,7 +13,7 @@ from mixframe.em.history import Iteration
 from mixframe.em.prior import Prior
 from mixframe.em.search.initializers import Initializer
 from mixframe.family import Family
-from mixframe.mixture import Mixture
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.convergence import Aitken, Convergence, GainThreshold
 from mixframe.em.search.attempt import Attempt, Stage, rank
 from mixframe.em.search.cost import Work, is_costly, pass_cost

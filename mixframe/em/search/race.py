@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.driver import iterate
 from mixframe.em.search.attempt import Attempt, Stage, discount_leaders
 from mixframe.em.search.cost import is_costly

@@ -11,9 +11,8 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Labels
-from mixframe.batch import Batch
-from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block
+from mixframe.data.rows.block import Block
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.e_pass import Problem, posterior
 from mixframe.em.m_step import EMPTY
 from mixframe.em.prior import Prior, estimated_clusters
@@ -24,7 +23,8 @@ from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample, continues
 from mixframe.em.search.under_prior import Staged
 from mixframe.em.search.workers import Workers
-from mixframe.mixture import Mixture
+from mixframe.mixture.batch import Batch
+from mixframe.mixture.finite import Mixture
 
 _MOST_ROWS = 100
 """At most so many stray rows are recorded. There are more only if their weights are small."""

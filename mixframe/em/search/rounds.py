@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.floors import DataSummary
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.prior import estimated_clusters
 from mixframe.em.run import Run

@@ -10,9 +10,9 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import pairwise_distances_argmin
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.data.far_values import inner_range
-from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block
+from mixframe.data.rows.block import Block
+from mixframe.data.survey.far_values import inner_range
+from mixframe.data.survey.floors import DataSummary
 from mixframe.em.e_pass import HeldRows, Problem
 from mixframe.em.m_step import keeping_proportions, tied
 from mixframe.em.search.initializers import (
@@ -26,7 +26,7 @@ from mixframe.em.search.initializers import (
 from mixframe.em.search.plan import GivenLabels, Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.family import Family
-from mixframe.mixture import Mixture, assemble
+from mixframe.mixture.finite import Mixture, assemble
 
 
 @attrs.frozen(eq=False, slots=False)

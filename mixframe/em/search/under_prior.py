@@ -9,7 +9,6 @@ from functools import partial
 
 import attrs
 
-from mixframe.batch import Batch
 from mixframe.em.convergence import Convergence, GainThreshold
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import ImaginaryRows, Problem, posterior
@@ -25,7 +24,8 @@ from mixframe.em.search.pool import Search
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample
 from mixframe.em.search.workers import Workers
-from mixframe.mixture import Mixture
+from mixframe.mixture.batch import Batch
+from mixframe.mixture.finite import Mixture
 
 
 @attrs.frozen(eq=False)

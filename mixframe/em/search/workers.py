@@ -9,17 +9,18 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.batch import Batch
-from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block, Rows
-from mixframe.data.subsample import LARGE, Sampler
-from mixframe.data.survey import Survey
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.findings import Survey
+from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.subsample import LARGE, Sampler
 from mixframe.em.search.attempt import Attempt
 from mixframe.em.search.cost import Work
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample
-from mixframe.mixture import Mixture
+from mixframe.mixture.batch import Batch
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.stack import Looped
 
 

@@ -12,7 +12,7 @@ from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import replace, vector
 from mixframe.basics.memory import require_memory
-from mixframe.data.floors import Contact, DataSummary, Floor
+from mixframe.data.survey.floors import Contact, DataSummary, Floor
 from mixframe.kit.constraints import Orthogonal, PositiveDefinite, Real, declared_constraints
 from mixframe.kit.degeneracy import collapse, too_few_rows
 from mixframe.kit.density.ensemble import Target, ensemble_sample

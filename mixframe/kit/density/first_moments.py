@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.floors import DataSummary, Floor, Moments
+from mixframe.data.survey.floors import DataSummary, Floor, Moments
 from mixframe.protocol.support import Support, central_row, unwrap_rows
 
 

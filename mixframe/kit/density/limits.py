@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.floors import Contact, Floor, Moments
+from mixframe.data.survey.floors import Contact, Floor, Moments
 from mixframe.kit.constraints import Positive, PositiveDefinite, Real
 from mixframe.numerics.matrices import symmetric
 

@@ -25,7 +25,7 @@ from mixframe.basics.fields import (
     require_shapes,
     vector,
 )
-from mixframe.data.floors import VARIANCE_FLOOR, Contact, DataSummary, Floor
+from mixframe.data.survey.floors import VARIANCE_FLOOR, Contact, DataSummary, Floor
 from mixframe.kit.constraints import Positive, Real
 from mixframe.kit.degeneracy import collapse, too_few_rows
 from mixframe.kit.fixing import Fixable, sorted_names

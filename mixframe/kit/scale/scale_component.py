@@ -13,7 +13,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
 from mixframe.basics.lazy import lazy
-from mixframe.data.floors import Contact, DataSummary, Floor
+from mixframe.data.survey.floors import Contact, DataSummary, Floor
 from mixframe.kit.constraints import PositiveDefinite, Real
 from mixframe.kit.degeneracy import collapse, too_few_rows
 from mixframe.kit.fixing import Fixable, sorted_names

@@ -9,12 +9,12 @@ import numpy as np
 from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_series
 
 from mixframe.basics.aliases import Array
-from mixframe.data.decoding import with_gaps_filled
-from mixframe.data.frames import arrow_data_columns, as_frame, is_arrow_table, is_dask_table, is_series
-from mixframe.data.headings import as_table
-from mixframe.data.row_order import is_on_dask, partitions
-from mixframe.data.schema import Schema
-from mixframe.data.values import is_from
+from mixframe.data.tables.decoding import with_gaps_filled
+from mixframe.data.tables.frames import arrow_data_columns, as_frame, is_arrow_table, is_dask_table, is_series
+from mixframe.data.tables.headings import as_table
+from mixframe.data.tables.row_order import is_on_dask, partitions
+from mixframe.data.tables.schema import Schema
+from mixframe.data.tables.values import is_from
 
 
 def table_like(values: Any, X: Any, schema: Schema | None = None) -> Any:

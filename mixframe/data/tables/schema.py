@@ -1,5 +1,6 @@
 """Which columns of a table a model uses, and how their values become the numbers that components take."""
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, Self
 
@@ -7,9 +8,9 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Names
-from mixframe.data.column_maps import RANGES
-from mixframe.data.frames import as_frame, column_names, is_dask_table
-from mixframe.data.headings import (
+from mixframe.data.tables.conversion import joined_columns, numeric_matrix
+from mixframe.data.tables.frames import as_frame, column_names, is_dask_table
+from mixframe.data.tables.headings import (
     TYPES,
     Heading,
     columns_of,
@@ -19,12 +20,13 @@ from mixframe.data.headings import (
     is_gap,
     numbers_of,
 )
-from mixframe.data.levels import MOST_LEVELS, Levels, codes_of, slots_of
-from mixframe.data.tables import joined_columns, numeric_matrix
+from mixframe.data.tables.levels import MOST_LEVELS, Levels, codes_of, slots_of
 
 LIBRARIES = ("pandas", "polars", "pyarrow")
 ROLES = ("number", "count", "category")
 
+RANGES = {"none": (-math.inf, math.inf), "standard": (-math.inf, math.inf), "log": (0, math.inf), "logit": (0, 1)}
+"""The values that each kind of transform takes, without the ends."""
 _MOST_NAMED = 4
 
 

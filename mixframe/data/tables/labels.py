@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Labels
-from mixframe.data.frames import as_frame, column_values, is_series
-from mixframe.data.row_order import is_on_dask, require_fixed_order
-from mixframe.data.values import has_masked, is_null, unmasked
+from mixframe.data.tables.frames import as_frame, column_values, is_series
+from mixframe.data.tables.row_order import is_on_dask, require_fixed_order
+from mixframe.data.tables.values import has_masked, is_null, unmasked
 
 
 def label_vector(labels: Any) -> np.ndarray:

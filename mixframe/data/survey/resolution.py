@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array, Names
-from mixframe.data.rows import Block, Rows
-from mixframe.data.subsample import LARGE, thin
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.subsample import LARGE, thin
 
 _SAMPLED_ROWS = 10_000
 _FEW = 0.1

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mixframe.data.frames import is_dask_table
-from mixframe.data.row_order import is_on_dask, is_shuffled
-from mixframe.data.values import is_from
+from mixframe.data.tables.frames import is_dask_table
+from mixframe.data.tables.row_order import is_on_dask, is_shuffled
+from mixframe.data.tables.values import is_from
 
 MOST_KEPT_LABELS = 1_000_000
 """A model fitted to no more rows than this holds its labels itself."""

@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.column_maps import RANGES, Transform
-from mixframe.data.floors import DataSummary
-from mixframe.data.levels import slots_of
-from mixframe.data.schema import Schema
+from mixframe.data.survey.column_maps import Transform
+from mixframe.data.survey.floors import DataSummary
+from mixframe.data.tables.levels import slots_of
+from mixframe.data.tables.schema import RANGES, Schema
 
 _MOST_AXES = 16
 """A category with more levels gets this many axes, so that memory does not grow with rows × levels."""

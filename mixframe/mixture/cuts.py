@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.margins import GUIDE_DRAWS, draws_of
+from mixframe.mixture.margins import GUIDE_DRAWS, draws_of
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import joint_support
 

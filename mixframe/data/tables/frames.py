@@ -8,7 +8,7 @@ import numpy as np
 from narwhals.dependencies import is_into_series, is_pandas_like_dataframe
 
 from mixframe.basics.aliases import Array, Names
-from mixframe.data.values import DATES, as_numbers, comma_hint, is_from
+from mixframe.data.tables.values import DATES, as_numbers, comma_hint, is_from
 
 _ROWS_FOR_A_HINT = 1000
 _JOINED_CELLS = re.compile(r"\d[;\t][-+]?\d")

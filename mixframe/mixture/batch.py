@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.data.rows import Block
+from mixframe.data.rows.block import Block
 from mixframe.gaps.observed import evaluate_observed
 from mixframe.protocol.base import Component
 from mixframe.protocol.stack import Stack, stack_of

@@ -15,14 +15,15 @@ import dask.array as da
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Names
-from mixframe.data.dask_rows import DaskRows, array_chunks, row_chunks
-from mixframe.data.frames import is_dask_table
-from mixframe.data.impossible import Mapped
-from mixframe.data.labels import label_vector
-from mixframe.data.mirroring import table_like
-from mixframe.data.row_order import PERSIST
-from mixframe.data.rows import Block, LocalRows
-from mixframe.data.schema import Schema, matrix_of, names_of
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.dask_rows import DaskRows, array_chunks, row_chunks
+from mixframe.data.rows.impossible import Mapped
+from mixframe.data.rows.local import LocalRows
+from mixframe.data.tables.frames import is_dask_table
+from mixframe.data.tables.labels import label_vector
+from mixframe.data.tables.mirroring import table_like
+from mixframe.data.tables.row_order import PERSIST
+from mixframe.data.tables.schema import Schema, matrix_of, names_of
 
 
 class _Part(NamedTuple):

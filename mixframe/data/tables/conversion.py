@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Names
-from mixframe.data.frames import (
+from mixframe.data.tables.frames import (
     as_frame,
     column_names,
     column_numbers,
     require_split_cells,
     wraps_numpy_numbers,
 )
-from mixframe.data.row_order import is_on_dask, require_fixed_order
-from mixframe.data.values import as_numbers, separator_advice, unmasked
+from mixframe.data.tables.row_order import is_on_dask, require_fixed_order
+from mixframe.data.tables.values import as_numbers, separator_advice, unmasked
 
 _MOST_NAMED = 8
 

@@ -10,12 +10,14 @@ import dask.array as da
 import numpy as np
 
 from mixframe.basics.aliases import Names
-from mixframe.data.impossible import Mapped
-from mixframe.data.row_order import partitions
-from mixframe.data.rows import Block, LocalRows, Rows, add_up, run_capped, selected
-from mixframe.data.schema import Schema, matrix_of
-from mixframe.data.threads import one_native_thread
-from mixframe.data.values import unmasked
+from mixframe.data.rows.block import Block, add_up
+from mixframe.data.rows.impossible import Mapped
+from mixframe.data.rows.local import LocalRows
+from mixframe.data.rows.source import Rows, run_capped, selected
+from mixframe.data.rows.threads import one_native_thread
+from mixframe.data.tables.row_order import partitions
+from mixframe.data.tables.schema import Schema, matrix_of
+from mixframe.data.tables.values import unmasked
 
 T = TypeVar("T")
 

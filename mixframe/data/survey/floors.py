@@ -10,8 +10,8 @@ from scipy.linalg.lapack import dpotrf
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, matrix, vector
-from mixframe.data.donors import filled
-from mixframe.data.levels import Levels
+from mixframe.data.survey.donors import filled
+from mixframe.data.tables.levels import Levels
 from mixframe.numerics.matrices import conditioned, lifted
 from mixframe.numerics.patterns import has_gaps
 

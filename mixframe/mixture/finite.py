@@ -10,17 +10,18 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import generator, seed_entropy, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
-from mixframe.batch import Batch, joint_groups
-from mixframe.cuts import cut_points
-from mixframe.data.headings import as_table
-from mixframe.data.impossible import Verdicts, warn_caller
-from mixframe.data.levels import is_own_code
-from mixframe.data.opening import open_rows
-from mixframe.data.rows import Block, Rows
-from mixframe.data.schema import holds_levels, positional_schema
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.impossible import Verdicts, warn_caller
+from mixframe.data.rows.opening import open_rows
+from mixframe.data.rows.source import Rows
+from mixframe.data.tables.headings import as_table
+from mixframe.data.tables.levels import is_own_code
+from mixframe.data.tables.schema import holds_levels, positional_schema
 from mixframe.gaps.imputation import conditional_draws, conditional_means
 from mixframe.gaps.observed import method_of
-from mixframe.margins import Cdf, column_cdf, least_reaching
+from mixframe.mixture.batch import Batch, joint_groups
+from mixframe.mixture.cuts import cut_points
+from mixframe.mixture.margins import Cdf, column_cdf, least_reaching
 from mixframe.numerics.softmax import normalize
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import joint_support

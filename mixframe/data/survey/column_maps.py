@@ -10,10 +10,8 @@ import numpy as np
 from scipy import special
 
 from mixframe.basics.aliases import Array
-from mixframe.data.floors import DataSummary, Floor
-
-RANGES = {"none": (-math.inf, math.inf), "standard": (-math.inf, math.inf), "log": (0, math.inf), "logit": (0, 1)}
-"""The values that each kind of transform takes, without the ends."""
+from mixframe.data.survey.floors import DataSummary, Floor
+from mixframe.data.tables.schema import RANGES
 
 
 def _floats(values: Iterable[float]) -> tuple[float, ...]:

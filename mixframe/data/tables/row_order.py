@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from mixframe.data.frames import is_dask_table
-from mixframe.data.values import is_from
+from mixframe.data.tables.frames import is_dask_table
+from mixframe.data.tables.values import is_from
 
 PERSIST = (
     "Put all the columns in one Dask frame, fix its order with frame = frame.persist() or by writing it to files, "

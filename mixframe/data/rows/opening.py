@@ -7,14 +7,15 @@ import attrs
 import joblib
 import numpy as np
 
-from mixframe.data.frames import as_frame, is_dask_table
-from mixframe.data.labels import label_vector
-from mixframe.data.row_order import is_on_dask, is_shuffled, require_fixed_order
-from mixframe.data.rows import LocalRows, Rows
-from mixframe.data.schema import EncodedMatrix, Schema, names_of
-from mixframe.data.sliced import SlicedMatrix, needs_slicing
-from mixframe.data.tables import numeric_matrix
-from mixframe.data.values import is_from, unmasked
+from mixframe.data.rows.local import LocalRows
+from mixframe.data.rows.source import Rows
+from mixframe.data.tables.conversion import numeric_matrix
+from mixframe.data.tables.frames import as_frame, is_dask_table
+from mixframe.data.tables.labels import label_vector
+from mixframe.data.tables.row_order import is_on_dask, is_shuffled, require_fixed_order
+from mixframe.data.tables.schema import EncodedMatrix, Schema, names_of
+from mixframe.data.tables.sliced import SlicedMatrix, needs_slicing
+from mixframe.data.tables.values import is_from, unmasked
 
 
 def open_rows(X: Any, sample_weight: Any = None, n_jobs: int | None = None, schema: Schema | None = None) -> Rows:
@@ -40,7 +41,7 @@ def open_labelled(
         for name, column in {**labels, **by_row}.items():
             require_fixed_order(column, name)
         return _open_in_order(X, sample_weight, n_jobs, schema), dict(labels)
-    from mixframe.data.shuffled import open_shuffled
+    from mixframe.data.rows.shuffled import open_shuffled
 
     rows, columns = open_shuffled(X, {**labels, **by_row}, schema)
     weights = checked_weights(columns.pop("sample_weight", sample_weight), len(rows.X), lazy=True)
@@ -49,7 +50,7 @@ def open_labelled(
 
 def _open_in_order(X: Any, sample_weight: Any, n_jobs: int | None, schema: Schema | None) -> Rows:
     if is_on_dask(X):
-        from mixframe.data.dask_rows import DaskRows, array_chunks, row_chunks, table_chunks
+        from mixframe.data.rows.dask_rows import DaskRows, array_chunks, row_chunks, table_chunks
 
         chunks = row_chunks(table_chunks(X, schema)) if is_dask_table(X) else array_chunks(X, schema)
         return DaskRows(
@@ -72,7 +73,7 @@ def checked_weights(weights: Any, n_rows: int, *, lazy: bool = False) -> Any:
     if weights is None:
         return None
     if lazy and is_from(weights, "dask.array", "Array"):
-        from mixframe.data.dask_rows import sized
+        from mixframe.data.rows.dask_rows import sized
 
         weights = sized(weights).map_blocks(unmasked, meta=np.empty((0,) * weights.ndim, weights.dtype))
     else:

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.values import has_masked, unmasked
+from mixframe.data.tables.values import has_masked, unmasked
 
 _VALUES_AT_ONCE = 160_000
 

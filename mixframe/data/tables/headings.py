@@ -9,12 +9,12 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.frames import as_frame, column_names, column_numbers, is_dask_table, require_split_cells
-from mixframe.data.levels import MOST_LEVELS, Levels, is_own_code
-from mixframe.data.row_order import is_on_dask
-from mixframe.data.sliced import SlicedMatrix, needs_slicing
-from mixframe.data.tables import numeric_matrix
-from mixframe.data.values import as_numbers, is_from, is_null, unmasked
+from mixframe.data.tables.conversion import numeric_matrix
+from mixframe.data.tables.frames import as_frame, column_names, column_numbers, is_dask_table, require_split_cells
+from mixframe.data.tables.levels import MOST_LEVELS, Levels, is_own_code
+from mixframe.data.tables.row_order import is_on_dask
+from mixframe.data.tables.sliced import SlicedMatrix, needs_slicing
+from mixframe.data.tables.values import as_numbers, is_from, is_null, unmasked
 
 CATEGORIES = ("text", "boolean", "category", "ordered")
 TYPES = ("float", "integer", *CATEGORIES, "other")

@@ -11,8 +11,9 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.data.floors import DataSummary
-from mixframe.data.rows import Block, Rows
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.floors import DataSummary
 from mixframe.numerics.patterns import has_gaps
 
 LARGE = 30_000

@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Names
-from mixframe.data.embedding import Embedding
-from mixframe.data.floors import VARIANCE_FLOOR, DataSummary, Floor
-from mixframe.data.resolution import find_resolution
-from mixframe.data.rows import Block, Rows
-from mixframe.data.suspects import Suspects
-from mixframe.data.tables import name_columns
+from mixframe.data.rows.block import Block
+from mixframe.data.rows.source import Rows
+from mixframe.data.survey.embedding import Embedding
+from mixframe.data.survey.floors import VARIANCE_FLOOR, DataSummary, Floor
+from mixframe.data.survey.resolution import find_resolution
+from mixframe.data.survey.suspects import Suspects
+from mixframe.data.tables.conversion import name_columns
 from mixframe.numerics.patterns import has_gaps
 
 _TRIM = 3.0

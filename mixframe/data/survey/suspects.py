@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Names
-from mixframe.data.schema import Column, Schema
-from mixframe.data.tables import name_columns
+from mixframe.data.tables.conversion import name_columns
+from mixframe.data.tables.schema import Column, Schema
 
 _FEW = 20
 """So few rows may count up by chance, and so few levels are never doubted."""

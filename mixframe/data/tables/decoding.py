@@ -7,11 +7,11 @@ import numpy as np
 from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_series
 
 from mixframe.basics.aliases import Array
-from mixframe.data.frames import arrow_data_columns, as_frame, column_names, is_arrow_table, is_dask_table
-from mixframe.data.headings import columns_of, distinct_values, headings_of, is_gap, numbers_of, values_of
-from mixframe.data.schema import Column, Schema
-from mixframe.data.tables import name_columns
-from mixframe.data.values import is_from, unmasked
+from mixframe.data.tables.conversion import name_columns
+from mixframe.data.tables.frames import arrow_data_columns, as_frame, column_names, is_arrow_table, is_dask_table
+from mixframe.data.tables.headings import columns_of, distinct_values, headings_of, is_gap, numbers_of, values_of
+from mixframe.data.tables.schema import Column, Schema
+from mixframe.data.tables.values import is_from, unmasked
 
 _DTYPES = {"float": float, "integer": np.int64, "boolean": bool}
 _ENOUGH_FOR_A_SIGN = 20

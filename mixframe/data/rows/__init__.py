@@ -1,0 +1,1 @@
+"""Blocks of numbers, in memory, on disk or on Dask."""

@@ -1,0 +1,81 @@
+"""Some rows of numbers, few enough to stay in the cache."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mixframe.basics.aliases import Array, Labels
+from mixframe.basics.lazy import lazy
+from mixframe.numerics.patterns import Patterns
+
+_BLOCK_VALUES = 160_000
+_BLOCK_ROWS = (512, 32_768)
+_CACHE_LINE = 8
+
+
+@attrs.frozen(eq=False, slots=False)
+class Block:
+    """Some rows as float64, stored column by column so that `X.T` is contiguous. NaN is a missing value."""
+
+    X: Array
+    index: Labels
+    weights: Array | None = None
+    classes: Labels | None = None
+
+    @lazy
+    def patterns(self) -> Patterns | None:
+        """The rows by their gaps, or None if they have none."""
+        return Patterns.of(self.X)
+
+    @lazy
+    def derived(self) -> dict[Any, Any]:
+        """What has been computed from X alone, kept for the next pass if this block is."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("patterns", "derived")}
+
+    @property
+    def dense_weights(self) -> Array:
+        return np.ones(len(self.X)) if self.weights is None else self.weights
+
+    def total(self, values: Array) -> float:
+        return float(np.add.reduce(values) if self.weights is None else values @ self.weights)
+
+    def select(self, keep: Any) -> "Block":
+        return Block(np.asfortranarray(self.X[keep]), self.index[keep], *pick_rows(keep, self.weights, self.classes))
+
+    @staticmethod
+    def join(blocks: Sequence["Block"]) -> "Block":
+        X, *rest = (
+            None if parts[0] is None else np.concatenate(parts)
+            for parts in zip(*(attrs.astuple(block, recurse=False) for block in blocks), strict=True)
+        )
+        return Block(np.asfortranarray(X), *rest)  # type: ignore[arg-type]
+
+
+def pick_rows(rows: Any, *columns: Any) -> list[Any]:
+    return [None if column is None else column[rows] for column in columns]
+
+
+def block_spans(n: int, p: int) -> list[slice]:
+    """Cut n rows into blocks that suit the cache, and that two threads can share equally."""
+    most = min(max(_BLOCK_VALUES // p, _BLOCK_ROWS[0]), _BLOCK_ROWS[1])
+    if n <= most:
+        return [slice(0, n)] if n else []
+    lines = math.ceil(n / (2 * math.ceil(n / (2 * most))) / _CACHE_LINE)
+    # Columns that lie an odd number of lines apart do not compete for the same places in the cache.
+    size = (lines | 1) * _CACHE_LINE
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+
+
+def add_up(parts: Iterable[Any]) -> Any:
+    """Sum from left to right, passing over None."""
+    total = None
+    for part in parts:
+        if part is not None:
+            total = part if total is None else total + part
+    return total

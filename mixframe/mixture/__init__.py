@@ -1,0 +1,1 @@
+"""Weights and components, and questions about their distribution."""
