@@ -27,7 +27,8 @@ from mixframe.family import families_of
 from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.intake import open_for_fit
 from mixframe.fitting.reading import attach, plan_of
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.protocol.base import footing_of
 from mixframe.reports.diagnostics import share_notes, warn_once
 from mixframe.reports.layout import Summary
 from mixframe.reports.profiles import profile_frame
@@ -231,7 +232,10 @@ def _small_class_notes(plan: Plan, classes: np.ndarray, outcome: Outcome, found:
     small: dict[str, None] = {}
     for g in estimated_clusters(mixture):
         component, n_rows = mixture.components[g], mixture.weights[g] * data.total_weight / data.row_weight
-        if n_rows < component._ample_rows and 2 * n_rows < component.n_parameters - component.n_shared_parameters:
+        if (
+            n_rows < footing_of(component).ample_rows
+            and 2 * n_rows < component.n_parameters - component.n_shared_parameters
+        ):
             small[repr(classes.tolist()[plan.owners[g]])] = None
     if not small:
         return []
@@ -275,11 +279,11 @@ def _counted_classes(codes: Labels, classes: np.ndarray, counted: np.ndarray) ->
     return np.where(codes >= 0, np.searchsorted(present, codes), -1), classes[present]
 
 
-def _class_probabilities(mixture: Mixture, owners: Labels, X: Array) -> Verdicts:
-    responsibilities, impossible = mixture._judged_responsibilities(X)
+def _class_probabilities(mixture: Mixture, owners: Labels, block: Block) -> Verdicts:
+    responsibilities, impossible = scorer_of(mixture).judged_responsibilities(block)
     return Verdicts(responsibilities @ (owners[:, None] == np.arange(owners.max() + 1)), impossible)
 
 
-def _best_class(mixture: Mixture, owners: Labels, classes: np.ndarray, X: Array) -> Verdicts:
-    probabilities, impossible = _class_probabilities(mixture, owners, X)
+def _best_class(mixture: Mixture, owners: Labels, classes: np.ndarray, block: Block) -> Verdicts:
+    probabilities, impossible = _class_probabilities(mixture, owners, block)
     return Verdicts(classes[probabilities.argmax(axis=1)], impossible)

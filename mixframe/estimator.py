@@ -17,6 +17,7 @@ from mixframe.em.history import Iteration
 from mixframe.em.search.outcome import Outcome
 from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.reading import attach, open_with_start, plan_of
+from mixframe.mixture.finite import scorer_of
 from mixframe.reports.diagnostics import share_notes, warn_once
 from mixframe.reports.layout import Summary
 from mixframe.reports.profiles import profile_frame
@@ -136,7 +137,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     def _adopt(self, outcome: Outcome, found: Survey, rows: Rows) -> None:
         assert outcome.mixture is not None
         evidence = Evidence.of(outcome.mixture, rows)
-        self.labels_ = detach_if_few(rows.map(outcome.mixture._labels, np.int32))
+        self.labels_ = detach_if_few(rows.map(scorer_of(outcome.mixture).labels, np.int32))
         self._evidence = evidence
         self._store(outcome, found, rows)
 
@@ -151,15 +152,15 @@ class MixtureModel(DensityMixin, MixtureEstimator):
 
     def predict(self, X: Any) -> Labels:
         """Return the most probable component of each row, or −1 for noise and for a row that none can produce."""
-        return self._open(X).map(self.mixture_._judged_labels, np.int32)
+        return self._open(X).map(scorer_of(self.mixture_).judged_labels, np.int32)
 
     def predict_proba(self, X: Any) -> Array:
         """Return the probability of each component for each row, in the order of `components_`."""
-        return self._open(X).map(self.mixture_._judged_responsibilities, float, len(self.weights_))
+        return self._open(X).map(scorer_of(self.mixture_).judged_responsibilities, float, len(self.weights_))
 
     def score_samples(self, X: Any) -> Array:
         """Return the log-density of each row."""
-        return self._open(X).map(self.mixture_._log_density, float)
+        return self._open(X).map(scorer_of(self.mixture_).log_density, float)
 
     def _weigh(self, X: Any, sample_weight: Any) -> Evidence:
         rows = self._open(X, sample_weight)

@@ -1,7 +1,7 @@
 """A family of components with its options, and the names of the built-in families."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
@@ -20,20 +20,17 @@ from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.negative_binomial import NegativeBinomial
 from mixframe.components.nig import NormalInverseGaussian
 from mixframe.components.poisson import Poisson
-from mixframe.components.product import Product
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
 from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
-from mixframe.components.table_noise import TableNoise
-from mixframe.components.transformed import TransformedComponent
 from mixframe.components.variance_gamma import VarianceGamma
-from mixframe.data.survey.floors import DataSummary
-from mixframe.kit.composite import Composite
+from mixframe.data.survey.overview import DataSummary
+from mixframe.kit.composite import Wrapper
 from mixframe.kit.density.density_component import DensityComponent
 from mixframe.kit.fixing import Fixable
 from mixframe.kit.independent import Independent
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, workload_of
 
 BUILT_IN: dict[str, type[Component[Any]]] = {
     "gaussian": Gaussian,
@@ -80,8 +77,8 @@ class Family:
     _options: dict[str, Any]
 
     def __init__(self, family: "str | type[Component[Any]] | Family", /, **options: Any) -> None:
-        if isinstance(family, Family) and issubclass(family.component, Composite) and options:
-            family, options = family._passing_on(options), {}
+        if isinstance(family, Family) and issubclass(family.component, Wrapper) and options:
+            family, options = _passing_on(family, options), {}
         if isinstance(family, Family):
             options = {**family.options, **options}
             family = family.component
@@ -115,26 +112,6 @@ class Family:
         """Return a first component for the weighted rows."""
         return self.component.initialize(X, weights, data, **self._options)
 
-    def _map_leaves(self, function: "Callable[[Family], Family]") -> "Family":
-        """Apply a function to a plain family, or to each one inside `Columns` and `Transformed`."""
-        if not issubclass(self.component, Composite):
-            return function(self)
-        return Family(self.component, **self.component._map_families(self._options, lambda f: f._map_leaves(function)))
-
-    @property
-    def _leaves(self) -> "list[Family]":
-        leaves: list[Family] = []
-        self._map_leaves(lambda leaf: leaves.append(leaf) or leaf)  # type: ignore[func-returns-value]
-        return leaves
-
-    def _passing_on(self, options: Mapping[str, Any]) -> "Family":
-        def taken_by(leaf: Family) -> dict[str, Any]:
-            return {name: value for name, value in options.items() if name in option_names(leaf.component)}
-
-        if unknown := set(options).difference(*map(taken_by, self._leaves)):
-            raise ValueError(f"Unknown option {min(unknown)!r}: none of the families in {self} takes it.")
-        return self._map_leaves(lambda leaf: Family(leaf, **taken_by(leaf)))
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Family) and (self.component, self._options) == (other.component, other._options)
 
@@ -142,28 +119,58 @@ class Family:
         return hash(self.component)
 
     def __str__(self) -> str:
-        if issubclass(self.component, Composite):
-            return self.component._spell(self._options, str)
+        if issubclass(self.component, Wrapper):
+            return self.component.spell(self._options, str)
         options = ", ".join(f"{name}={value}" for name, value in self._options.items())
         return f"{self.name}({options})" if options else self.name
 
     def __repr__(self) -> str:
-        if issubclass(self.component, Composite):
-            return self.component._spell(self._options, repr)
+        if issubclass(self.component, Wrapper):
+            return self.component.spell(self._options, repr)
         name = repr(self.name) if self.component in BUILT_IN.values() else self.name
         return f"Family({', '.join([name, *(f'{k}={v!r}' for k, v in self._options.items())])})"
 
 
+def map_leaves(family: Family, function: Callable[[Family], Family]) -> Family:
+    """Apply a function to a plain family, or to each one inside a wrapper."""
+    kind, options = family.component, family.options
+    if not issubclass(kind, Wrapper):
+        return function(family)
+    inner = [map_leaves(own, function) for _, own in kind.families_in(options)]
+    return Family(kind, **kind.with_families(options, inner))
+
+
+def leaves_of(family: Family) -> list[Family]:
+    """Return a plain family, or those inside a wrapper."""
+    if not issubclass(family.component, Wrapper):
+        return [family]
+    return [leaf for _, own in family.component.families_in(family.options) for leaf in leaves_of(own)]
+
+
+def _passing_on(family: Family, options: Mapping[str, Any]) -> Family:
+    def taken_by(leaf: Family) -> dict[str, Any]:
+        return {name: value for name, value in options.items() if name in option_names(leaf.component)}
+
+    if unknown := set(options).difference(*map(taken_by, leaves_of(family))):
+        raise ValueError(f"Unknown option {min(unknown)!r}: none of the families in {family} takes it.")
+    return map_leaves(family, lambda leaf: Family(leaf, **taken_by(leaf)))
+
+
+def needs_no_matrix(families: Iterable[Any]) -> bool:
+    """Say whether none of the families needs a p × p matrix. Known components among them are passed over."""
+    return all(workload_of(f.component, f.options).by_column for f in families if isinstance(f, Family))
+
+
 def family_name(component: type) -> str:
-    shown: dict[type, str] = {Product: "Columns", TransformedComponent: "Transformed", TableNoise: "Noise"}
-    return next(
-        (name for name, known in BUILT_IN.items() if known is component), shown.get(component, component.__name__)
-    )
+    if issubclass(component, Wrapper):
+        return component.title
+    return next((name for name, known in BUILT_IN.items() if known is component), component.__name__)
 
 
 def option_names(component: type[Component[Any]]) -> list[str]:
     """Return the options that a family takes, with "**" if it takes any."""
-    parameters = list(inspect.signature(component.initialize).parameters.values())[3:]
+    initializer: Any = component.start if issubclass(component, Wrapper) else component.initialize
+    parameters = list(inspect.signature(initializer).parameters.values())[3:]
     names = ["**" if p.kind is p.VAR_KEYWORD else p.name for p in parameters]
     if names[-1:] == ["**"] and parameters[-1].name == "fixed" and issubclass(component, Fixable):
         return list(dict.fromkeys([*names[:-1], *component._fixable()]))

@@ -107,7 +107,8 @@ def test_the_paper_in_quick_mode(tmp_path):
 
 
 def test_heavy_libraries_load_on_first_use(tmp_path):
-    code = "import sys, mixframe as mf; print({'pandas', 'matplotlib', 'dask'} & set(sys.modules)); mf.plotting.pairs"
+    heavy = {"pandas", "matplotlib", "dask", "scipy.stats"}
+    code = f"import sys, mixframe as mf; print({heavy} & set(sys.modules)); mf.plotting.pairs"
     assert run("-c", code, folder=tmp_path).stdout == "set()\n"
 
 

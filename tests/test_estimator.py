@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 
 import mixframe as mf
+from mixframe.protocol.base import footing_of
 from tests.cases import ari, blobs, brief, each_family, each_name, example, two_of
 
 
@@ -154,7 +155,7 @@ def test_floors_follow_the_weights(family):
     X[counts == 0] *= 1e6
     repeats = np.repeat(np.arange(200), counts)
     weighted = brief(family, init=labels, max_iter=1).fit(X, sample_weight=counts)
-    assert weighted.components_[1]._floor_contacts()
+    assert footing_of(weighted.components_[1]).contacts()
     assert weighted.log_likelihood_ == pytest.approx(
         brief(family, init=labels[repeats], max_iter=1).fit(X[repeats]).log_likelihood_
     )

@@ -16,6 +16,7 @@ from examples.poisson import Poisson
 from examples.spherical_gaussian import Spherical
 from mixframe.data.rows.opening import open_rows
 from mixframe.data.survey.findings import count_distinct, survey
+from mixframe.data.survey.overview import filled_in
 from mixframe.family import CONTINUOUS
 from mixframe.numerics.structures import STRUCTURES
 from tests.cases import ari, blobs, brief, example, turned, two_of
@@ -216,13 +217,13 @@ def test_the_survey_sees_through_gaps():
 
 def test_starts_see_gaps_filled_from_the_rows_own_cluster():
     data = mf.EM(X).data
-    assert data._filled(WHOLE) is WHOLE
+    assert filled_in(data, WHOLE) is WHOLE
     some = np.isnan(X) & (np.isnan(X).sum(axis=1) < 3)[:, None]
     assert (
-        np.sqrt(np.mean((data._filled(X) - WHOLE)[some] ** 2)) < 2
+        np.sqrt(np.mean((filled_in(data, X) - WHOLE)[some] ** 2)) < 2
     )  # Within a cluster it is √2, and by the columns' means 3.
-    assert np.isin(data._filled(X), X).all()
-    assert_array_equal(data._filled(X)[~np.isnan(X)], X[~np.isnan(X)])
+    assert np.isin(filled_in(data, X), X).all()
+    assert_array_equal(filled_in(data, X)[~np.isnan(X)], X[~np.isnan(X)])
 
 
 def test_a_row_that_no_component_can_produce_is_named():

@@ -11,6 +11,7 @@ from scipy import stats
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
+from mixframe.data.rows.block import Block
 from mixframe.reports.outliers import TailProbability
 from tests.cases import blobs, brief, two_of
 
@@ -23,7 +24,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 def tails(mixture, rows):
     mixture = mixture if isinstance(mixture, mf.Mixture) else mf.Mixture([1], [mixture])
     with np.errstate(all="ignore"):
-        return TailProbability.of(mixture)(np.array(rows, dtype=float))
+        return TailProbability.of(mixture)(Block.of(np.array(rows, dtype=float)))
 
 
 def assert_describes(profiles, groups):

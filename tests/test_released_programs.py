@@ -114,3 +114,26 @@ def test_a_subclass_of_mssal_may_compute_axes_of_its_own():
     assert_allclose(model.score_samples(X), fit(mf.MSSAL).score_samples(X))
     assert model.components_[0].axes.shape == (2, 2)
     assert "Own mixture" in model.summary()
+
+
+def test_a_density_from_a_mixin_is_the_one_that_is_fitted():
+    class Lowered:
+        def log_density(self, X):
+            return mf.Gaussian(self.mean, self.covariance).log_density(X) - 100
+
+    class Own(Lowered, mf.Gaussian):
+        pass
+
+    assert_allclose(fit(Own).log_likelihood_, fit(mf.Gaussian).log_likelihood_ - 100 * len(X))
+
+
+@pytest.mark.parametrize(("base", "option"), [(mf.Gaussian, {"structure": "EEE"}), (mf.MSSAL, {"axes": "shared"})])
+def test_a_subclass_with_its_own_m_step_is_told_that_it_shares_nothing(base, option):
+    class Own(base):
+        def m_step(self, stats):
+            return super().m_step(stats)
+
+    fit(Own)
+    for family in (mf.Family(Own, **option), mf.Transformed(mf.Family(Own, **option))):
+        with pytest.warns(mf.FitWarning, match=f"{next(iter(option.values()))}.* share nothing.*joint_m_step"):
+            fit(family)

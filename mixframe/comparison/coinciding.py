@@ -1,8 +1,7 @@
 """Options that give the same model at some size, as most structures do on one column or with one component."""
 
-from mixframe.components.product import Product
-from mixframe.components.transformed import TransformedComponent
 from mixframe.family import Families, Family
+from mixframe.kit.composite import Wrapper
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.kit.scale.scale_component import ScaleComponent
 
@@ -12,12 +11,9 @@ def simplest_form(family: Families, size: int, n_features: int) -> Families:
     if not isinstance(family, Family):
         return family
     options = family.options
-    if family.component is Product:
-        return Family(Product, parts=tuple((own, simplest_form(f, size, len(own))) for own, f in options["parts"]))
-    if family.component is TransformedComponent:
-        return Family(
-            TransformedComponent, base=simplest_form(options["base"], size, n_features), kinds=options["kinds"]
-        )
+    if issubclass(kind := family.component, Wrapper):
+        inner = [simplest_form(f, size, len(own) if own else n_features) for own, f in kind.families_in(options)]
+        return Family(kind, **kind.with_families(options, inner))
     if size > 1 and n_features > 1:
         return family
     if issubclass(family.component, ScaleComponent) and "structure" in options and not options.get("factors"):

@@ -12,6 +12,7 @@ from mixframe.comparison.result import Candidate
 from mixframe.comparison.validation import validate
 from mixframe.data.rows.source import Rows
 from mixframe.data.survey.findings import Survey
+from mixframe.data.survey.overview import likelihood_unit
 from mixframe.data.survey.subsample import LARGE
 from mixframe.data.tables.conversion import name_columns
 from mixframe.em.cells import overcount
@@ -111,7 +112,7 @@ class Contest:
         return entry.overcount
 
     def _near_the_lead(self, ranked: list[Candidate]) -> list[Candidate]:
-        reach = ranked[0]._ranking_score + _NEAR * self.found.data._likelihood_unit
+        reach = ranked[0]._ranking_score + _NEAR * likelihood_unit(self.found.data)
         return [
             c for c in ranked if c.status != "failed" and (c is ranked[0] or (c._is_sound and c._ranking_score < reach))
         ]

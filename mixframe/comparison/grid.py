@@ -16,7 +16,7 @@ from mixframe.comparison.result import Comparison
 from mixframe.data.rows.source import Rows
 from mixframe.em.criteria import CRITERIA, Criterion
 from mixframe.estimator import MixtureModel
-from mixframe.family import Families, Family, families_of, label_of, option_names, same_families
+from mixframe.family import Families, Family, families_of, label_of, leaves_of, map_leaves, option_names, same_families
 from mixframe.fitting.binding import bind_all
 from mixframe.fitting.core import data_notes
 from mixframe.fitting.reading import attach, open_with_start, plan_of
@@ -133,7 +133,7 @@ def _expand(families: Any, structures: str | Sequence[str] | None) -> list[Famil
         return given
     if isinstance(structures, str):
         structures = STRUCTURES if structures.lower() == "all" else [structures]
-    free = [isinstance(family, Family) and any(map(_lacks_a_structure, family._leaves)) for family in given]
+    free = [isinstance(family, Family) and any(map(_lacks_a_structure, leaves_of(family))) for family in given]
     if not any(free) or not len(structures):
         raise ValueError("structures needs a structure to try, and a family with a scale matrix to try it on.")
     return [
@@ -149,7 +149,7 @@ def _lacks_a_structure(family: Family) -> bool:
 
 
 def _with_structure(family: Family, structure: str) -> Family:
-    return family._map_leaves(lambda leaf: Family(leaf, structure=structure) if _lacks_a_structure(leaf) else leaf)
+    return map_leaves(family, lambda leaf: Family(leaf, structure=structure) if _lacks_a_structure(leaf) else leaf)
 
 
 def _labelled_fits(families: list[Families], n_components: Any) -> list[tuple[str, Any, int]]:

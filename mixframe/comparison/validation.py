@@ -18,7 +18,7 @@ from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.workers import Progress
 from mixframe.fitting.core import run_plans
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.finite import Mixture, scorer_of
 
 _ITERATIONS = 15
 """A fold starts from the right partition, so this many in each stage of a prior are enough."""
@@ -65,7 +65,9 @@ def _for_folds(plan: Plan, mixture: Mixture) -> Plan:
 def _block_sums(mixtures: list[Mixture | None], block: Block) -> Array:
     """Sum each mixture's log-densities, and for each pair their differences and the squares of those."""
     weights = block.dense_weights
-    scores = np.array([np.full(len(weights), math.nan) if m is None else m._log_density(block.X) for m in mixtures])
+    scores = np.array(
+        [np.full(len(weights), math.nan) if m is None else scorer_of(m).log_density(block) for m in mixtures]
+    )
     totals = scores @ weights
     squares = [np.square(scores - own) @ weights for own in scores]
     return np.array([np.tile(totals, (len(totals), 1)), totals - totals[:, None], squares])

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, replace, vector
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.rows.block import Block
+from mixframe.data.survey.overview import DataSummary, table_facts
 from mixframe.data.tables.levels import Levels, codes_of, slots_of
-from mixframe.kit.independent import LEAST_MASS, Independent, leap_in_logs, look_up
+from mixframe.kit.independent import LEAST_MASS, Independent, Links, leap_in_logs
+from mixframe.protocol.facts import Law
 from mixframe.protocol.statistics import Statistics
-from mixframe.protocol.support import Support
+from mixframe.protocol.support import UNLISTED_LEVELS, Supports, support_of_levels
 
 
 @attrs.frozen(eq=False)
@@ -22,6 +24,13 @@ class Tally(Statistics):
     """The weight of the rows at each level, column after column."""
 
     counts: Array
+
+
+class _SupportsOfLevels:
+    """Gives a component the supports of its levels, and tells of the class that its columns are categories."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return UNLISTED_LEVELS if instance is None else _layout(instance.levels).supports
 
 
 @attrs.frozen(slots=False, init=False, repr=False)
@@ -64,9 +73,7 @@ class Categorical(Independent[Tally]):
         """For each column, the probability of each of its levels."""
         return np.split(self._masses, _layout(self.levels).firsts[1:], axis=-1)
 
-    @property
-    def column_support(self) -> tuple[Support, ...]:
-        return _layout(self.levels).supports
+    column_support: ClassVar[Any] = _SupportsOfLevels()
 
     @property
     def n_features(self) -> int:
@@ -76,16 +83,15 @@ class Categorical(Independent[Tally]):
     def n_parameters(self) -> int:
         return len(self._masses) - len(self.levels)
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], Tally]]:
-        slots, seen = _layout(self.levels).locate(columns)
-        # A gap is multiplied by zero, so the table must be finite.
+    def _evaluate_block(self, block: Block) -> tuple[Array, Callable[[Array], Tally]]:
+        layout = _layout(self.levels)
+        links, impossible = block.view(layout, layout.linked)
         never = self._masses == 0
-        log_density, tally = look_up(np.log(self._masses + never), slots, seen)
+        log_density = links.row_sums(np.log(self._masses + never))
         if never.any():
-            log_density[look_up(never.astype(float), slots, seen)[0] > 0] = -np.inf
-        if not seen.all():
-            log_density[..., (~seen & (columns == columns)).any(axis=0)] = -np.inf
-        return log_density, lambda weights: Tally(tally(weights))
+            log_density[links.row_sums(never.astype(float)) > 0] = -np.inf
+        log_density[..., impossible] = -np.inf
+        return log_density, lambda weights: Tally(links.tally(weights))
 
     def _quantiles(self, column: int, q: Array) -> Array:
         totals = np.cumsum(self.probabilities[column])
@@ -93,7 +99,7 @@ class Categorical(Independent[Tally]):
 
     @classmethod
     def initialize(cls, X: Array, weights: Array, data: DataSummary) -> Self:
-        levels = data._levels or tuple(_whole_numbers(data, j) for j in range(X.shape[1]))
+        levels = table_facts(data).levels or tuple(_whole_numbers(data, j) for j in range(X.shape[1]))
         layout = _layout(levels)
         slots, seen = layout.locate(X.T)
         counts = np.bincount(slots.ravel(), (seen * weights).ravel(), len(layout.column))
@@ -123,14 +129,8 @@ class Categorical(Independent[Tally]):
         columns = zip(self.probabilities, self.levels, self._law_mean(), strict=True)
         return np.array([p @ (codes_of(own) - mean) ** 2 for p, own, mean in columns])
 
-    def _level_shares(self) -> dict[int, dict[Any, float]]:
-        columns = enumerate(zip(self.levels, self.probabilities, strict=True))
-        return {j: dict(zip(own, p.tolist(), strict=True)) for j, (own, p) in columns}
-
-
-def support_of_levels(levels: Levels) -> Support:
-    codes = codes_of(levels)
-    return Support.whole(codes[0], max(codes[-1], codes[0] + 1))  # A support cannot be a single point.
+    def _own_law(self) -> Law:
+        return super()._own_law()._replace(level_shares=lambda: dict(enumerate(self.probabilities)))
 
 
 def _whole_numbers(data: DataSummary, column: int) -> Levels:
@@ -148,7 +148,7 @@ class _Layout:
         self.column = np.repeat(np.arange(len(levels)), self.sizes)
         self.lowest = np.array([own[0] for own in codes])
         self.sparse = [j for j, own in enumerate(codes) if own[-1] - own[0] >= len(own)]
-        self.supports = tuple(map(support_of_levels, levels))
+        self.supports = Supports(map(support_of_levels, levels))
 
     def locate(self, columns: Array) -> tuple[np.ndarray, np.ndarray]:
         """Return the slot of each code, and whether it is one. Consecutive codes need no search."""
@@ -159,6 +159,11 @@ class _Layout:
             slots[j], seen[j] = slots_of(self.levels[j], columns[j])
         slots += self.firsts[:, None]
         return slots, seen
+
+    def linked(self, block: Block) -> tuple[Links, np.ndarray]:
+        """Link the rows to their slots, and find those with a value that is no code."""
+        slots, seen = self.locate(block.X.T)
+        return Links(slots, seen, len(self.column)), np.flatnonzero((~seen & ~np.isnan(block.X.T)).any(axis=0))
 
     def totals(self, values: Array) -> Array:
         """Give each slot the sum over its column."""

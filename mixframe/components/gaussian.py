@@ -7,11 +7,12 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.full_matrix import FullMatrix
 from mixframe.kit.scale.scale_component import Expectations, ScaleComponent
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.numerics.geometry import Geometry, Latent
+from mixframe.protocol.facts import Law
 
 
 class _FullCovariance:
@@ -43,6 +44,9 @@ class Gaussian(_FullCovariance, ScaleComponent):
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.mean + self._normal(n, rng)
+
+    def _own_law(self) -> Law:
+        return super()._own_law()._replace(is_normal=type(self) is Gaussian)
 
     @classmethod
     def initialize(

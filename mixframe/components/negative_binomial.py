@@ -5,17 +5,18 @@ from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, replace, require_positive, require_shapes, vector
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.rows.block import Block
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.independent import (
     LEAST_MASS,
     Independent,
+    Links,
     counts_in,
     leap_in_logs,
-    look_up,
     require_counts,
     with_one_more_row,
 )
@@ -72,21 +73,18 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
     def n_parameters(self) -> int:
         return 2 * len(self.mean)
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], NegativeBinomialStats]]:
+    def _evaluate_block(self, block: Block) -> tuple[Array, Callable[[Array], NegativeBinomialStats]]:
         # The special functions are computed once for each distinct count of a column.
-        counts, seen, impossible = counts_in(columns)
-        distinct, slots = zip(*(np.unique(column, return_inverse=True) for column in counts), strict=True)
-        sizes = np.array([len(values) for values in distinct])
-        firsts, x = np.cumsum(sizes) - sizes, np.concatenate(distinct)
+        x, sizes, firsts, links, impossible = block.view(_distinct_counts, _distinct_counts)
         mean, r = np.repeat(self.mean, sizes, -1), np.repeat(1 / self.dispersion, sizes, -1)
 
         table = (x + r - 0.5) * np.log1p(x / r) - (x + r) * np.log1p(mean / r) + x * (np.log(mean) - 1)
         table += log_gamma_remainder(x + r) - log_gamma_remainder(r) - special.gammaln(x + 1)
-        log_density, tally = look_up(table, np.array(slots) + firsts[:, None], seen)
+        log_density = links.row_sums(table)
         log_density[..., impossible] = -np.inf
 
         def summarize(weights: Array) -> NegativeBinomialStats:
-            mass, excess = tally(weights), (x - mean) / (r + mean)
+            mass, excess = links.tally(weights), (x - mean) / (r + mean)
             score = r * r * (excess - np.log1p(excess) - digamma_remainder(x + r) + digamma_remainder(r))
             terms = mass, mass * x, mass * score, mass * score * score
             return NegativeBinomialStats(*(np.add.reduceat(term, firsts, -1) for term in terms))
@@ -94,8 +92,10 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
         return log_density, summarize
 
     def _quantiles(self, column: int, q: Array) -> Array:
+        from scipy.stats import nbinom  # It is slow to import.
+
         mean, dispersion = self.mean[column], self.dispersion[column]
-        return stats.nbinom.ppf(q, 1 / dispersion, min(1 / (1 + dispersion * mean), 1 - 1e-16))
+        return nbinom.ppf(q, 1 / dispersion, min(1 / (1 + dispersion * mean), 1 - 1e-16))
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         rates = rng.gamma(1 / self.dispersion, self.dispersion * self.mean, (n, self.n_features))
@@ -140,3 +140,13 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
 
 def _in_range(dispersion: Array, mean: Array) -> Array:
     return np.clip(dispersion, np.minimum(_DISPERSIONS[0], _LEAST_EXCESS / mean), _DISPERSIONS[1])
+
+
+def _distinct_counts(block: Block) -> tuple[Array, np.ndarray, np.ndarray, Links, np.ndarray]:
+    """Return the columns' distinct counts in one vector, how many each has and from where, and the impossible rows."""
+    counts, seen, impossible = counts_in(block.X.T)
+    distinct, slots = zip(*(np.unique(column, return_inverse=True) for column in counts), strict=True)
+    sizes = np.array([len(values) for values in distinct])
+    firsts = np.cumsum(sizes) - sizes
+    links = Links(np.array(slots) + firsts[:, None], seen, sizes.sum())
+    return np.concatenate(distinct), sizes, firsts, links, np.flatnonzero(impossible)

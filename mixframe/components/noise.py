@@ -8,7 +8,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, require_positive, require_shapes, vector
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.vectorized import VectorizedComponent
 from mixframe.numerics.patterns import Group
 from mixframe.protocol.gap_method import Evaluation, GapMethod, Uniforms

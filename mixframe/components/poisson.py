@@ -5,11 +5,12 @@ from typing import ClassVar, Self
 
 import attrs
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, replace, require_positive, require_shapes, vector
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.rows.block import Block
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.independent import LEAST_MASS, Independent, counts_in, leap_in_logs, require_counts, with_one_more_row
 from mixframe.protocol.statistics import Statistics
 from mixframe.protocol.support import Support
@@ -49,15 +50,16 @@ class Poisson(Independent[PoissonStats]):
     def n_parameters(self) -> int:
         return len(self.rate)
 
-    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], PoissonStats]]:
-        counts, seen, impossible = counts_in(columns)
-        observed = seen.astype(float)
+    def _evaluate_block(self, block: Block) -> tuple[Array, Callable[[Array], PoissonStats]]:
+        counts, observed, constant = block.view(_read_counts, _read_counts)
         log_density = np.log(self.rate) @ counts - self.rate @ observed
-        log_density -= np.where(impossible, np.inf, special.gammaln(counts + 1).sum(axis=0))
+        log_density -= constant
         return log_density, lambda weights: PoissonStats(weights @ observed.T, weights @ counts.T)
 
     def _quantiles(self, column: int, q: Array) -> Array:
-        return stats.poisson.ppf(q, self.rate[column])
+        from scipy.stats import poisson  # It is slow to import.
+
+        return poisson.ppf(q, self.rate[column])
 
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         return rng.poisson(self.rate, (n, self.n_features)).astype(float)
@@ -82,3 +84,9 @@ class Poisson(Independent[PoissonStats]):
 
     def _law_variances(self) -> Array:
         return self.rate
+
+
+def _read_counts(block: Block) -> tuple[Array, Array, Array]:
+    """Return the counts (p, n), a one for each that is there, and Σ log x! for each row."""
+    counts, seen, impossible = counts_in(block.X.T)
+    return counts, seen.astype(float), np.where(impossible, np.inf, special.gammaln(counts + 1).sum(axis=0))

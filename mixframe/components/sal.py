@@ -9,7 +9,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
 from mixframe.basics.fields import OPTION
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.scale.variance_mean import VarianceMeanMixture
 from mixframe.numerics.gig import GIG
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mixframe.basics.aliases import Array
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.scale.half_normal import HalfNormalSkewed
 from mixframe.kit.scale.scale_component import Expectations
 from mixframe.kit.scale.scatter import ScatterStats

@@ -1,6 +1,6 @@
 """Background noise for a table that has categories or counts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -10,7 +10,9 @@ from mixframe.basics.aliases import Array
 from mixframe.components.categorical import Categorical, Tally
 from mixframe.components.noise import Noise
 from mixframe.components.product import Product
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.rows.block import Block
+from mixframe.data.survey.overview import DataSummary, of_columns, table_facts
+from mixframe.kit.composite import Positions
 from mixframe.protocol.base import Component
 
 
@@ -32,21 +34,26 @@ class TableNoise(Product):
     """`Noise` on the numbers, times equal probabilities for the levels of each category."""
 
     is_noise: ClassVar[bool] = True
+    title: ClassVar[str] = "Noise"
 
     @classmethod
-    def initialize(cls, X: Array, weights: Array, data: DataSummary, *, roles: Sequence[str] = ()) -> Self:  # type: ignore[override]
+    def start(cls, block: Block, weights: Array, data: DataSummary, *, roles: Sequence[str] = ()) -> Self:  # type: ignore[override]
         categories = tuple(j for j, role in enumerate(roles) if role == "category")
         numbers = tuple(j for j, role in enumerate(roles) if role != "category")
         factors: dict[tuple[int, ...], Component[Any]] = {}
         if numbers:
             # The box must hold the whole cell of each count, for the probabilities to sum to one.
-            margin = np.equal(roles, "count") / 2
+            margin = np.isin(roles, ("count", "whole")) / 2
             widened = attrs.evolve(data, lower=data.lower - margin, upper=data.upper + margin)
-            factors[numbers] = Noise.covering(widened._of_columns(numbers))
+            factors[numbers] = Noise.covering(of_columns(widened, numbers))
         if categories:
-            levels = [data._levels[j] for j in categories]
+            levels = [table_facts(data).levels[j] for j in categories]
             factors[categories] = FixedCategorical([np.full(len(own), 1 / len(own)) for own in levels], levels)
         return cls(factors.values(), factors)
+
+    @classmethod
+    def families_in(cls, options: Mapping[str, Any]) -> list[tuple[Positions | None, Any]]:
+        return []
 
     def adapt(self, data: DataSummary, **options: Any) -> Self:
         return self

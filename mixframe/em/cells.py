@@ -11,6 +11,7 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.threads import one_native_thread
+from mixframe.data.survey.overview import likelihood_unit
 from mixframe.em.e_pass import Problem, posterior, row_sums
 from mixframe.em.failures import StartError
 from mixframe.mixture.batch import Batch
@@ -34,7 +35,7 @@ def overcount(mixture: Mixture, problem: Problem) -> float:
     probe = np.sign(_offsets(len(steps))[[0, _OFFSETS // 2]]) * steps / 4
     try:
         with one_native_thread():
-            if problem.rows.reduce(partial(visit, probe))[1] < _NEGLIGIBLE * problem.data._likelihood_unit:
+            if problem.rows.reduce(partial(visit, probe))[1] < _NEGLIGIBLE * likelihood_unit(problem.data):
                 return 0.0
             excess = problem.rows.reduce(partial(visit, _offsets(len(steps)) * steps))[0]
     except StartError:

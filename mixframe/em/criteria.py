@@ -12,7 +12,7 @@ from mixframe.basics.aliases import Labels
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.data.rows.threads import one_native_thread
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.numerics.softmax import normalize
 
 
@@ -53,7 +53,7 @@ class Evidence:
 
 
 def _block_evidence(mixture: Mixture, owners: Labels | None, block: Block) -> np.ndarray:
-    joint = mixture._batch.evaluate(block, owners)[0][0]
+    joint = scorer_of(mixture).joint(block, owners)
     log_likelihood = block.total(normalize(joint, mixture.weights))
     doubt = -block.total(np.log(joint.max(axis=0)))
     return np.array([log_likelihood, block.dense_weights.sum(), doubt, np.count_nonzero(np.isnan(block.X))])

@@ -12,7 +12,7 @@ from scipy.special import xlogy
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.rows.block import Block, block_spans
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.em.failures import blamed_on_start
 from mixframe.mixture.batch import Batch
 from mixframe.numerics.softmax import normalize

@@ -9,14 +9,24 @@ from scipy.special import ndtri
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.rows.block import Block
+from mixframe.data.survey.overview import DataSummary
 from mixframe.em.e_pass import ImaginaryRows
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.shrinkage import Shapes, matrix_power
 from mixframe.gaps.chart import Chart
-from mixframe.mixture.finite import Mixture
-from mixframe.protocol.base import Component
-from mixframe.protocol.support import REAL, Support, agreed_supports, central_row, fold_rows, supports_of, unwrap_rows
+from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.protocol.base import Component, footing_of, law_of
+from mixframe.protocol.support import (
+    REAL,
+    Support,
+    agreed_supports,
+    central_row,
+    fold_rows,
+    levels_by_column,
+    supports_of,
+    unwrap_rows,
+)
 
 _ALL_POINTS = 1024
 """About so many points serve all components together, since a pass evaluates each component at every point."""
@@ -85,18 +95,18 @@ def rows_from_background(prior: Prior, mixture: Mixture, data: DataSummary) -> I
 def _draws(component: Component[Any], count: int) -> Array:
     """Draw from a component, and take the sampling error out of the first two moments where those are known."""
     draws = component.sample(count, np.random.default_rng(0))
-    if set(supports_of(component)) != {REAL} or type(component)._law_mean is Component._law_mean:
+    if set(supports_of(component)) != {REAL} or law_of(component).is_sampled:
         return draws
     try:
-        mean, sd = component._law_mean(), np.sqrt(component._law_variances())
+        mean, sd = law_of(component).mean(), np.sqrt(law_of(component).variances())
     except ValueError:
         return draws
     points = (draws - draws.mean(axis=0)) / sd
     if np.abs(points.std(axis=0) - 1).max() > _SAMPLING_ERROR:
         return draws
-    if component._by_column(vars(component)):
+    if footing_of(component).by_column:
         return mean + sd * points / points.std(axis=0)
-    correlation = component._law_covariance() / np.outer(sd, sd)
+    correlation = law_of(component).covariance() / np.outer(sd, sd)
     return mean + sd * (points @ matrix_power(points.T @ points / count, -0.5) @ matrix_power(correlation, 0.5))
 
 
@@ -144,14 +154,16 @@ class Partition:
         points = {}
         for k, g in enumerate(clusters):
             if strays is None or g in strays:
-                own = shapes.placed(k, normal_nodes(count, p, by_column), components[g]._ample_rows, strays is not None)
+                own = shapes.placed(
+                    k, normal_nodes(count, p, by_column), footing_of(components[g]).ample_rows, strays is not None
+                )
                 points[g] = fold_rows(supports, chart.closed(own.T, np.arange(p))[0].T)
         return points
 
     def _deal_levels(self, points: dict[int, Array]) -> None:
         """Give each column of categories the table's own frequencies, and every level at least one point."""
         for g, own in points.items():
-            for j in self.mixture.components[g]._level_shares():
+            for j in levels_by_column(self.mixture.components[g]):
                 codes, levels = np.unique(self.X[:, j], return_inverse=True)
                 shares = np.bincount(levels, self.groups.sum(axis=0))
                 sure = np.arange(len(codes) if len(codes) <= len(own) // 2 else 0)
@@ -171,7 +183,7 @@ class Partition:
         """Put real rows in place of points that the family cannot produce, if it has not declared its support."""
         try:
             with blamed_on_start:
-                joint = self.mixture._joint(np.asfortranarray(points))
+                joint = scorer_of(self.mixture).joint(Block.of(np.asfortranarray(points)))
             impossible = ~np.isfinite(joint[g]) | np.isnan(joint).any(axis=0)
         except StartError:
             impossible = np.ones(len(points), dtype=bool)

@@ -12,6 +12,7 @@ from mixframe.em.convergence import Aitken, Convergence
 from mixframe.em.leaps import Leaps
 from mixframe.mixture.batch import Batch
 from mixframe.mixture.finite import Mixture, mixture_in
+from mixframe.protocol.base import footing_of
 
 _CREEP = 100
 """EM moves a hard edge so slowly that Aitken's rule misses the climb. In this many iterations, leaps show it."""
@@ -100,4 +101,4 @@ class Run:
     @property
     def _has_hard_edge(self) -> bool:
         mixture = self.mixture
-        return any(c._creeps for g, c in enumerate(mixture.components) if g not in mixture.known)
+        return any(footing_of(c).creeps() for g, c in enumerate(mixture.components) if g not in mixture.known)

@@ -11,12 +11,11 @@ from mixframe.components.transformed import TransformedComponent
 from mixframe.data.tables.headings import CATEGORIES, Heading
 from mixframe.data.tables.schema import Column
 from mixframe.family import Families, Family
+from mixframe.kit.composite import Wrapper
 from mixframe.kit.independent import Independent
 from mixframe.protocol.base import Component
-from mixframe.protocol.support import REAL, Support, supports_of
+from mixframe.protocol.support import REAL, Support, declared_support, levels_by_column, role_of_support, supports_of
 from mixframe.table_families import Selector
-
-_OF_TABLES = (Independent, Product, TransformedComponent)
 
 
 class Bound(NamedTuple):
@@ -30,7 +29,14 @@ class Bound(NamedTuple):
 def reads_tables(families: Families) -> bool:
     """Say whether any of the families finds its columns by name, and gives values back in their own types."""
     listed = families if isinstance(families, tuple) else (families,)
-    return any(issubclass(f.component if isinstance(f, Family) else type(f), _OF_TABLES) for f in listed)
+    return any(_reads_tables(f.component if isinstance(f, Family) else f) for f in listed)
+
+
+def _reads_tables(family: Any) -> bool:
+    """A wrapper does, and so does a component or a class that declares whole numbers or categories."""
+    declared = declared_support(family) or ()
+    is_discrete = any(support.discrete for support in (declared if isinstance(declared, tuple) else [declared]))
+    return is_discrete or issubclass(family if isinstance(family, type) else type(family), Wrapper)
 
 
 def bind_all(families: Families, headings: Sequence[Heading]) -> Bound:
@@ -62,7 +68,8 @@ def _uses(columns: Iterable[Column]) -> list[tuple[int, bool]]:
 
 
 def _of_component(component: Component[Any], headings: Sequence[Heading]) -> Bound:
-    columns = [_column(h, "category" if j in component._level_shares() else "number") for j, h in enumerate(headings)]
+    levels = levels_by_column(component)
+    columns = [_column(h, "category" if j in levels else "number") for j, h in enumerate(headings)]
     return Bound(component, columns, list(supports_of(component)))
 
 
@@ -75,11 +82,8 @@ def bind(family: Family, headings: Sequence[Heading]) -> Bound:
         return _bind_product(family.options["parts"], headings)
     if family.component is TransformedComponent:
         return _bind_transformed(family.options["base"], family.options["kinds"], headings)
-    role = "count" if issubclass(family.component, Independent) else "number"
-    role = "category" if issubclass(family.component, Categorical) else role
-    # The levels of a category are not known yet.
-    supports = [Support.whole()] * len(headings) if role == "category" else supports_of(family.component, len(headings))
-    return Bound(family, [_column(heading, role) for heading in headings], list(supports))
+    supports = supports_of(family.component, len(headings))
+    return Bound(family, list(map(_column, headings, map(role_of_support, supports))), list(supports))
 
 
 def _bind_product(parts: Sequence[tuple[tuple[Selector, ...] | None, Family]], headings: Sequence[Heading]) -> Bound:

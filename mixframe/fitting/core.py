@@ -20,15 +20,19 @@ from mixframe.data.tables.conversion import require_same_columns
 from mixframe.data.tables.decoding import impossible_values_note
 from mixframe.data.tables.schema import Schema
 from mixframe.em.history import Restart
+from mixframe.em.prior import estimated_clusters
 from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.pipeline import fit_plans
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.workers import Progress
+from mixframe.family import Family
 from mixframe.fitting.intake import open_by_schema, own_schema
 from mixframe.fitting.questions import Questions
+from mixframe.fitting.ranges import support_fault
 from mixframe.fitting.reading import require_enough_rows
-from mixframe.mixture.finite import Mixture
-from mixframe.protocol.base import Component
+from mixframe.kit.composite import plain_parts
+from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.protocol.base import Component, has_lost_sharing
 from mixframe.protocol.support import agreed_supports
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note, warn_once
 from mixframe.reports.progress import progress_bar
@@ -64,7 +68,11 @@ def run_plans(
         for k, outcome in zip(
             feasible, fit_plans([plans[k] for k in feasible], rows, found, seed, progress, penalty), strict=True
         ):
-            results[k] = outcome if outcome.mixture else failure_reason(outcome.restarts)
+            results[k] = (
+                outcome
+                if outcome.mixture
+                else support_fault(plans[k].families, rows) or failure_reason(outcome.restarts)
+            )
     return [results[k] for k in range(len(plans))], found
 
 
@@ -82,7 +90,19 @@ def data_notes(found: Survey, plan: Plan, mixture: Mixture | None) -> list[str]:
     p = len(found.data.center)
     supports = agreed_supports([c for c in mixture.components if not c.is_noise] if mixture else [], p)
     suspects = found.suspects.notes([not support.discrete for support in supports], found.names)
-    return [*found.notes_for(plan.noise, plan.by_column), *suspects]
+    return [*found.notes_for(plan.noise, plan.by_column), *suspects, *_sharing_notes(plan, mixture)]
+
+
+def _sharing_notes(plan: Plan, mixture: Mixture | None) -> list[str]:
+    clusters = [mixture.components[g] for g in estimated_clusters(mixture)] if mixture else []
+    lost = [part for component in clusters for part in plain_parts(component) if has_lost_sharing(part)]
+    if not lost or len(clusters) < 2:
+        return []
+    families = " + ".join(dict.fromkeys(str(family) for family in plan.families if isinstance(family, Family)))
+    return [
+        f"The components of {families} share nothing, because {type(lost[0]).__name__} overrides the M-step of a "
+        "single component. To keep what is shared, override joint_m_step instead."
+    ]
 
 
 class FitFailure(ValueError):
@@ -161,7 +181,9 @@ class MixtureEstimator(Questions, BaseEstimator):
         category gets its likeliest level, a whole number is rounded, and a logged value gets its geometric mean.
         """
         rows = self._open(X)
-        filled = self.mixture_._impute(rows, X, n_draws, self.random_state if random_state is None else random_state)
+        filled = scorer_of(self.mixture_).impute(
+            rows, X, n_draws, self.random_state if random_state is None else random_state
+        )
         warn_caller(impossible_values_note(X, [filled] if n_draws is None else filled))
         return filled
 

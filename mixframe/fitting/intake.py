@@ -15,13 +15,15 @@ from mixframe.data.rows.source import Rows
 from mixframe.data.tables.headings import as_table, found_values, headings_of, levels_of
 from mixframe.data.tables.levels import Levels, codes_of, is_own_code, slots_of
 from mixframe.data.tables.row_order import is_on_dask
-from mixframe.data.tables.schema import RANGES, Column, Schema, library_of
+from mixframe.data.tables.schema import Column, Schema, library_of
 from mixframe.em.prior import Prior
 from mixframe.family import Families, Family, label_of
 from mixframe.fitting.binding import Bound, bind_all, reads_tables
+from mixframe.fitting.ranges import require_in_range
+from mixframe.kit.composite import independent_parts
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
-from mixframe.protocol.support import joint_support
+from mixframe.protocol.support import joint_support, levels_by_column, role_of_support
 
 
 def open_for_fit(
@@ -54,7 +56,7 @@ def open_for_fit(
     rows, ordered_labels = opened(schema)
     if rows.weights is not None and (weighted := _weighted_levels(schema, unlisted, rows)) != schema:
         rows, ordered_labels = opened(schema := weighted)
-    require_in_range([(j, column) for bound in bounds for j, column in enumerate(bound.columns)], rows, counts=True)
+    require_in_range([(j, column) for bound in bounds for j, column in enumerate(bound.columns)], rows)
     if given:
         warn_caller(schema.new_levels_note(table))
     return rows, ordered_labels
@@ -83,9 +85,9 @@ def _given_levels(families: Sequence[Families], starts: Sequence[Any]) -> dict[i
     for component in components + [
         c for mixture in mixtures if isinstance(mixture, Mixture) for c in mixture.components
     ]:
-        for j, shares in component._level_shares().items():
-            if levels.setdefault(j, tuple(shares)) != tuple(shares):
-                raise ValueError(f"The given components have different levels: {levels[j]} and {tuple(shares)}.")
+        for j, own in levels_by_column(component).items():
+            if levels.setdefault(j, own) != own:
+                raise ValueError(f"The given components have different levels: {levels[j]} and {own}.")
     return levels
 
 
@@ -125,47 +127,16 @@ def _count_levels(schema: Schema, categories: Sequence[int], block: Block) -> np
     return np.concatenate([np.bincount(*slots_of(own, x), minlength=len(codes_of(own))) for own, x in columns])
 
 
-def require_in_range(columns: Sequence[tuple[int, Column]], rows: Rows, *, counts: bool) -> None:
-    """Refuse a value that its column's transform does not take, and with `counts`, one that should be a count."""
-    limited = [
-        (j, c) for j, c in dict.fromkeys(columns) if c.transform in ("log", "logit") or (counts and c.role == "count")
-    ]
-    if limited and (faults := rows.reduce(partial(_out_of_range, limited))):
-        raise ValueError(faults[0])
-
-
-def _out_of_range(columns: Sequence[tuple[int, Column]], block: Block) -> list[str]:
-    for j, column in columns:
-        x, (lower, upper) = block.X[:, j], RANGES[column.transform]
-        outside = np.isfinite(x) & (
-            (x < 0) | (x != np.rint(x)) if column.role == "count" else (x <= lower) | (x >= upper)
-        )
-        if outside.any():
-            needs = _NEEDS["count" if column.role == "count" else column.transform]
-            row = outside.argmax()
-            return [
-                f"X has the value {x[row]:.15g} in {column.heading}, row {block.index[row]} (counting from 0). {needs}"
-            ]
-    return []
-
-
-_NEEDS = {
-    "count": "A family of counts needs whole numbers from 0 up: give the column another family.",
-    "log": "The log transform needs values above 0: shift the column, or leave it untransformed.",
-    "logit": "The logit transform needs values strictly between 0 and 1: rescale the column, or drop the transform.",
-}
-
-
 def own_schema(schema: Schema | None, mixture: Mixture) -> Schema | None:
     """Return how one fitted mixture reads tables. The rows of a comparison had a schema for all of its fits."""
     clusters = [component for component in mixture.components if not component.is_noise]
     if schema is None or not reads_tables(tuple(clusters)):
         return None
-    columns, categories = [], clusters[0]._level_shares()
+    columns, categories = [], levels_by_column(clusters[0])
     for j, (column, kinds) in enumerate(
         zip(schema.columns, zip(*map(_transforms, clusters), strict=True), strict=True)
     ):
-        role = "category" if j in categories else "count" if joint_support(clusters, j).discrete else "number"
+        role = "category" if j in categories else role_of_support(joint_support(clusters, j))
         transform = kinds[0] if len(set(kinds)) == 1 else "none"
         columns.append(attrs.evolve(column, role=role, levels=tuple(categories.get(j, ())), transform=transform))
     return attrs.evolve(schema, columns=tuple(columns))
@@ -174,7 +145,7 @@ def own_schema(schema: Schema | None, mixture: Mixture) -> Schema | None:
 def _transforms(component: Component[Any]) -> list[str]:
     """Return the kind of the first transform of each column."""
     kinds: dict[int, str] = {}
-    for columns, part in component._independent_parts():
+    for columns, part in independent_parts(component):
         own = ["none"] * len(columns)
         if isinstance(part, TransformedComponent):
             own = [b if a == "none" else a for a, b in zip(part.transform.kinds, _transforms(part.base), strict=True)]
@@ -189,6 +160,6 @@ def open_by_schema(
     table = as_table(X)
     located = schema.located_in(table)
     rows, ordered_labels = open_labelled(table, labels, sample_weight, n_jobs, schema)
-    require_in_range(list(enumerate(located.columns)), rows, counts=False)
+    require_in_range(list(enumerate(located.columns)), rows)
     warn_caller(schema.new_levels_note(table))
     return rows, ordered_labels

@@ -22,7 +22,7 @@ from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition
 from mixframe.em.search.plan import Evolution, GivenLabels, Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import continues
-from mixframe.family import CONTINUOUS, Family, families_of, family_name
+from mixframe.family import CONTINUOUS, Family, families_of, family_name, map_leaves, needs_no_matrix
 from mixframe.fitting.binding import bind_all, reads_tables
 from mixframe.fitting.intake import open_for_fit
 from mixframe.mixture.finite import Mixture
@@ -82,7 +82,7 @@ def read_plan(
     if prior and prior.mixture:
         init = _start_of_adapting(prior.mixture, init, n_components, n_features)
     listed = families if isinstance(families, tuple) else (families,)
-    by_column = all(f.component._by_column(f.options) for f in listed if isinstance(f, Family))
+    by_column = needs_no_matrix(listed)
     n_init, convergence = whole_number(n_init, "n_init"), convergence_rule(convergence)
     is_auto = isinstance(init, str) and init.lower() == "auto"
     search = _read_search(search, is_auto and n_init > 1 and convergence is not None)
@@ -157,7 +157,7 @@ def _starts_for_tables(families: Sequence[Any], wide: bool) -> dict[str, tuple[I
     family = next((family for family in families if isinstance(family, Family)), None)
     if family is None:
         return {}
-    plain = family._map_leaves(_as_gaussian)
+    plain = map_leaves(family, _as_gaussian)
     after_kmeans, after_whitened = ShortEM(plain, _KMEANS), ShortEM(plain, _WHITENED)
     if wide:
         return {"auto": (_KMEANS, _KMEANS, _RANDOM, _KMEANS, _RANDOM), "short-em": (after_kmeans,)}
@@ -170,7 +170,7 @@ def _starts_for_tables(families: Sequence[Any], wide: bool) -> dict[str, tuple[I
 def _as_gaussian(family: Family) -> Family:
     if family.name not in CONTINUOUS or family.component is Gaussian:
         return family
-    return Family(Gaussian, structure="VVI") if family.component._by_column(family.options) else Family(Gaussian)
+    return Family(Gaussian, structure="VVI") if needs_no_matrix([family]) else Family(Gaussian)
 
 
 def _read_search(search: Any, by_default: bool) -> Evolution | None:

@@ -5,10 +5,9 @@ from typing import Any
 
 from mixframe.basics.aliases import Seed
 from mixframe.basics.arguments import seed_entropy
-from mixframe.basics.fields import constructor_arguments
 from mixframe.data.rows.threads import one_native_thread
 from mixframe.data.survey.findings import Survey, count_distinct, survey
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.data.survey.resolution import checked_resolution
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import Problem
@@ -22,6 +21,7 @@ from mixframe.fitting.binding import reads_tables
 from mixframe.fitting.intake import open_for_fit
 from mixframe.fitting.reading import attach, read_plan, require_enough_rows
 from mixframe.mixture.finite import Mixture, assemble
+from mixframe.protocol.base import footing_of, readapted
 from mixframe.reports.diagnostics import STUCK
 
 _WIDE = 200
@@ -99,8 +99,8 @@ class EM:
         if start.n_features != self._rows.X.shape[1]:
             raise ValueError(f"start is a mixture on {start.n_features} columns, but X has {self._rows.X.shape[1]}.")
         fitted = {g: c for g, c in enumerate(start.components) if g not in start.known}
-        data = self._survey(all(c._by_column(constructor_arguments(c)) for c in fitted.values())).data
-        components = [c._adapt_keeping_options(data) if g in fitted else c for g, c in enumerate(start.components)]
+        data = self._survey(all(footing_of(c).by_column for c in fitted.values())).data
+        components = [readapted(c, data) if g in fitted else c for g, c in enumerate(start.components)]
         ready = tied(start.weights, components, start.known)
         return self._steps(Run(assemble(ready.weights, ready.components, start.known, start.fixed_weights)), data)
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.family import family_name
-from mixframe.kit.composite import Composite
+from mixframe.kit.composite import Wrapper
 from mixframe.mixture.finite import Mixture
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, estimates_of, law_of, level_shares
 from mixframe.reports.columns import describe_columns
 from mixframe.reports.parameters import column_titles, name_in_factor, unshown_parts
 
@@ -36,27 +36,27 @@ def stacked_estimates(mixtures: Sequence[Mixture]) -> dict[str, Array]:
 def bounds_reached(component: Component[Any]) -> dict[str, Any]:
     """Mark the estimates that rest on a bound, under the names that `stacked_estimates` gives them."""
     if not _is_of_table(component):
-        return component._bounds_reached()
-    shares = np.array([share for levels in component._level_shares().values() for share in levels.values()])
+        return estimates_of(component).on_bound()
+    shares = np.array([share for levels in level_shares(component).values() for share in levels.values()])
     marks = {"share": np.minimum(shares, 1 - shares) < _NO_SHARE}
     for k, (part, _) in unshown_parts(component, column_titles(None, component.n_features)).items():
-        marks |= {name_in_factor(name, k): mark for name, mark in part._bounds_reached().items()}
+        marks |= {name_in_factor(name, k): mark for name, mark in estimates_of(part).on_bound().items()}
     return marks
 
 
 def _is_of_table(component: Component[Any]) -> bool:
-    return isinstance(component, Composite) or bool(component._level_shares())
+    return isinstance(component, Wrapper) or bool(level_shares(component))
 
 
 def _with_mean(component: Component[Any]) -> dict[str, Any]:
     """Add the mean where it is in closed form. One from samples would add their noise to its error."""
     if _is_of_table(component):
         return _of_table(component)
-    estimates = component._estimates()
-    if "mean" in estimates or type(component)._law_mean is Component._law_mean:
+    estimates = estimates_of(component).values
+    if "mean" in estimates or law_of(component).is_sampled:
         return estimates
     try:
-        mean = component._law_mean()
+        mean = law_of(component).mean()
     except ValueError:
         mean = np.full(component.n_features, np.nan)
     return {"mean": mean, **estimates}
@@ -72,5 +72,5 @@ def _of_table(component: Component[Any]) -> dict[str, Any]:
     if len(numbers) < len(profiles):
         estimates["share"] = np.array([share for profile in profiles for share in (profile.shares or {}).values()])
     for k, (part, _) in unshown_parts(component, column_titles(None, len(profiles))).items():
-        estimates |= {name_in_factor(name, k): value for name, value in part._estimates().items()}
+        estimates |= {name_in_factor(name, k): value for name, value in estimates_of(part).values.items()}
     return estimates

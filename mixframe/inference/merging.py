@@ -18,7 +18,7 @@ from mixframe.data.rows.block import Block
 from mixframe.data.rows.impossible import Verdicts
 from mixframe.data.rows.source import Rows
 from mixframe.estimator import MixtureModel
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.reports.layout import Report, Summary, Table
 from mixframe.reports.profiles import profile_frame
 from mixframe.reports.summary import cluster_parts
@@ -167,7 +167,7 @@ def merge(
     if n_clusters is not None:
         n_clusters = _checked_size(n_clusters, len(singles))
     rows = model._open(X, sample_weight).by_position()
-    probabilities = rows.map(mixture._judged_responsibilities, float, len(mixture.components))
+    probabilities = rows.map(scorer_of(mixture).judged_responsibilities, float, len(mixture.components))
     weights = rows.counted_weights()
     levels = _hierarchy(type(rows)(probabilities, weights), singles, _noise_of(mixture))
     # The copy keeps this fit, should the model be fitted again.
@@ -240,12 +240,12 @@ def _mixture_of(model: MixtureModel | Mixture) -> Mixture:
     return model.mixture_
 
 
-def _cluster_probabilities(mixture: Mixture, members: Array, X: Array) -> Verdicts:
-    responsibilities, impossible = mixture._judged_responsibilities(X)
+def _cluster_probabilities(mixture: Mixture, members: Array, block: Block) -> Verdicts:
+    responsibilities, impossible = scorer_of(mixture).judged_responsibilities(block)
     return Verdicts(responsibilities @ members, impossible)
 
 
-def _best_cluster(mixture: Mixture, members: Array, n_clusters: int, X: Array) -> Verdicts:
-    probabilities, impossible = _cluster_probabilities(mixture, members, X)
+def _best_cluster(mixture: Mixture, members: Array, n_clusters: int, block: Block) -> Verdicts:
+    probabilities, impossible = _cluster_probabilities(mixture, members, block)
     best = probabilities.argmax(axis=1)
     return Verdicts(np.where(impossible | (best == n_clusters), -1, best), impossible)

@@ -10,7 +10,7 @@ from mixframe.basics.aliases import Names
 from mixframe.data.rows.source import Rows
 from mixframe.data.rows.threads import one_native_thread
 from mixframe.data.survey.findings import survey
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.data.survey.resolution import checked_resolution
 from mixframe.estimator import MixtureModel
 from mixframe.fitting.core import FitFailure

@@ -34,7 +34,8 @@ from mixframe.inference.refits import (
     summary_of,
     with_progress,
 )
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.protocol.base import aligned
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Report, Table, as_frame
 from mixframe.reports.parameters import column_titles, component_titles, entry_titles
@@ -199,7 +200,7 @@ def bootstrap(
     n_resamples = whole_number(n_resamples, "n_resamples", 2)
     require_fixed_order(X, "X")  # `stability` goes by position.
     rows = copy.copy(model).set_params(n_jobs=n_jobs)._open(X, sample_weight)
-    probabilities = np.asarray(rows.map(model.mixture_._judged_responsibilities, float, len(model.weights_)))
+    probabilities = np.asarray(rows.map(scorer_of(model.mixture_).judged_responsibilities, float, len(model.weights_)))
     weights = row_weights(rows)
     resolution = summary_of(rows, model.resolution, model._names).floor.resolution
     template = clone(model).set_params(
@@ -252,10 +253,10 @@ class _Refit:
         total = self.weights.sum()
         counts = rng.multinomial(round(total), self.weights / total)
         model = fit_soundly(clone(self.template), attrs.evolve(rows, weights=counts))
-        probabilities = np.asarray(rows.map(model.mixture_._responsibilities, float, len(model.weights_)))
+        probabilities = np.asarray(rows.map(scorer_of(model.mixture_).responsibilities, float, len(model.weights_)))
         order = self._matching(probabilities)
         pairs = zip(order, self.reference.components, strict=True)
-        components = [model.components_[g]._aligned_to(reference) for g, reference in pairs]
+        components = [aligned(model.components_[g], reference) for g, reference in pairs]
         return _Resample(
             attrs.evolve(model.mixture_, weights=model.weights_[order], components=components),
             probabilities[:, order].argmax(axis=1) == self.probabilities.argmax(axis=1),

@@ -1,6 +1,7 @@
 """Parts for writing a family: from only a density, from only a mixing law, or by hand."""
 
-from mixframe.data.survey.floors import DataSummary, Floor, Moments
+from mixframe.data.survey.floors import Floor
+from mixframe.data.survey.overview import DataSummary, Moments
 from mixframe.kit.constraints import interval, orthogonal, positive, positive_definite, real, simplex
 from mixframe.kit.density.density_component import DensityComponent
 from mixframe.kit.rotated.multiple_scaled import MultipleScaled

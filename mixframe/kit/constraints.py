@@ -21,7 +21,8 @@ from mixframe.basics.fields import (
     require_positive,
     require_positive_definite,
 )
-from mixframe.data.survey.floors import Floor, Moments
+from mixframe.data.survey.floors import Floor
+from mixframe.data.survey.overview import Moments
 
 Start = Callable[[Moments], Any] | float | None
 Bounds = tuple[float, float] | None

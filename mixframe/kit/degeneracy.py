@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, footing_of
 
 COLLAPSED = "has collapsed onto tied or collinear rows"
 
@@ -15,4 +15,5 @@ def too_few_rows(n_rows: float, needed: int) -> str | None:
 
 def collapse(component: Component[Any], n_rows: float) -> str | None:
     """Call a component on the floor degenerate, unless it has so many rows that the ties must be real."""
-    return COLLAPSED if n_rows < component._ample_rows - 1e-6 and component._floor_contacts() else None
+    footing = footing_of(component)
+    return COLLAPSED if n_rows < footing.ample_rows - 1e-6 and footing.contacts() else None

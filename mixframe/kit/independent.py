@@ -9,17 +9,24 @@ import numpy as np
 from scipy import sparse
 
 from mixframe.basics.aliases import Array
-from mixframe.kit.vectorized import VectorizedComponent
-from mixframe.numerics.patterns import Group, Patterns
+from mixframe.data.rows.block import Block
+from mixframe.gaps.imputation import keyed_uniforms
+from mixframe.kit.vectorized import VectorizedComponent, VectorizedStack
 from mixframe.protocol.base import S
-from mixframe.protocol.gap_method import Evaluation, GapMethod, Uniforms
+from mixframe.protocol.facts import Footing, Workload, usual_ample_rows
+from mixframe.protocol.gap_method import Evaluation
+from mixframe.protocol.stack import BlockStack, Stack
 
 LEAST_MASS = 1e-10
 """The floor of a level's probability and of a count's mean, so that no new row is impossible in every cluster."""
 
 
 class Independent(VectorizedComponent[S]):
-    """A family whose `_evaluate` passes over NaN: a missing column simply drops out of the product."""
+    """A family for which a missing column simply drops out of the product."""
+
+    @abstractmethod
+    def _evaluate_block(self, block: Block) -> tuple[Array, Callable[[Array], S]]:
+        """Do `BlockStack.evaluate_block`, for a stacked instance."""
 
     @abstractmethod
     def _quantiles(self, column: int, q: Array) -> Array:
@@ -29,52 +36,62 @@ class Independent(VectorizedComponent[S]):
         q = np.maximum(rng.random((self.n_features, n)), 2.0**-54)
         return np.column_stack([self._quantiles(j, own) for j, own in enumerate(q)])
 
-    def _gap_method(self) -> GapMethod:
-        return IndependentGaps(self)
+    def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], S]]:
+        return self._evaluate_block(Block.of(columns.T))
+
+    def _as_stack(self) -> Stack:
+        return IndependentStack(self)
 
     def _law_covariance(self) -> Array:
         return np.diag(self._law_variances())
 
     @classmethod
-    def _by_column(cls, options: Mapping[str, Any]) -> bool:
-        return True
+    def _workload(cls, options: Mapping[str, Any]) -> Workload:
+        return Workload(by_column=True)
+
+    def _footing(self) -> Footing:
+        return Footing(usual_ample_rows(self.n_features), by_column=True)
 
 
-@attrs.frozen(eq=False)
-class IndependentGaps(GapMethod):
+@attrs.frozen(eq=False, slots=False)
+class IndependentStack(BlockStack, VectorizedStack):
     stacked: Independent[Any]
 
-    def evaluate_block(self, patterns: Patterns) -> Evaluation:
-        return self.stacked._evaluate(patterns.X.T)
+    def evaluate_block(self, block: Block) -> Evaluation:
+        return self.stacked._evaluate_block(block)
 
-    def evaluate(self, group: Group) -> Evaluation:
-        return self.stacked._evaluate(group.X.T)
-
-    def means(self, group: Group) -> Array:
-        return self.stacked._unstack(0)[0]._law_mean()[group.gaps.T]
-
-    def draws(self, group: Group, uniforms: Uniforms) -> Array:
-        component, values, gaps = self.stacked._unstack(0)[0], uniforms(group.n_gaps).copy(), group.gaps.T
-        for j in np.unique(group.missing).tolist():
-            values[gaps == j] = component._quantiles(j, values[gaps == j])
-        return values
+    def filled(self, block: Block, keys: np.ndarray | None) -> Array:
+        component, gaps = self.stacked._unstack(0)[0], np.isnan(block.X)
+        if keys is None:
+            return np.where(gaps, component._law_mean(), block.X)
+        result = block.X.copy()
+        for j in np.flatnonzero(gaps.any(axis=0)).tolist():
+            result[gaps[:, j], j] = component._quantiles(j, keyed_uniforms(keys[gaps[:, j]], 1 + j, 1)[:, 0])
+        return result
 
 
-def look_up(table: Array, slots: np.ndarray, seen: np.ndarray) -> tuple[Array, Callable[[Array], Array]]:
-    """Sum each row's entries of a table (..., K), given the slot (p, n) of each value and whether it was seen.
+class Links:
+    """Links each value of some rows to its slot in a table. It is sparse, so nothing grows with rows × slots."""
 
-    Also return the function from weights (..., n) to the weight in each slot. The matrix that links
-    rows to slots is sparse, so neither time nor memory grows with rows × slots.
-    """
-    (p, n), lead = slots.shape, table.shape[:-1]
-    entries = np.ravel(seen.T).astype(float), np.ravel(slots.T), np.arange(0, n * p + 1, p, dtype=slots.dtype)
-    links = sparse.csr_array(entries, shape=(n, table.shape[-1]))
-    sums = links @ table.reshape(-1, table.shape[-1]).T
+    def __init__(self, slots: np.ndarray, seen: np.ndarray, n_slots: int) -> None:
+        """`slots` and `seen` have shape (p, n). A value that was not seen is linked to nothing."""
+        p, n = slots.shape
+        entries = np.ravel(seen.T).astype(float), np.ravel(slots.T), np.arange(0, n * p + 1, p, dtype=slots.dtype)
+        self._by_row = sparse.csr_array(entries, shape=(n, n_slots))
+        self._by_slot = self._by_row.T
 
-    def tally(weights: Array) -> Array:
-        return np.ascontiguousarray((links.T @ weights.reshape(sums.shape[::-1]).T).T).reshape(table.shape)
+    def row_sums(self, table: Array) -> Array:
+        """Sum each row's entries of a finite table: shape (..., K) to (..., n)."""
+        return _along_last(self._by_row, table)
 
-    return np.ascontiguousarray(sums.T).reshape(*lead, n), tally
+    def tally(self, weights: Array) -> Array:
+        """Return the weight in each slot: shape (..., n) to (..., K)."""
+        return _along_last(self._by_slot, weights)
+
+
+def _along_last(matrix: Any, values: Array) -> Array:
+    products = matrix @ values.reshape(-1, values.shape[-1]).T
+    return np.ascontiguousarray(products.T).reshape(*values.shape[:-1], -1)
 
 
 def counts_in(columns: Array) -> tuple[Array, np.ndarray, np.ndarray]:

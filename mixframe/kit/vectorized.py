@@ -20,11 +20,12 @@ import numpy as np
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import field_values, replace
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.rows.block import Block
+from mixframe.data.survey.overview import DataSummary
 from mixframe.data.tables.conversion import finite_matrix
 from mixframe.gaps.observed import evaluate_observed
-from mixframe.numerics.patterns import Patterns
 from mixframe.protocol.base import Component, S
+from mixframe.protocol.facts import Estimates, Law
 from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.leading_axes import map_arrays, objects, pick
 from mixframe.protocol.stack import Stack
@@ -42,9 +43,12 @@ class VectorizedComponent(Component[S]):
     def _evaluate(self, columns: Array) -> tuple[Array, Callable[[Array], S]]:
         """Do `Stack.evaluate`, for the transposed block of shape (p, n)."""
 
-    @abstractmethod
-    def _gap_method(self) -> GapMethod:
+    def _gap_method(self) -> GapMethod | None:
         """Do `Stack._gap_method`."""
+        return None
+
+    def _as_stack(self) -> Stack:
+        return VectorizedStack(self)
 
     @abstractmethod
     def _update(self, stats: S, steps: Array) -> Self:
@@ -81,10 +85,10 @@ class VectorizedComponent(Component[S]):
 
     @classmethod
     def as_stack(cls, mixtures: Sequence[Sequence[Self]]) -> Stack | None:
-        return VectorizedStack(cls._stack(mixtures))
+        return cls._stack(mixtures)._as_stack()
 
     def _as_base_stack(self) -> Stack | None:
-        return VectorizedStack(self._stack_of_one) if type(self).evaluate is VectorizedComponent.evaluate else None
+        return self._stack_of_one._as_stack() if type(self).evaluate is VectorizedComponent.evaluate else None
 
     # Methods of a single component
 
@@ -92,13 +96,28 @@ class VectorizedComponent(Component[S]):
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         """Do `sample`, with checked arguments."""
 
-    def _evaluate_alone(self, X: Array, patterns: Patterns | None = None) -> tuple[Array, Callable[[Array], S]]:
-        stack = VectorizedStack(self._stack_of_one)
+    @abstractmethod
+    def _law_mean(self) -> Array: ...
+
+    @abstractmethod
+    def _law_variances(self) -> Array: ...
+
+    @abstractmethod
+    def _law_covariance(self) -> Array: ...
+
+    def _own_law(self) -> Law:
+        return Law(self._law_mean, self._law_variances, self._law_covariance)
+
+    def _bounds_reached(self) -> dict[str, Any]:
+        """Do `Estimates.on_bound`."""
+        return {}
+
+    def _estimates(self) -> Estimates:
+        return Estimates(super()._estimates().values, self._bounds_reached)
+
+    def _evaluate_alone(self, X: Array) -> tuple[Array, Callable[[Array], S]]:
         with np.errstate(all="ignore"):
-            if patterns is None:
-                log_density, summarize = stack.evaluate(X)
-            else:
-                log_density, summarize = evaluate_observed(stack, (1, 1), patterns)
+            log_density, summarize = evaluate_observed(self._stack_of_one._as_stack(), (1, 1), Block.of(X))
         return log_density[0, 0], lambda weights: pick(summarize(weights[None, None]), (0, 0))
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], S]]:
@@ -106,12 +125,10 @@ class VectorizedComponent(Component[S]):
 
     def log_density(self, X: Any) -> Array:
         """Return the log-density of each row: shape (n, p) to (n,). With gaps, that of its observed values."""
-        rows = finite_matrix(X, self.n_features)
-        return self._evaluate_alone(rows, Patterns.of(rows))[0]
+        return self._evaluate_alone(finite_matrix(X, self.n_features))[0]
 
     def e_step_stats(self, X: Any, weights: Array) -> S:
-        rows = finite_matrix(X, self.n_features)
-        return self._evaluate_alone(rows, Patterns.of(rows))[1](np.asarray(weights, dtype=float))
+        return self._evaluate_alone(finite_matrix(X, self.n_features))[1](np.asarray(weights, dtype=float))
 
     @classmethod
     def _update_together(cls, components: Sequence[Self], stats: Sequence[S], step: float) -> list[Self]:
@@ -190,15 +207,15 @@ class VectorizedStack(Stack):
         # A row so far out that its terms overflow gives inf − inf, and has no density.
         return np.fmax(log_density, -np.inf, out=log_density), summarize
 
-    def _gap_method(self) -> GapMethod:
+    def _gap_method(self) -> GapMethod | None:
         return self.stacked._gap_method()
 
-    def m_step(self, stats: Any, steps: Array) -> "VectorizedStack":
-        return VectorizedStack(self.stacked._update(stats, steps))
+    def m_step(self, stats: Any, steps: Array) -> Self:
+        return type(self)(self.stacked._update(stats, steps))
 
     def components(self, m: int) -> Sequence[Component[Any]]:
         return self.stacked._unstack(m)
 
-    def extrapolate(self, earlier: "VectorizedStack", lengths: Array) -> "VectorizedStack":
+    def extrapolate(self, earlier: Self, lengths: Array) -> Self:
         leap = self.stacked._leap(earlier.stacked, lengths)
-        return self if leap is self.stacked else VectorizedStack(leap)
+        return self if leap is self.stacked else type(self)(leap)

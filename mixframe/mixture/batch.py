@@ -68,10 +68,7 @@ class Batch:
         joint, log_weights = np.empty((*self.weights.shape, len(block.X))), np.log(self.weights)
         summarizers: list[Any] = []
         for stack, group in zip(self.stacks, self.layout.groups, strict=True):
-            if block.patterns is None:
-                log_density, summarize = stack.evaluate(block.X)
-            else:
-                log_density, summarize = evaluate_observed(stack, (len(joint), len(group)), block.patterns)
+            log_density, summarize = evaluate_observed(stack, (len(joint), len(group)), block)
             members = _as_index(group)
             log_density += log_weights[:, members, None]
             joint[:, members] = log_density

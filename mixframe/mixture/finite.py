@@ -8,23 +8,21 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels, Seed
-from mixframe.basics.arguments import generator, seed_entropy, whole_number
+from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import ARRAYS_EQUAL, vector
 from mixframe.data.rows.block import Block
-from mixframe.data.rows.impossible import Verdicts, warn_caller
+from mixframe.data.rows.impossible import warn_caller
 from mixframe.data.rows.opening import open_rows
 from mixframe.data.rows.source import Rows
 from mixframe.data.tables.headings import as_table
 from mixframe.data.tables.levels import is_own_code
 from mixframe.data.tables.schema import holds_levels, positional_schema
-from mixframe.gaps.imputation import conditional_draws, conditional_means
-from mixframe.gaps.observed import method_of
 from mixframe.mixture.batch import Batch, joint_groups
 from mixframe.mixture.cuts import cut_points
 from mixframe.mixture.margins import Cdf, column_cdf, least_reaching
-from mixframe.numerics.softmax import normalize
-from mixframe.protocol.base import Component
-from mixframe.protocol.support import joint_support
+from mixframe.mixture.scorer import Scorer
+from mixframe.protocol.base import Component, law_of
+from mixframe.protocol.support import joint_support, levels_by_column
 
 
 @attrs.frozen(slots=False, init=False)
@@ -106,22 +104,22 @@ class Mixture:
 
     def log_density(self, X: Any) -> Array:
         """Return the log-density of each row: shape (n, p) to (n,). With gaps, that of its observed values."""
-        return self._open(X).map(self._log_density, float)
+        return self._open(X).map(self._scorer.log_density, float)
 
     def responsibilities(self, X: Any) -> Array:
         """Return the probability that each row came from each component: shape (n, G)."""
-        return self._open(X).map(self._judged_responsibilities, float, len(self.components))
+        return self._open(X).map(self._scorer.judged_responsibilities, float, len(self.components))
 
     def predict(self, X: Any) -> Labels:
         """Return the label of the most probable component for each row, or −1 if none can produce it."""
-        return self._open(X).map(self._judged_labels, np.int32)
+        return self._open(X).map(self._scorer.judged_labels, np.int32)
 
     def impute(self, X: Any, *, n_draws: int | None = None, random_state: Seed = None) -> Any:
         """Return X with each missing value set to its mean given the rest of its row, in X's kind of table.
 
         With `n_draws`, return a list of so many tables, whose missing values are drawn from their conditional law.
         """
-        return self._impute(self._open(X), X, n_draws, random_state)
+        return self._scorer.impute(self._open(X), X, n_draws, random_state)
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """Draw n rows, with a generator or a seed."""
@@ -150,14 +148,16 @@ class Mixture:
     @property
     def mean(self) -> Array:
         """The mean, of shape (p,). Where a component's moment does not exist, a `ValueError` says so."""
-        return np.sum([self.weights[g] * self._moment(g, self.components[g]._law_mean) for g in self._present], axis=0)
+        return np.sum(
+            [self.weights[g] * self._moment(g, law_of(self.components[g]).mean) for g in self._present], axis=0
+        )
 
     @property
     def covariance(self) -> Array:
         """The covariance, of shape (p, p): that within the components plus that between them."""
         weights = self.weights[self._present]
-        within = sum(self.weights[g] * self._moment(g, self.components[g]._law_covariance) for g in self._present)
-        means = np.array([self._moment(g, self.components[g]._law_mean) for g in self._present])
+        within = sum(self.weights[g] * self._moment(g, law_of(self.components[g]).covariance) for g in self._present)
+        means = np.array([self._moment(g, law_of(self.components[g]).mean) for g in self._present])
         offsets = means - weights @ means
         return within + (offsets.T * weights) @ offsets
 
@@ -188,7 +188,7 @@ class Mixture:
         """
         column = self._checked_column(column)
         present = [self.components[g] for g in self._present]
-        if not all(is_own_code(level) for c in present for level in c._level_shares().get(column, ())):
+        if not all(is_own_code(level) for c in present for level in levels_by_column(c).get(column, ())):
             raise ValueError(
                 f"Column {column} holds categories, which have no order to cut. See the model's profiles()."
             )
@@ -198,7 +198,7 @@ class Mixture:
         X = np.full((len(values), self.n_features), np.nan, order="F")
         X[:, column] = values
         with np.errstate(all="ignore"):
-            joint = self._joint(X)
+            joint = self._scorer.joint(Block.of(X))
         return np.where(joint.max(axis=0) > -np.inf, joint.argmax(axis=0), -1)
 
     @property
@@ -224,12 +224,11 @@ class Mixture:
         return {}
 
     @cached_property
-    def _batch(self) -> Batch:
-        # Evaluated one by one, the components give a row the same score whatever rows come with it.
-        return Batch.of([self], all_known=True)
+    def _scorer(self) -> Scorer:
+        return Scorer(self.weights, self.components, self.component_labels, Batch.of([self], all_known=True))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_last_cdfs", "_batch")}
+        return {name: value for name, value in vars(self).items() if name not in ("_last_cdfs", "_scorer")}
 
     def _cdf(self, column: int, x: Array) -> Array:
         if (cdfs := self._last_cdfs.get(column)) is None:
@@ -239,13 +238,9 @@ class Mixture:
         weights = self.weights[self._present].tolist()
         return sum(weight * cdf(x) for weight, cdf in zip(weights, cdfs, strict=True)) / np.cumsum(weights)[-1]
 
-    def _n_nodes(self, n_gaps: int) -> int:
-        """Return at how many points, at most, a component evaluates a row with this many gaps."""
-        return max(method_of(component, self.n_features).n_nodes(n_gaps) for component in self.components)
-
     def _open(self, X: Any, sample_weight: Any = None) -> Rows:
         """Open rows of the mixture's columns. An array of numbers holds codes; any other table holds the levels."""
-        levels = {j: tuple(shares) for j, shares in self.components[0]._level_shares().items()}
+        levels = levels_by_column(self.components[0])
         schema = positional_schema(levels, self.n_features) if levels and holds_levels(X := as_table(X)) else None
         if schema is not None:
             warn_caller(schema.new_levels_note(X))
@@ -253,50 +248,6 @@ class Mixture:
         if rows.X.shape[1] != self.n_features:
             raise ValueError(f"X has {rows.X.shape[1]} columns, but the mixture has {self.n_features} features.")
         return rows
-
-    def _impute(self, rows: Rows, X: Any, n_draws: int | None, random_state: Seed) -> Any:
-        if n_draws is None:
-            return rows.map_tables(partial(self._completions, None, 0), X, 1)[0]
-        count = whole_number(n_draws, "n_draws")
-        return rows.map_tables(partial(self._completions, count, seed_entropy(random_state)), X, count)
-
-    # The remaining methods take one checked block.
-
-    def _joint(self, X: Array) -> Array:
-        """Return log(π_g f_g) of the observed values: shape (G, n)."""
-        return self._batch.evaluate(Block(X, np.arange(len(X))))[0][0]
-
-    def _log_density(self, X: Array) -> Array:
-        return normalize(self._joint(X), self.weights)
-
-    def _judged_responsibilities(self, X: Array) -> Verdicts:
-        joint = self._joint(X)
-        return Verdicts(joint.T, ~(normalize(joint, self.weights) > -np.inf))
-
-    def _responsibilities(self, X: Array) -> Array:
-        return self._judged_responsibilities(X).values
-
-    def _judged_labels(self, X: Array) -> Verdicts:
-        joint = self._joint(X)
-        peak = joint.max(axis=0)
-        impossible = ~(peak > -np.inf)
-        return Verdicts(np.where(impossible, -1, self.component_labels[(joint == peak).argmax(axis=0)]), impossible)
-
-    def _labels(self, X: Array) -> Labels:
-        return self._judged_labels(X).values
-
-    def _completions(self, n_draws: int | None, seed: int, block: Block) -> Verdicts:
-        """Return each row's conditional mean, or its draws side by side."""
-        result, needy = np.tile(block.X, n_draws or 1), np.isnan(block.X).any(axis=1)
-        impossible = np.zeros(len(result), dtype=bool)
-        if len(X := np.asfortranarray(block.X[needy])):
-            shares, impossible[needy] = self._judged_responsibilities(X)
-            if n_draws is None:
-                result[needy] = conditional_means(self.components, shares, X)
-            else:
-                draws = conditional_draws(self.components, shares, X, block.index[needy], n_draws, seed)
-                result[needy] = draws.reshape(len(X), -1)
-        return Verdicts(result, impossible)
 
 
 def assemble(
@@ -312,3 +263,7 @@ def assemble(
 def mixture_in(batch: Batch, m: int) -> Mixture:
     """Return one mixture of a batch."""
     return assemble(batch.weights[m].copy(), batch.components(m), batch.layout.known, batch.layout.fixed_weights)
+
+
+def scorer_of(mixture: Mixture) -> Scorer:
+    return mixture._scorer

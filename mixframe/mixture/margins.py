@@ -10,7 +10,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.numerics.fourier import invert
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, law_of
 from mixframe.protocol.support import Support, fold_rows, supports_of
 
 GUIDE_DRAWS = 30_000
@@ -43,14 +43,14 @@ def known_margin(
         return partial(_density, exact, slice(None)), draws
     if len(columns) == component.n_features:
         return partial(_density, component, np.argsort(columns)), draw(GUIDE_DRAWS)[:, columns]
-    if component._characteristic(columns, np.zeros((1, len(columns)))) is None:
+    if law_of(component).characteristic(columns, np.zeros((1, len(columns)))) is None:
         return None
     try:
-        mean = component._law_mean()[columns]
+        mean = law_of(component).mean()[columns]
     except ValueError:
         return None
     draws = draw(GUIDE_DRAWS)[:, columns]
-    density = invert(partial(component._characteristic, columns), mean, draws)  # type: ignore[arg-type]
+    density = invert(partial(law_of(component).characteristic, columns), mean, draws)  # type: ignore[arg-type]
     return None if density is None else (density, draws)
 
 

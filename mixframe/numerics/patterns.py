@@ -1,7 +1,6 @@
 """Rows with missing values, sorted into groups that have the same number of them."""
 
 import math
-from collections.abc import Callable, Hashable
 
 import attrs
 import numpy as np
@@ -131,22 +130,6 @@ class Patterns:
         ranks = np.empty_like(self.order)
         ranks[self.order] = np.arange(len(ranks))
         return ranks
-
-    @lazy
-    def has_values(self) -> Array:
-        """One for each row, or zero if it is wholly empty."""
-        return np.where(np.isnan(self.X).all(axis=1), 0.0, 1.0)
-
-    def view(self, key: Hashable, function: Callable[[Array], Array]) -> "tuple[Array, Patterns | None]":
-        """Return a function of the rows, such as some of their columns, and its patterns. Both are kept under `key`."""
-        if key not in self._views:
-            X = function(self.X)
-            self._views[key] = X, Patterns.of(X)
-        return self._views[key]
-
-    @lazy
-    def _views(self) -> "dict[Hashable, tuple[Array, Patterns | None]]":
-        return {}
 
 
 def _packed(gaps: np.ndarray) -> list[np.ndarray]:

@@ -15,7 +15,7 @@ from mixframe.plotting import style
 from mixframe.plotting.marginals import join
 from mixframe.plotting.regions import checked_masses, draw_regions
 from mixframe.plotting.scene import Scene
-from mixframe.protocol.support import Support
+from mixframe.protocol.support import Support, levels_by_column
 
 MASSES = (0.5, 0.8, 0.95)
 MAX_POINTS = 10_000
@@ -232,7 +232,7 @@ def _label_axes(ax: Axes, scene: Scene, pair: list[int]) -> None:
 
 def _name_levels(axis: Any, scene: Scene, column: int) -> bool:
     """Put a category's levels in place of its codes if they are few enough to read, and say whether they are."""
-    levels = tuple(scene.mixture.components[0]._level_shares().get(column, ()))
+    levels = levels_by_column(scene.mixture.components[0]).get(column, ())
     if is_named := 0 < len(levels) <= _MOST_NAMED_LEVELS:
         axis.set_ticks(codes_of(levels), [style.literal(str(level)[:12]) for level in levels])
     return is_named

@@ -1,6 +1,5 @@
 """The protocol that plugs a distribution into the EM driver."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
@@ -10,39 +9,43 @@ import numpy as np
 
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.fields import constructor_arguments
-from mixframe.data.survey.floors import Contact, DataSummary
+from mixframe.data.survey.overview import DataSummary
+from mixframe.protocol.facts import Estimates, Footing, Law, Workload, law_of_draws, usual_ample_rows
 from mixframe.protocol.stack import Stack
+from mixframe.protocol.support import levels_by_column
 
 S = TypeVar("S")
 
 _SHORTCUTS = {
-    "log_density": ("evaluate", "as_stack", "_characteristic"),
+    "log_density": ("evaluate", "as_stack"),
     "e_step_stats": ("evaluate", "as_stack"),
     "evaluate": ("as_stack",),
     "m_step": ("damped_m_step", "joint_m_step", "n_shared_parameters", "tie", "as_stack"),
     "damped_m_step": ("joint_m_step", "n_shared_parameters", "tie", "as_stack"),
     "joint_m_step": ("as_stack",),
     "extrapolate": ("as_stack",),
-    "sample": ("_law_mean", "_law_covariance", "_law_variances", "_characteristic"),
+    "sample": ("_own_law",),
 }
 """For each method, the optional members that could do its work without calling it.
 
-If a subclass overrides the method, it inherits none of those members, and gets their defaults.
+If a subclass or a mixin overrides the method, the class inherits none of those members, and gets their defaults.
 """
 
 _MOMENT_DRAWS = 200_000
+_COST_WITHOUT_STACK = 4
+"""Runs that cannot share their calls make a search about this many times as dear."""
 
 
 class _Moment:
     """A computed attribute that gives way to a family's own field of the same name."""
 
-    def __init__(self, method: str) -> None:
-        self.method = method
+    def __init__(self, name: str) -> None:
+        self.name = name
 
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         if instance is None:
             raise AttributeError("A moment belongs to a component, not to its class.")  # Or a dataclass's default.
-        return getattr(instance, self.method)()
+        return getattr(law_of(instance), self.name)()
 
 
 class Component(ABC, Generic[S]):
@@ -58,17 +61,21 @@ class Component(ABC, Generic[S]):
     is_noise: ClassVar[bool] = False
     """Whether rows that belong to this component are labelled −1."""
 
-    mean: Any = _Moment("_law_mean")
+    mean: Any = _Moment("mean")
     """The mean, of shape (p,). For a family of your own it is estimated from samples."""
-    covariance: Any = _Moment("_law_covariance")
+    covariance: Any = _Moment("covariance")
     """The covariance, of shape (p, p). Where a moment does not exist, a `ValueError` says so."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         # An inherited shortcut would otherwise silently ignore the method that a subclass overrides.
         super().__init_subclass__(**kwargs)
-        own = set(vars(cls))
-        for method in own & set(_SHORTCUTS):
-            for shortcut in set(_SHORTCUTS[method]) - own:
+
+        def depth(name: str) -> int:
+            return next(k for k, kind in enumerate(cls.__mro__) if name in vars(kind))
+
+        stale = [own for method, shortcuts in _SHORTCUTS.items() for own in shortcuts if depth(method) < depth(own)]
+        for shortcut in stale:
+            if _owner_of(cls, shortcut)[shortcut] is not vars(Component)[shortcut]:
                 setattr(cls, shortcut, vars(Component)[shortcut])
 
     @abstractmethod
@@ -171,83 +178,91 @@ class Component(ABC, Generic[S]):
         """Return the distribution of the given columns, or None if it has no closed form."""
         return self if list(columns) == list(range(self.n_features)) else None
 
-    # The remaining members are private. A family of your own needs none of them; the built-in ones refine them.
+    # The remaining members are for mixframe's own bases to refine. They are private so as to leave every plain name to
+    # a family's fields, and the rest of the package calls them through the functions below.
 
     @classmethod
-    def _by_column(cls, options: Mapping[str, Any]) -> bool:
-        """Say whether, with these options, the family needs no p × p matrix."""
-        return False
+    def _workload(cls, options: Mapping[str, Any]) -> Workload:
+        return Workload()
 
-    _relative_cost: ClassVar[float] = 1.0
-    """About how many times as dear an iteration is as the Gaussian's."""
+    def _footing(self) -> Footing:
+        return Footing(usual_ample_rows(self.n_features))
 
-    @classmethod
-    def _column_cost(cls, options: Mapping[str, Any], n_features: int) -> float:
-        """Return what one column costs a search. Without a stack, runs cannot share their calls."""
-        has_stack = inspect.getattr_static(cls, "as_stack") is not vars(Component)["as_stack"]
-        return cls._relative_cost * (1 if has_stack else 4)
+    def _own_law(self) -> Law:
+        return law_of_draws(partial(moment_draws, self))
+
+    def _estimates(self) -> Estimates:
+        arguments = constructor_arguments(self, positional_only=True).items()
+        return Estimates({name: np.asarray(v, float) for name, v in arguments if isinstance(v, float | np.ndarray)})
 
     def _adapt_keeping_options(self, data: DataSummary) -> Self:
-        """Do `adapt` with the options that the component already has."""
+        return self
+
+    def _aligned_to(self, reference: Self) -> Self:
         return self
 
     def _as_base_stack(self) -> Stack | None:
-        """Return the component as a stack of one of its base, or None if it overrides the base's density or sums.
-
-        So a subclass that changes only the M-step keeps its base's exact method for gaps.
-        """
         return None
 
-    def _independent_parts(self) -> "list[tuple[tuple[int, ...], Component[Any]]]":
-        """Return the groups of columns that are independent by construction, each with its own component."""
-        return [(tuple(range(self.n_features)), self)]
 
-    def _level_shares(self) -> dict[int, dict[Any, float]]:
-        """Return, for each column that holds the codes of a category, the probability of each level."""
-        return {}
+C = TypeVar("C", bound=Component[Any])
 
-    def _floor_contacts(self) -> list[Contact]:
-        """Return the directions in which the component rests on the floor."""
-        return []
 
-    def _bounds_reached(self) -> dict[str, Any]:
-        """Mark, for some of the names in `_estimates`, the entries that a bound of the family holds back."""
-        return {}
+def workload_of(kind: type[Component[Any]], options: Mapping[str, Any]) -> Workload:
+    by_column, cost = kind._workload(options)
+    has_stack = _owner_of(kind, "as_stack")["as_stack"] is not vars(Component)["as_stack"]
+    return Workload(by_column, cost if has_stack else cost * _COST_WITHOUT_STACK)
 
-    @property
-    def _creeps(self) -> bool:
-        """Whether EM moves so slowly from here that a few small gains do not show convergence."""
-        return False
 
-    @property
-    def _ample_rows(self) -> int:
-        """With at least this many rows, a very narrow component is taken to be real and not a fluke."""
-        return max(10, 2 * self.n_features + 2)
+def footing_of(component: Component[Any]) -> Footing:
+    return component._footing()
 
-    def _moment_draws(self) -> Array:
-        return self.sample(max(_MOMENT_DRAWS // self.n_features, 2000), np.random.default_rng(0))
 
-    def _law_mean(self) -> Array:
-        """Compute `mean`, a name that a family may use for a field of its own."""
-        return self._moment_draws().mean(axis=0)
+def law_of(component: Component[Any]) -> Law:
+    return component._own_law()
 
-    def _law_covariance(self) -> Array:
-        """Compute `covariance`."""
-        return np.atleast_2d(np.cov(self._moment_draws().T))
 
-    def _law_variances(self) -> Array:
-        """Return the diagonal of the covariance, without forming the matrix."""
-        return self._moment_draws().var(axis=0, ddof=1)
+def estimates_of(component: Component[Any]) -> Estimates:
+    return component._estimates()
 
-    def _characteristic(self, columns: Sequence[int], t: Array) -> np.ndarray | None:
-        """Return E exp(i t'(x − mean)) over the given columns for each row of t, or None if it is not known."""
-        return None
 
-    def _estimates(self) -> dict[str, Array]:
-        """Return the fitted parameters by name."""
-        arguments = constructor_arguments(self, positional_only=True).items()
-        return {name: np.asarray(value, float) for name, value in arguments if isinstance(value, float | np.ndarray)}
+def readapted(component: C, data: DataSummary) -> C:
+    """Do `adapt` with the options that the component already has."""
+    return component._adapt_keeping_options(data)
 
-    def _aligned_to(self, reference: Self) -> Self:
-        """Return the same distribution, with its axes in the order and with the signs nearest to the reference's."""
-        return self
+
+def aligned(component: C, reference: C) -> C:
+    """Return the same distribution, with its axes in the order and with the signs nearest to the reference's."""
+    return component._aligned_to(reference)
+
+
+def base_stack_of(component: Component[Any]) -> Stack | None:
+    """Return the component as a stack of one of its base, or None if it overrides the base's density or sums.
+
+    So a subclass that changes only the M-step keeps its base's exact method for gaps.
+    """
+    return component._as_base_stack()
+
+
+def moment_draws(component: Component[Any]) -> Array:
+    return component.sample(max(_MOMENT_DRAWS // component.n_features, 2000), np.random.default_rng(0))
+
+
+def level_shares(component: Component[Any]) -> dict[int, dict[Any, float]]:
+    """Return, for each column of categories, the probability of each level."""
+    levels = levels_by_column(component)
+    shares = law_of(component).level_shares() if levels else {}
+    return {j: dict(zip(own, shares[j].tolist(), strict=True)) for j, own in levels.items() if j in shares}
+
+
+def has_lost_sharing(component: Component[Any]) -> bool:
+    """Say whether the component's options share parameters, which an M-step that its class overrides cannot do."""
+    default = vars(Component)["n_shared_parameters"]
+    members = [vars(kind)[name] for kind in type(component).__mro__ if (name := "n_shared_parameters") in vars(kind)]
+    inherited = next((member for member in members if member is not default), default)
+    return members[0] is default and isinstance(inherited, property) and inherited.__get__(component) > 0
+
+
+def _owner_of(kind: type, name: str) -> Mapping[str, Any]:
+    """Return the members of the class from which `kind` gets this one."""
+    return next(vars(owner) for owner in kind.__mro__ if name in vars(owner))

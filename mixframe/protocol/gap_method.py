@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mixframe.basics.aliases import Array
-from mixframe.numerics.patterns import Group, Patterns
+from mixframe.numerics.patterns import Group
 
 Evaluation = tuple[Array, Callable[[Array], Any]]
 """Log-densities (M, G, n), and the function from such weights to statistics."""
@@ -23,10 +23,6 @@ class GapMethod(ABC):
     def n_nodes(self, k: int) -> int:
         """Return the number of points at which a row with k gaps is evaluated, which sets the size of a group."""
         return 1
-
-    def evaluate_block(self, patterns: Patterns) -> Evaluation | None:
-        """Do `evaluate` for a whole block, or return None to be given its rows group by group."""
-        return None
 
     @abstractmethod
     def evaluate(self, group: Group) -> Evaluation:

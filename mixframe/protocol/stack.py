@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.protocol.gap_method import GapMethod
+from mixframe.data.rows.block import Block
+from mixframe.protocol.gap_method import Evaluation, GapMethod
 from mixframe.protocol.leading_axes import objects, pick, place
 
 Member: TypeAlias = Any
@@ -49,6 +50,21 @@ class Stack(ABC):
     def _gap_method(self) -> GapMethod | None:
         """Return the family's own method for rows with gaps, or None to have them integrated out numerically."""
         return None
+
+
+class BlockStack(Stack):
+    """A stack that is given whole blocks. It deals with their gaps itself, and may keep views of them."""
+
+    @abstractmethod
+    def evaluate_block(self, block: Block) -> Evaluation:
+        """Do `evaluate` for the observed values."""
+
+    @abstractmethod
+    def filled(self, block: Block, keys: np.ndarray | None) -> Array:
+        """Fill the gaps under a stack of one: with their means, or with draws that depend on each row's key alone."""
+
+    def evaluate(self, X: Array) -> Evaluation:
+        return self.evaluate_block(Block.of(X))
 
 
 @attrs.frozen(eq=False)
@@ -129,3 +145,7 @@ def checked_log_density(component: Member, values: Array, n: int) -> Array:
             f"{name}.log_density gave shape {np.shape(values)} for {n} rows; it must give an array of shape ({n},)."
         )
     return values
+
+
+def gap_method_of(stack: Stack) -> GapMethod | None:
+    return stack._gap_method()

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixframe.basics.aliases import Array
+from mixframe.data.tables.levels import Levels, codes_of
 
 
 def _bound(value: Any) -> float:
@@ -33,12 +34,15 @@ class Support:
         Whether the values are whole numbers. `log_density` is then the log of a probability.
     periodic : bool
         Whether values that differ by whole turns are the same.
+    levels : tuple or None
+        For a column of categories, the levels that its whole numbers stand for.
     """
 
     lower: float = attrs.field(default=-math.inf, converter=_bound)
     upper: float = attrs.field(default=math.inf, converter=_bound)
     discrete: bool = attrs.field(default=False, kw_only=True)
     periodic: bool = attrs.field(default=False, kw_only=True)
+    levels: Levels | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         bounds = f"got {self.lower:g} and {self.upper:g}"
@@ -106,6 +110,36 @@ class Support:
 
 REAL = Support()
 
+UNLISTED_LEVELS = Support(0, discrete=True, levels=())
+"""What the class of a family for categories declares, since only a component knows its levels."""
+
+
+def support_of_levels(levels: Levels) -> Support:
+    codes = codes_of(levels)
+    upper = max(codes[-1], codes[0] + 1)  # A support cannot be a single point.
+    return Support(codes[0], upper, discrete=True, levels=levels)
+
+
+def role_of_support(support: Support) -> str:
+    """Say how a table's column is read and written: as a "category", a "count", other "whole" numbers or a "number"."""
+    if support.levels is not None:
+        return "category"
+    if support.discrete:
+        return "count" if support.lower >= 0 else "whole"
+    return "number"
+
+
+def levels_by_column(component: Any) -> dict[int, Levels]:
+    """Return the levels of each of a component's columns that holds categories."""
+    declared = declared_support(component)
+    return {j: s.levels for j, s in enumerate(declared) if s.levels} if isinstance(declared, tuple) else {}
+
+
+class Supports(tuple[Support, ...]):
+    """A support for each column, from a family of mixframe's own, which needs no check."""
+
+    __slots__ = ()
+
 
 class UndeclaredSupportError(ValueError):
     """A default sampler cannot tell where a family lives. `row` is the likeliest row that it found."""
@@ -124,6 +158,8 @@ def example_rows(component: Any, n: int) -> Array:
 def declared_support(family: Any) -> Support | tuple[Support, ...] | None:
     """Return what a component or its class declares. A `column_support` of any other type is the family's own."""
     value = getattr(family, "column_support", None)
+    if value is None or type(value) is Supports:
+        return value
     if isinstance(family, type) and attrs.has(family) and "column_support" in attrs.fields_dict(family):
         value = attrs.fields_dict(family)["column_support"].default  # An annotation has made it a field.
     if isinstance(value, Support):

@@ -9,7 +9,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.em.prior import estimated_clusters
 from mixframe.mixture.finite import Mixture
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, estimates_of, footing_of
 from mixframe.reports.parameters import unshown_parts
 
 _MOST_CONTACTS = 6
@@ -22,7 +22,7 @@ def bound_notes(mixture: Mixture, titles: Sequence[str], names: tuple[str, ...])
     held: dict[str, dict[str, None]] = {}
     for g in estimated_clusters(mixture):
         for part, _ in unshown_parts(mixture.components[g], names).values():
-            for name, marks in part._bounds_reached().items():
+            for name, marks in estimates_of(part).on_bound().items():
                 if np.any(marks):
                     held.setdefault(name, {})[titles[g]] = None
     notes = []
@@ -35,7 +35,7 @@ def bound_notes(mixture: Mixture, titles: Sequence[str], names: tuple[str, ...])
 
 def floor_notes(component: Component[Any], title: str, names: tuple[str, ...], steps: Array) -> list[str]:
     """Say where the component is as narrow as the data's resolution allows."""
-    contacts, places, straddled = component._floor_contacts(), [], []
+    contacts, places, straddled = footing_of(component).contacts(), [], []
     for columns, value in contacts[:_MOST_CONTACTS]:
         listed, step = ", ".join(names[j] for j in columns), steps[columns[0]]
         if value is None:

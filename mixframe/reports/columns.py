@@ -9,8 +9,9 @@ from scipy import stats
 from mixframe.basics.aliases import Array
 from mixframe.components.transformed import TransformedComponent
 from mixframe.family import family_name
+from mixframe.kit.composite import independent_parts
 from mixframe.mixture.margins import GUIDE_DRAWS, draws_of
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, law_of, level_shares
 from mixframe.protocol.support import supports_of
 
 _TAIL = 0.001
@@ -28,8 +29,8 @@ def describe_columns(component: Component[Any], title: str = "A component") -> t
     """Return the profile of each column, and what must be said about them. The notes call the component `title`."""
     profiles: dict[int, ColumnProfile] = {}
     notes: list[str] = []
-    for columns, part in component._independent_parts():
-        (mean, sd), shares = _moments(part, title, notes), part._level_shares()
+    for columns, part in independent_parts(component):
+        (mean, sd), shares = _moments(part, title, notes), level_shares(part)
         profiles |= {j: ColumnProfile(float(mean[k]), float(sd[k]), shares.get(k)) for k, j in enumerate(columns)}
     return [profiles[j] for j in range(len(profiles))], list(dict.fromkeys(notes))
 
@@ -51,9 +52,9 @@ def _moments(part: Component[Any], title: str, notes: list[str]) -> tuple[Array,
         lower, upper = np.quantile(draws, [_TAIL, 1 - _TAIL], axis=0)
         return estimate(draws, axis=0, where=(lower <= draws) & (draws <= upper))
 
-    mean = attempt(part._law_mean, "mean", np.mean)
-    sd = mean.copy() if np.isnan(mean).all() else np.sqrt(attempt(part._law_variances, "standard deviation", np.var))
-    if type(base)._law_mean is Component._law_mean:
+    mean = attempt(law_of(part).mean, "mean", np.mean)
+    sd = mean.copy() if np.isnan(mean).all() else np.sqrt(attempt(law_of(part).variances, "standard deviation", np.var))
+    if law_of(base).is_sampled:
         notes.append(f"The moments of {family_name(type(base))} are estimated from samples.")
     if angles := {j: support for j, support in enumerate(supports_of(part)) if support.periodic}:
         draws = draws_of(part, GUIDE_DRAWS)

@@ -12,8 +12,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from mixframe.basics.aliases import Array
+from mixframe.data.rows.block import Block
 from mixframe.data.rows.local import LocalRows
-from mixframe.mixture.finite import Mixture
+from mixframe.gaps.observed import n_nodes
+from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import REAL, Support, supports_of
 
@@ -58,8 +60,9 @@ class TailProbability:
         tails._by_size.clear()
         return tails
 
-    def __call__(self, X: Array) -> Array:
-        log_densities, result = self.mixture._log_density(X), np.ones(len(X))
+    def __call__(self, block: Block) -> Array:
+        X = block.X
+        log_densities, result = scorer_of(self.mixture).log_density(block), np.ones(len(X))
         patterns, which = np.unique(np.isnan(X), axis=0, return_inverse=True)
         for k, gaps in enumerate(patterns):
             if not gaps.all():
@@ -69,12 +72,12 @@ class TailProbability:
 
     def _heights(self, gaps: np.ndarray) -> _Heights:
         if (key := gaps.tobytes()) not in self._by_gaps:
-            size = _DRAWS_WITH_GAPS // self.mixture._n_nodes(int(gaps.sum())) if gaps.any() else _DRAWS
+            size = _DRAWS_WITH_GAPS // n_nodes(self.mixture.components, int(gaps.sum())) if gaps.any() else _DRAWS
             size = max(min(size, _MOST_VALUES // len(gaps)), _FEWEST)
             if size not in self._by_size:
                 self._by_size[size] = _mixture_draws(self.mixture, size)
             X, weights = self._by_size[size]
-            log_densities = LocalRows(np.where(gaps, np.nan, X)).map(self.mixture._log_density, float)
+            log_densities = LocalRows(np.where(gaps, np.nan, X)).map(scorer_of(self.mixture).log_density, float)
             order = np.argsort(log_densities)
             masses = np.r_[0, np.cumsum(weights[order])]
             self._by_gaps[key] = _Heights(log_densities[order], masses / masses[-1])

@@ -8,10 +8,10 @@ from mixframe.basics.aliases import Array, Names
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.poisson import Poisson
 from mixframe.components.transformed import TransformedComponent
-from mixframe.kit.composite import Composite
+from mixframe.kit.composite import Wrapper, independent_parts
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.mixture.finite import Mixture
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, estimates_of, level_shares
 
 Part: TypeAlias = tuple[Component[Any], tuple[str, ...]]
 """A plain component, and the titles of its columns."""
@@ -28,13 +28,13 @@ def column_titles(names: Names, n_features: int) -> tuple[str, ...]:
 def unshown_parts(component: Component[Any], columns: tuple[str, ...]) -> dict[int, Part]:
     """Return, by position, the plain components inside one whose parameters say more than its moments and shares."""
     parts = {}
-    for k, (own, part) in enumerate(component._independent_parts()):
+    for k, (own, part) in enumerate(independent_parts(component)):
         titles, is_bent = tuple(columns[j] for j in own), False
         while isinstance(part, TransformedComponent):
             kinds = zip(part.transform.kinds, titles, strict=True)
             titles = tuple(title if kind == "none" else f"{kind} {title}" for kind, title in kinds)
             is_bent, part = is_bent or bool(part.transform.bent), part.base
-        if is_bent or not (type(part) in (Gaussian, Poisson) or part._level_shares()):
+        if is_bent or not (type(part) in (Gaussian, Poisson) or level_shares(part)):
             parts[k] = part, titles
     return parts
 
@@ -54,11 +54,11 @@ def entry_titles(
     component: Component[Any], name: str, values: Array, columns: tuple[str, ...]
 ) -> dict[tuple[int, ...], str]:
     """Name the entries of a parameter, given its values in many fits. A symmetric matrix shows one half."""
-    if name == "share" and (shares := component._level_shares()):
+    if name == "share" and (shares := level_shares(component)):
         return {(k,): title for k, title in enumerate(f"{columns[j]} = {level}" for j in shares for level in shares[j])}
-    if isinstance(component, Composite):
+    if isinstance(component, Wrapper):
         for k, (part, titles) in unshown_parts(component, columns).items():
-            for own in part._estimates():
+            for own in estimates_of(part).values:
                 if name == name_in_factor(own, k):
                     return entry_titles(part, own, values, titles)
     shape = values.shape[1:]

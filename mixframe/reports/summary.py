@@ -15,7 +15,7 @@ from mixframe.family import families_of, family_name, label_of
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.kit.scale.scale_component import ScaleComponent
 from mixframe.mixture.finite import Mixture
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, level_shares
 from mixframe.reports.bounds import bound_notes, floor_notes
 from mixframe.reports.columns import ColumnProfile, describe_columns
 from mixframe.reports.diagnostics import set_aside_notes
@@ -135,7 +135,7 @@ def _without_rare_levels(mixture: Mixture, clusters: list[Cells]) -> list[str]:
     """Of a column with many levels, keep those that are commonest in some component. Say if any are left out."""
     peaks: dict[int, dict[Any, float]] = {}
     for component in mixture.components:
-        for j, shares in component._level_shares().items():
+        for j, shares in level_shares(component).items():
             peaks[j] = {level: max(share, peaks.get(j, {}).get(level, 0)) for level, share in shares.items()}
     rare = {(j, level) for j, own in peaks.items() for level in sorted(own, key=own.__getitem__)[:-_MOST_LEVELS]}
     for cells in clusters:

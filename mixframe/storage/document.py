@@ -3,6 +3,7 @@
 import copy
 from typing import Any
 
+import attrs
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,7 +18,7 @@ from mixframe.em.history import Restart
 from mixframe.estimator import MixtureModel
 from mixframe.family import BUILT_IN, families_of
 from mixframe.fitting.intake import own_schema
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.support import example_rows
 from mixframe.storage.codec import Decoder, Encoder
 
@@ -73,7 +74,7 @@ def build(document: dict[str, Any], decoder: Decoder) -> Any:
         setattr(model, name, decoder.decode((_DEFAULTS | document)[name.strip("_")]))
 
     _check_restarts(model.restarts_)
-    _check_schema(model._schema, mixture, document["feature_names"])
+    model._schema = _checked_schema(model._schema, mixture, document["feature_names"])
     if model.resolution_ is None:
         model.resolution_ = _resolution_of(mixture)
     steps = model.resolution_
@@ -113,10 +114,18 @@ def _check_floors(mixture: Mixture) -> None:
             require(len(floor.flat) == mixture.n_features and np.isfinite(floor.flat).all(), "floor")
 
 
-def _check_schema(schema: Any, mixture: Mixture, names: Any) -> None:
-    if schema is not None:
-        require(isinstance(schema, Schema) and len(schema.columns) == mixture.n_features, "schema")
-        require(own_schema(schema, mixture) == schema and list(schema.names or ()) == (names or []), "schema")
+def _checked_schema(schema: Any, mixture: Mixture, names: Any) -> Schema | None:
+    if schema is None:
+        return None
+    require(isinstance(schema, Schema) and len(schema.columns) == mixture.n_features, "schema")
+    own = own_schema(schema, mixture)
+    require(own is not None, "schema")
+    assert own is not None
+    for found, stored in zip(own.columns, schema.columns, strict=True):
+        # Up to version 3, whole numbers that can be negative were stored as counts.
+        require(stored in (found, attrs.evolve(found, role=found.role.replace("whole", "count"))), "schema")
+    require(list(schema.names or ()) == (names or []), "schema")
+    return own
 
 
 def _check_restarts(restarts: Any) -> None:
@@ -154,7 +163,7 @@ def _try_model(model: Any, row: np.ndarray) -> None:
     seed_entropy(copy.deepcopy(model.random_state))
     with np.errstate(all="ignore"):
         open_rows(row, None, model.n_jobs).map(
-            model.mixture_._labels, np.int32
+            scorer_of(model.mixture_).labels, np.int32
         )  # `predict` would warn if it is impossible.
 
 

@@ -9,10 +9,9 @@ import numpy as np
 from scipy.stats import rankdata
 
 from mixframe.basics.aliases import Array
-from mixframe.components.categorical import support_of_levels
 from mixframe.data.rows.local import LocalRows
 from mixframe.data.survey.findings import survey
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.data.tables.headings import Heading
 from mixframe.data.tables.schema import Schema
 from mixframe.em.convergence import Aitken
@@ -25,7 +24,14 @@ from mixframe.mixture.batch import joint_groups
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.stack import checked_log_density
-from mixframe.protocol.support import Support, central_row, declared_support, possible_rows, unwrap_rows
+from mixframe.protocol.support import (
+    Support,
+    central_row,
+    declared_support,
+    possible_rows,
+    support_of_levels,
+    unwrap_rows,
+)
 from mixframe.testing.default_rows import default_rows
 from mixframe.testing.integrals import Quadrature
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
 import mixframe as mf
+from mixframe.protocol.base import estimates_of
 from tests.cases import SCALE, ari, banknotes, blobs, brief
 
 ALPHA = np.array([1.0, -0.5])
@@ -87,7 +88,7 @@ def test_recovers_known_parameters(family):
     model = mf.MixtureModel(family, n_init=1).fit(X)
     assert model.converged_
     assert 0 < model.log_likelihood_ - truth.log_density(X).sum() < stats.chi2.isf(1e-4, truth.n_parameters) / 2
-    for name, known in truth._estimates().items():
+    for name, known in estimates_of(truth).values.items():
         assert_allclose(getattr(model.components_[0], name), known, rtol=0.1, atol=0.07)
 
 

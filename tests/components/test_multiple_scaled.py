@@ -17,6 +17,7 @@ from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.kit import DataSummary, Floor
 from mixframe.kit.rotated import rotated_component
 from mixframe.kit.rotated.multiple_scaled import MultipleScaled
+from mixframe.protocol.base import aligned, estimates_of, footing_of, law_of, workload_of
 from mixframe.testing import check_component
 from tests.cases import banknotes, turned
 
@@ -64,7 +65,7 @@ def starts(family, X, n_mixtures, seed=0, resolution=0.0):
 
 
 def arrays(components):
-    return np.concatenate([value.ravel() for c in components for value in c._estimates().values()])
+    return np.concatenate([value.ravel() for c in components for value in estimates_of(c).values.values()])
 
 
 def fit(family, X, **options):
@@ -115,7 +116,7 @@ def test_df_stays_within_its_bounds():
 @each_law
 def test_known_parameters_are_recovered(kind):
     truth = known(kind)
-    fitted = fit(kind, truth.sample(20_000, 0)).components_[0]._aligned_to(truth)
+    fitted = aligned(fit(kind, truth.sample(20_000, 0)).components_[0], truth)
     assert_allclose(fitted.rotation, truth.rotation, atol=0.03)
     assert_allclose(fitted.location, truth.location, atol=0.06)
     assert_allclose(fitted.scales, truth.scales, rtol=0.1)
@@ -145,7 +146,7 @@ def test_a_general_optimiser_cannot_improve_the_t(axes, resolution):
     assert (
         loss(np.zeros(10)) - optimize.minimize(loss, np.zeros(10), method="Powell", options={"maxiter": 3}).fun < 1e-3
     )
-    assert bool(components[0]._floor_contacts()) == bool(resolution)
+    assert bool(footing_of(components[0]).contacts()) == bool(resolution)
 
 
 @each_solver
@@ -205,7 +206,7 @@ def test_on_the_floor_mssal_takes_the_likeliest_skewness():
     )
     assert fitted.skewness == pytest.approx(best.x, abs=1e-4)
     assert np.exp(fitted.log_density([[0]])) == pytest.approx(1)
-    assert fitted._floor_contacts() == [((0,), 0)]
+    assert footing_of(fitted).contacts() == [((0,), 0)]
     assert "collapsed" in fitted.degeneracy(5)
 
 
@@ -263,7 +264,7 @@ def test_columns_hold_nothing_of_size_p_by_p(family):
     component = mf.Family(family, axes="columns").initialize(X, np.ones(5), summary(X))
     fitted = component.m_step(component.e_step_stats(X, np.ones(5)))
     assert type(fitted)(**constructor_arguments(fitted)).degeneracy(5) is None
-    assert [family.component._by_column({"axes": axes}) for axes in FORMS] == [False, False, True]
+    assert [workload_of(family.component, {"axes": axes}).by_column for axes in FORMS] == [False, False, True]
 
 
 @each_law
@@ -288,22 +289,22 @@ def test_moments_match_samples(component):
     draws = component.sample(200_000, 1)
     assert_allclose(component.mean, draws.mean(axis=0), atol=0.02)
     assert_allclose(component.covariance, np.cov(draws.T), atol=0.06)
-    assert_allclose(component._law_variances(), np.diag(component.covariance))
+    assert_allclose(law_of(component).variances(), np.diag(component.covariance))
 
 
 @pytest.mark.parametrize("options", [{}, {"rotation": np.eye(3), "axes": "columns"}])
 def test_mssals_characteristic_function_matches_samples(options):
     component, t = known(mf.MSSAL, **options), np.array([[0.3, -0.2], [1, 0.5]])
     centred = (component.sample(100_000, 0) - component.mean)[:, [2, 0]]
-    assert_allclose(component._characteristic([2, 0], t), np.exp(1j * centred @ t.T).mean(axis=0), atol=0.01)
+    assert_allclose(law_of(component).characteristic([2, 0], t), np.exp(1j * centred @ t.T).mean(axis=0), atol=0.01)
 
 
 @pytest.mark.parametrize("kind", [mf.MSSAL, MultipleScaledT, SkewLogistic])
 def test_alignment_keeps_the_distribution(kind):
     other = known(kind, rotation=FRAME[:, [2, 0, 1]] * [1, -1, -1])
-    aligned, X = other._aligned_to(known(kind)), other.sample(5, 0)
-    assert_allclose(aligned.log_density(X), other.log_density(X))
-    assert_allclose(np.diag(aligned.rotation.T @ FRAME), [-1, -1, 1] if kind is SkewLogistic else 1)
+    matched, X = aligned(other, known(kind)), other.sample(5, 0)
+    assert_allclose(matched.log_density(X), other.log_density(X))
+    assert_allclose(np.diag(matched.rotation.T @ FRAME), [-1, -1, 1] if kind is SkewLogistic else 1)
 
 
 @pytest.mark.parametrize(

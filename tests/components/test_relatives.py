@@ -13,6 +13,7 @@ from scipy import stats
 
 import mixframe as mf
 from mixframe.numerics.structures import STRUCTURES
+from mixframe.protocol.base import aligned, estimates_of
 from tests.cases import SCALE, banknotes
 
 AXES = np.array([[0.8, -0.6], [0.6, 0.8]])
@@ -107,7 +108,7 @@ def test_mass_and_moments_match_quadrature(law):
 @pytest.mark.parametrize("law", [CONTAMINATED, BY_AXIS], ids=["whole", "by axis"])
 def test_contamination_is_recovered(law):
     (fitted,) = mf.MixtureModel(type(law), search=None).fit(law.sample(20_000, 0)).components_
-    for name, value in fitted._aligned_to(law)._estimates().items():
+    for name, value in estimates_of(aligned(fitted, law)).values.items():
         assert_allclose(value, getattr(law, name), rtol=0.1, atol=0.02, err_msg=name)
 
 
@@ -116,7 +117,7 @@ def test_hyperbolic_axes_are_recovered():
     family = mf.Family("multiple-scaled-gh", index=-0.5)
     law = attrs.evolve(HYPERBOLIC, index=-0.5, concentration=[0.5, 1])
     (fitted,) = mf.MixtureModel(family, search=None).fit(law.sample(20_000, 0)).components_
-    for name, value in fitted._aligned_to(law)._estimates().items():
+    for name, value in estimates_of(aligned(fitted, law)).values.items():
         assert_allclose(value, getattr(law, name), rtol=0.15, atol=0.05, err_msg=name)
 
 
@@ -130,7 +131,7 @@ def test_free_hyperbolic_axes_gain_what_an_honest_fit_gains_over_the_truth():
 def test_a_reversed_axis_takes_its_slant_along():
     flipped = mf.MultipleScaledGH([1, -1], AXES[:, ::-1] * [-1, 1], [0.5, 2], [1, 0.6], [1, -0.5], [2, 1])
     assert_allclose(flipped.log_density(ROWS), HYPERBOLIC.log_density(ROWS))
-    assert flipped._aligned_to(HYPERBOLIC) == HYPERBOLIC
+    assert aligned(flipped, HYPERBOLIC) == HYPERBOLIC
 
 
 def test_the_banknotes_reach_contaminatedmixt():

@@ -7,6 +7,7 @@ import mixframe as mf
 from examples.spherical_gaussian import Spherical
 from mixframe.comparison import grid
 from mixframe.em.search.settings import SETTINGS
+from mixframe.protocol.base import workload_of
 from tests.cases import banknotes, blobs
 
 
@@ -29,7 +30,7 @@ def test_a_dear_family_gets_fewer_moves():
     X = banknotes()[0]
     cheap, dear = (mf.MixtureModel(f, 3, random_state=0).fit(X)._best.n_tried - 10 for f in (mf.Gaussian, Dear))
     assert 0 < 3 * dear < cheap
-    assert Spherical._column_cost({}, 6) > mf.Gaussian._column_cost({}, 6)
+    assert workload_of(Spherical, {}).cost > workload_of(mf.Gaussian, {}).cost
 
 
 @pytest.mark.filterwarnings("ignore::mixframe.FitWarning")

@@ -12,6 +12,7 @@ from examples.spherical_gaussian import Spherical
 from examples.von_mises import VonMises
 from mixframe import kit
 from mixframe.data.survey.floors import Contact
+from mixframe.protocol.base import footing_of
 from tests.cases import ari
 from tests.kit.families import Gamma, Normal, Rain, TurnedT, recorded, start_of
 
@@ -51,7 +52,7 @@ def test_a_matrix_reaches_the_closed_form_fit_on_the_floor(family, column):
     covariance[column, column] = LEAST
     best = stats.multivariate_normal.logpdf(X, X.mean(axis=0), covariance).sum()
     assert fitted.log_density(X).sum() == pytest.approx(best, abs=0.01)
-    assert fitted._floor_contacts() == [Contact((column,), pytest.approx(7))]
+    assert footing_of(fitted).contacts() == [Contact((column,), pytest.approx(7))]
     assert (fitted.degeneracy(10), fitted.degeneracy(9)) == (None, "has collapsed onto tied or collinear rows")
     assert "too few rows" in fitted.degeneracy(3)
 
@@ -64,7 +65,7 @@ def test_a_scale_on_the_floor_does_not_hold_up_the_other_columns():
     for x, location, scale in zip(X.T[::2], fitted.location[::2], fitted.scale[::2], strict=True):
         best = stats.logistic.logpdf(x, *stats.logistic.fit(x)).sum()
         assert stats.logistic.logpdf(x, location, scale).sum() == pytest.approx(best, abs=0.01)
-    assert fitted._floor_contacts() == [Contact((1,), pytest.approx(7))]
+    assert footing_of(fitted).contacts() == [Contact((1,), pytest.approx(7))]
 
 
 def test_a_fit_to_a_heap_of_zeros_is_sound_and_equals_the_built_in_one():
@@ -74,7 +75,7 @@ def test_a_fit_to_a_heap_of_zeros_is_sound_and_equals_the_built_in_one():
     own, known = (mf.MixtureModel(family, 2, n_init=2, random_state=0).fit(X) for family in (Normal, "gaussian"))
     assert ari(labels, own.labels_) == 1
     assert own.log_likelihood_ == pytest.approx(known.log_likelihood_, abs=0.02)
-    assert own.components_[1]._floor_contacts() == [Contact((0,), pytest.approx(0, abs=0.01))]
+    assert footing_of(own.components_[1]).contacts() == [Contact((0,), pytest.approx(0, abs=0.01))]
 
 
 def test_the_floor_of_a_rotated_scale_is_that_along_its_axis():
@@ -86,21 +87,21 @@ def test_the_floor_of_a_rotated_scale_is_that_along_its_axis():
     upright = TurnedT([50, location], [[0, 1], [1, 0]], [scale, 10 * np.sqrt(LEAST)])
     assert fitted.log_density(X).sum() >= upright.log_density(X).sum()
     assert fitted.scales[1] ** 2 == pytest.approx(LEAST * fitted.axes[:, 1] ** 2 @ [100, 1e-4])
-    assert Contact((0,), pytest.approx(50)) in fitted._floor_contacts()
+    assert Contact((0,), pytest.approx(50)) in footing_of(fitted).contacts()
 
 
 def test_a_concentration_has_a_ceiling():
     X = np.full((50, 1), 3.0)
     fitted = climbed(VonMises([2.9], [5]).adapt(recorded(X, 0.1)), X)
     assert_allclose([fitted.direction, fitted.concentration], [[3], [1 / (0.01 * LEAST)]], rtol=1e-4)
-    assert fitted._floor_contacts() == [Contact((0,), pytest.approx(3))]
+    assert footing_of(fitted).contacts() == [Contact((0,), pytest.approx(3))]
 
 
 def test_the_floor_does_not_bind_a_scale_that_is_small_for_its_mean():
     X = stats.gamma.rvs(10_000, scale=0.02, size=(300, 1), random_state=0).round()
     fitted = climbed(start_of(Gamma, X, 1), X)
     assert fitted.scale == pytest.approx(stats.gamma.fit(X, floc=0)[2], rel=0.01)
-    assert not fitted._floor_contacts()
+    assert not footing_of(fitted).contacts()
 
 
 @pytest.mark.parametrize("supports", [kit.Support.whole(), (kit.Support.whole(), kit.Support.real())])

@@ -14,6 +14,7 @@ from examples.poisson import Poisson
 from examples.von_mises import VonMises
 from mixframe import kit
 from mixframe.kit.constraints import Interval
+from mixframe.protocol.base import aligned, estimates_of, readapted
 from tests.cases import SCALE, blobs, brief, turned
 from tests.kit.families import Beta, Normal, Rain, TurnedT, recorded, start_of
 
@@ -50,7 +51,7 @@ def test_a_fixed_parameter_stays_and_is_not_counted():
     model = mf.MixtureModel(mf.Family(SkewLogistic, shape=1)).fit(X)
     assert (model.components_[0].shape.tolist(), model.n_parameters_) == ([1], 2)
     assert model.log_likelihood_ == pytest.approx(stats.logistic.logpdf(X, *stats.logistic.fit(X)).sum(), abs=0.01)
-    assert list(model.components_[0]._estimates()) == ["location", "scale"]
+    assert list(estimates_of(model.components_[0]).values) == ["location", "scale"]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +78,7 @@ def test_fixing_survives_saving_and_continuing(tmp_path):
     mf.save(brief(family, init=labels, max_iter=2).fit(X), tmp_path / "model.json")
     loaded = mf.load(tmp_path / "model.json", [SkewLogistic])
     assert (loaded.family, loaded.mixture_.n_parameters) == (family, 9)
-    assert loaded.components_[0]._adapt_keeping_options(recorded(X, 0)).fixed_parameters == ("shape",)
+    assert readapted(loaded.components_[0], recorded(X, 0)).fixed_parameters == ("shape",)
 
     kept, freed = (brief(f, init=loaded.mixture_).fit(X) for f in (loaded.family, SkewLogistic))
     refixed = brief(family, init=freed.mixture_).fit(X)
@@ -157,7 +158,7 @@ class TurnedSkew(kit.DensityComponent):
 def test_axes_are_aligned_with_the_parameters_that_follow_them():
     reference = TurnedSkew([1, 2], turned(30), [3, 1], [2, -5])
     shuffled = TurnedSkew([1, 2], np.array(turned(33))[:, ::-1] * [-1, 1], [1, 3], [5, 2])
-    assert shuffled._aligned_to(reference) == attrs.evolve(reference, axes=turned(33))
+    assert aligned(shuffled, reference) == attrs.evolve(reference, axes=turned(33))
 
 
 def test_axes_are_left_alone_if_that_would_change_the_density():
@@ -166,7 +167,7 @@ def test_axes_are_left_alone_if_that_would_change_the_density():
             return stats.gumbel_r.logpdf((X - self.location) @ self.axes * [1, 2], scale=self.scales).sum(axis=1)
 
     own = Lopsided([1, 2], -np.array(turned(30))[:, ::-1], [1, 3])
-    assert own._aligned_to(Lopsided([1, 2], turned(30), [3, 1])) == own
+    assert aligned(own, Lopsided([1, 2], turned(30), [3, 1])) == own
 
 
 def test_directions_are_aligned_across_the_seam():

@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -167,3 +168,12 @@ def test_a_cluster_of_zeros_starts_inside_the_support_and_is_sound():
     model = mf.MixtureModel(Poisson, init=labels).fit(X)
     assert ari(labels, model.labels_) == 1
     assert_allclose([c.rate for c in model.components_], [X[::2].mean(axis=0), X[1::2].mean(axis=0)], atol=0.02)
+
+
+def test_a_users_counts_are_read_and_drawn_as_the_built_in_ones_are():
+    visits = pd.DataFrame({"visits": np.random.default_rng(0).poisson(3, 100)})
+    for family in (Poisson, mf.Poisson):
+        assert mf.MixtureModel(family, random_state=0).fit(visits).sample(5)[0].dtypes.equals(visits.dtypes)
+        for wrapped in (family, mf.Columns({"visits": family})):
+            with pytest.raises(ValueError, match=r"value -1 in column 'visits', row 100 .*whole numbers from 0 up"):
+                mf.MixtureModel(wrapped).fit(pd.concat([visits, -visits[:1].clip(1, 1)]))

@@ -12,6 +12,7 @@ from examples.spherical_gaussian import Spherical
 from mixframe.components.product import Product
 from mixframe.data.rows.opening import open_rows
 from mixframe.data.survey.findings import survey
+from mixframe.data.survey.overview import of_columns, table_facts
 from tests.cases import ari, blobs
 from tests.tables.people import FAMILY, fitted, people
 
@@ -152,14 +153,14 @@ def test_a_product_s_draws_for_gaps_follow_each_factor_and_are_independent():
 def test_a_group_of_columns_knows_only_its_own_dependences():
     X = blobs(50, 3)[0]
     data = survey(open_rows(np.c_[X, X[:, 0] + X[:, 1]])).data
-    assert [data._of_columns(group).floor.flat.shape[1] for group in [(3, 0, 1), (0, 2, 3)]] == [1, 0]
+    assert [of_columns(data, group).floor.flat.shape[1] for group in [(3, 0, 1), (0, 2, 3)]] == [1, 0]
 
 
 def test_the_order_of_a_category_s_levels_does_not_steer_a_start():
     seen = []
 
     def spy(X, weights, n_components, data, rng):
-        seen.append(data._embedding(X))
+        seen.append(table_facts(data).embedding(X))
         return mf.KMeans()(X, weights, n_components, data, rng)
 
     fitted([["a"], ["b"], ["c"], ["d"]], "categorical", init=spy, n_init=1)

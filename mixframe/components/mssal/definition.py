@@ -16,9 +16,10 @@ from mixframe.basics.memory import require_memory
 from mixframe.components.mssal import latent_solver, scoring_solver
 from mixframe.components.mssal.laplace_axes import Axes, least_gamma
 from mixframe.components.mssal.laplace_line import LaplaceGaps
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.rotated.rotated_component import Part, Rotated
 from mixframe.kit.rotated.turning import to_columns
+from mixframe.protocol.facts import Law
 from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.leading_axes import choose
 
@@ -128,6 +129,12 @@ class MSSAL(Rotated):
 
     def _axis_variances(self) -> Array:
         return self.scales + self.skewness**2
+
+    def _own_law(self) -> Law:
+        has_own_density = type(self).log_density is not MSSAL.log_density
+        return (
+            super()._own_law() if has_own_density else super()._own_law()._replace(characteristic=self._characteristic)
+        )
 
     def _characteristic(self, columns: Sequence[int], t: Array) -> np.ndarray:
         frame, result = self._frame, np.ones(len(t), dtype=complex)

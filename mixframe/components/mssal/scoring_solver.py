@@ -13,7 +13,8 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.components.mssal.laplace_axes import Axes, least_gamma
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.floors import is_coarse
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.rotated.turning import floor_slopes, to_columns, turned
 from mixframe.numerics.matrices import outer
 from mixframe.protocol.statistics import Statistics
@@ -60,7 +61,7 @@ def window(scales: Array) -> Array:
 
 def needs_softening(data: DataSummary) -> bool:
     """Say whether softening is worth its cost, half as much again for each pass: not on many rows without ties."""
-    return data.total_weight < _SMOOTH_ROWS * data.row_weight or data.floor._is_coarse
+    return data.total_weight < _SMOOTH_ROWS * data.row_weight or is_coarse(data.floor)
 
 
 def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats:

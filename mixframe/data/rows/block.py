@@ -1,8 +1,8 @@
 """Some rows of numbers, few enough to stay in the cache."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.lazy import lazy
 from mixframe.numerics.patterns import Patterns
+
+T = TypeVar("T")
 
 _BLOCK_VALUES = 160_000
 _BLOCK_ROWS = (512, 32_768)
@@ -25,18 +27,37 @@ class Block:
     weights: Array | None = None
     classes: Labels | None = None
 
+    @classmethod
+    def of(cls, X: Array) -> "Block":
+        """Return rows that are numbered from 0, and have no weights."""
+        return cls(X, np.arange(len(X)))
+
     @lazy
     def patterns(self) -> Patterns | None:
         """The rows by their gaps, or None if they have none."""
         return Patterns.of(self.X)
 
     @lazy
-    def derived(self) -> dict[Any, Any]:
-        """What has been computed from X alone, kept for the next pass if this block is."""
+    def has_values(self) -> Array:
+        """One for each row, or zero if it is wholly empty."""
+        return np.where(np.isnan(self.X).all(axis=1), 0.0, 1.0)
+
+    def view(self, key: Hashable, function: "Callable[[Block], T]") -> T:
+        """Return a function of the block, such as some of its columns. It is kept under `key` for later passes."""
+        if key not in self._views:
+            self._views[key] = function(self)
+        return self._views[key]
+
+    @lazy
+    def _views(self) -> dict[Hashable, Any]:
         return {}
 
+    def with_values(self, X: Array) -> "Block":
+        """Return the same rows with other values, or with other columns."""
+        return attrs.evolve(self, X=X)
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("patterns", "derived")}
+        return attrs.asdict(self, recurse=False)
 
     @property
     def dense_weights(self) -> Array:

@@ -90,7 +90,7 @@ class DaskRows(Rows):
     def reduce(self, function: Callable[[Block], Any]) -> Any:
         return self._sum(function).compute(optimize_graph=False)
 
-    def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
+    def map(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
         visit = _MapChunk(function, dtype, width, self.names)
         if width is None:
             return self.X.map_blocks(visit, drop_axis=1, meta=np.empty(0, dtype))
@@ -123,4 +123,4 @@ class _MapChunk:
 
     def __call__(self, X: np.ndarray, block_info: Any = None) -> np.ndarray:
         rows = LocalRows(X, names=self.names, first_row=block_info[0]["array-location"][0][0])
-        return rows.map_blocks(self.function, self.dtype, self.width)
+        return rows.map(self.function, self.dtype, self.width)

@@ -78,7 +78,7 @@ class LocalRows(Rows):
 
         return add_up(self._each(visit, self._kept_blocks if is_kept else self._spans))
 
-    def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
+    def map(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
         result = np.empty(len(self.X) if width is None else (len(self.X), width), dtype)
         impossible: list[Labels] = []
 

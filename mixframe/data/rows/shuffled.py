@@ -60,10 +60,10 @@ class ShuffledRows(DaskRows):
     def by_position(self) -> DaskRows:
         return DaskRows(**{field.name: getattr(self, field.name) for field in attrs.fields(DaskRows)})
 
-    def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
+    def map(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
         """Return a Dask series or frame that shares the tasks of the user's, or an array for an array."""
         if not is_dask_table(self.source):
-            return DaskRows(array_chunks(self.source, self.schema), names=self.names).map_blocks(function, dtype, width)
+            return DaskRows(array_chunks(self.source, self.schema), names=self.names).map(function, dtype, width)
         return self._each_partition(
             _Visit(function, dtype, width, self.names, self.schema, self.first_rows, _labelled_like)
         )
@@ -178,7 +178,7 @@ class _Visit:
         values = _values(part, first_row, self.schema)
         order = _order(values)
         rows = LocalRows(values[order], names=self.names, first_row=first_row)
-        return self.wrap(rows.map_blocks(self.function, self.dtype, self.width)[np.argsort(order)], part)
+        return self.wrap(rows.map(self.function, self.dtype, self.width)[np.argsort(order)], part)
 
 
 def _visit(part: Any, visit: _Visit, partition_info: Any = None) -> Any:

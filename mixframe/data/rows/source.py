@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from typing import Any, TypeVar
 
 import attrs
@@ -40,20 +39,16 @@ class Rows(ABC):
         """Sum `function` over the blocks in row order, passing over None."""
 
     @abstractmethod
-    def map_blocks(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
+    def map(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
         """Apply `function` to all rows, giving one value or `width` values for each.
 
         Infinite values are an error. The rows that it marks as impossible are named in one warning.
         """
 
-    def map(self, function: Callable[[Array], Mapped], dtype: Any, width: int | None = None) -> Any:
-        """Do `map_blocks` with a function of the values alone."""
-        return self.map_blocks(partial(_of_values, function), dtype, width)
-
     def map_tables(self, function: Callable[[Block], Mapped], X: Any, count: int) -> list[Any]:
         """Map each row to `count` rows side by side, and return those as so many tables of the kind of X."""
         p = self.X.shape[1]
-        values = self.map_blocks(function, float, count * p)
+        values = self.map(function, float, count * p)
         parts = [values] if count == 1 else (values[:, k * p : (k + 1) * p].copy() for k in range(count))
         return [table_like(part, X, self.schema) for part in parts]
 
@@ -85,12 +80,8 @@ class Rows(ABC):
             raise infinities.error(self.names)
 
 
-def _has_values(X: Array) -> Any:
-    return ~np.isnan(X).all(axis=1)
-
-
-def _of_values(function: Callable[[Array], Mapped], block: Block) -> Mapped:
-    return function(block.X)
+def _has_values(block: Block) -> Array:
+    return block.has_values
 
 
 def find_infinities(block: Block) -> Infinities | None:

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from mixframe.basics.aliases import Array
-from mixframe.data.survey.floors import DataSummary, Floor
+from mixframe.data.survey.floors import Floor, flat_within
+from mixframe.data.survey.overview import DataSummary, TableFacts, table_facts
 from mixframe.data.tables.schema import RANGES
 
 
@@ -101,7 +102,9 @@ class Transform:
                 resolution[j] /= special.expit(center[j]) * special.expit(-center[j])
         lower, upper = self.forward(np.array([data.lower, data.upper]))[0]
         still_flat = [j for j in range(len(center)) if j not in self.bent or floor.constant[j]]
-        flat = floor._flat_within(still_flat)
+        flat = flat_within(floor, still_flat)
         mapped = Floor(spread / scale, flat, resolution=resolution / scale, constant=floor.constant)
         center = np.clip((center - shift) / scale, lower, upper)
-        return attrs.evolve(data, center=center, lower=lower, upper=upper, floor=mapped, embedding=None)
+        return attrs.evolve(
+            data, center=center, lower=lower, upper=upper, floor=mapped, table=TableFacts(table_facts(data).levels)
+        )

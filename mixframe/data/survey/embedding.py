@@ -5,7 +5,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.survey.column_maps import Transform
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.data.tables.levels import slots_of
 from mixframe.data.tables.schema import RANGES, Schema
 

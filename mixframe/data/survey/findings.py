@@ -10,7 +10,8 @@ from mixframe.basics.aliases import Array, Names
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.data.survey.embedding import Embedding
-from mixframe.data.survey.floors import VARIANCE_FLOOR, DataSummary, Floor
+from mixframe.data.survey.floors import VARIANCE_FLOOR, Floor, flat_within
+from mixframe.data.survey.overview import DataSummary, TableFacts
 from mixframe.data.survey.resolution import find_resolution
 from mixframe.data.survey.suspects import Suspects
 from mixframe.data.tables.conversion import name_columns
@@ -39,7 +40,7 @@ class Survey:
         A background component takes care of far rows, and a diagonal scale is blind to dependent columns.
         """
         floor, n_rows = self.data.floor, self.n_rows
-        flat = floor._flat_within(np.flatnonzero(self.measured).tolist())[:, : 0 if self.far_note else None]
+        flat = flat_within(floor, np.flatnonzero(self.measured).tolist())[:, : 0 if self.far_note else None]
         flat_note = _flat_note(n_rows, self.measured, floor.constant, None if by_column else flat, self.names)
         return [note for note in (None if noise else self.far_note, flat_note) if note]
 
@@ -130,7 +131,7 @@ def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None)
     if schema := rows.schema:
         measured[:] = [c.role == "number" and c.transform in ("none", "standard") for c in schema.columns]
         levels = tuple(column.levels for column in schema.columns)
-        data = attrs.evolve(data, levels=levels, embedding=Embedding.of(schema, data))
+        data = attrs.evolve(data, table=TableFacts(levels, Embedding.of(schema, data)))
     suspects = Suspects.of(sums.n_rows, sums.lower, sums.upper, sums.mean, variances, schema)
     return Survey(data, sums.n_rows, _far_rows_note(rows, data, measured), rows.names, suspects, measured)
 

@@ -13,7 +13,7 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary, filled_in
 from mixframe.numerics.patterns import has_gaps
 
 LARGE = 30_000
@@ -76,7 +76,7 @@ def thin(chance: float, seed: int, block: Block) -> Block:
 
 
 def _dense_rows(data: DataSummary, seed: int, pilot: Block) -> Array:
-    points = (data._filled(pilot.X) - data.center) / data.spread
+    points = (filled_in(data, pilot.X) - data.center) / data.spread
     anchors = points[np.argsort(uniforms(pilot.index, seed))[:_N_ANCHORS]]
     nearest = _partial_distances(anchors, points).argmin(axis=0)
     return anchors[np.bincount(nearest, minlength=len(anchors)) >= 0.005 * len(points)]

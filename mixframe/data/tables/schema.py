@@ -23,7 +23,7 @@ from mixframe.data.tables.headings import (
 from mixframe.data.tables.levels import MOST_LEVELS, Levels, codes_of, slots_of
 
 LIBRARIES = ("pandas", "polars", "pyarrow")
-ROLES = ("number", "count", "category")
+ROLES = ("number", "count", "whole", "category")
 
 RANGES = {"none": (-math.inf, math.inf), "standard": (-math.inf, math.inf), "log": (0, math.inf), "logit": (0, 1)}
 """The values that each kind of transform takes, without the ends."""
@@ -38,7 +38,8 @@ class Column:
     ----------
     position, name, holds
         As in its `Heading`.
-    role : {"number", "count", "category"}
+    role : {"number", "count", "whole", "category"}
+        Whole numbers are counts if they cannot be negative.
     levels : tuple
         Those of a category.
     transform : str
@@ -70,7 +71,7 @@ class Column:
             return levels[slots_of(self.levels, np.rint(numbers))[0]]
         if holds == "boolean":
             return numbers > 0.5
-        if holds != "integer" and self.role != "count":
+        if holds != "integer" and self.role == "number":
             return numbers
         least = 1 if self.transform == "log" else 0 if self.role == "count" else -(2.0**62)
         whole = np.clip(np.rint(numbers), least, 2.0**62) + 0.0  # The sum turns −0 into 0.

@@ -7,7 +7,7 @@ from enum import Enum, auto
 import attrs
 
 from mixframe.basics.aliases import Array
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary, likelihood_unit
 from mixframe.em.cells import overcount
 from mixframe.em.e_pass import Problem
 from mixframe.em.failures import StartError, blamed_on_start
@@ -17,6 +17,7 @@ from mixframe.em.m_step import EMPTY
 from mixframe.em.run import Run
 from mixframe.em.search.settings import SETTINGS
 from mixframe.mixture.finite import Mixture
+from mixframe.protocol.base import footing_of
 
 _MOST_REASONS = 3
 
@@ -150,7 +151,7 @@ def _degeneracies(mixture: Mixture, n_rows: Array, with_prior: Sequence[int]) ->
             yield f"component {g} gets no rows"
         # A prior fixes the scale however few the rows, but a few tied rows can still make a spike.
         elif reason := component.degeneracy(
-            max(n_rows[g], component._ample_rows - 1) if g in with_prior else n_rows[g]
+            max(n_rows[g], footing_of(component).ample_rows - 1) if g in with_prior else n_rows[g]
         ):
             yield f"component {g} {reason}"
 
@@ -168,6 +169,6 @@ def discount_leaders(attempts: Sequence[Attempt], problem: Problem, to_beat: flo
     for attempt in sorted((a for a in attempts if a.is_sound), key=lambda a: -a.run.trace[-1]):
         if attempt.discount is None and attempt.run.trace[-1] > to_beat:
             mixture = attempt.run.mixture
-            allowance = (constant + per_parameter * mixture.n_parameters) * problem.data._likelihood_unit
+            allowance = (constant + per_parameter * mixture.n_parameters) * likelihood_unit(problem.data)
             attempt.discount = max(overcount(mixture, problem) - allowance, 0.0)
         to_beat = max(to_beat, attempt.score)

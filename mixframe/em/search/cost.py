@@ -4,11 +4,12 @@ import math
 
 import attrs
 
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.data.survey.subsample import LARGE
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.family import Family
+from mixframe.protocol.base import workload_of
 
 
 def pass_cost(plan: Plan, data: DataSummary) -> float:
@@ -18,7 +19,7 @@ def pass_cost(plan: Plan, data: DataSummary) -> float:
     """
     p, n_rows = len(data.center), data.total_weight / data.row_weight
     n_rows = SETTINGS.subsample_rows if n_rows > LARGE else n_rows
-    families = sum(f.component._column_cost(f.options, p) if isinstance(f, Family) else 1.0 for f in plan.families)
+    families = sum(workload_of(f.component, f.options).cost if isinstance(f, Family) else 1.0 for f in plan.families)
     return families * p * math.sqrt(max(n_rows / SETTINGS.small_table, 1))
 
 

@@ -11,15 +11,15 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
 from mixframe.data.rows.block import Block
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary, table_facts
 from mixframe.em.convergence import GainThreshold
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import HeldRows, Problem
 from mixframe.em.failures import StartError
 from mixframe.em.m_step import tied
 from mixframe.em.run import Run
-from mixframe.family import Family
-from mixframe.mixture.finite import Mixture
+from mixframe.family import Family, needs_no_matrix
+from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.base import Component
 
 _FILTERS = threading.Lock()
@@ -70,7 +70,7 @@ class KMeans:
             return owner
         if self.whiten:
             points = whitened(points, weights)
-        elif not self.standardize and data._embedding is None:
+        elif not self.standardize and table_facts(data).embedding is None:
             points = points * (data.spread / data.spread.max())
         lloyd = Lloyd(n_components, n_init=1, max_iter=50, random_state=int(rng.integers(2**31)))
         # If rows differ only by rounding it warns of empty groups, which the record of the start reports anyway.
@@ -131,7 +131,7 @@ class ShortEM:
     ) -> Mixture:
         groups = memberships(self.start(X, weights, n_components, data, rng), X, n_components)
         family = Family(self.family)
-        by_column = family.component._by_column(family.options)
+        by_column = needs_no_matrix([family])
         run = Run(from_memberships([family] * n_components, X, weights, groups, data, by_column))
         rows = HeldRows(Block(np.asfortranarray(X, dtype=float), np.arange(len(X)), weights))
         for _ in iterate([run], Problem(rows, data), GainThreshold(1e-4 * weights.sum()), self.n_iter):
@@ -158,7 +158,8 @@ def _distinct(X: Array, weights: Array, data: DataSummary) -> tuple[Array, Array
 
 def standardized(X: Array, data: DataSummary) -> Array:
     # An outlier still stands apart at this distance, and no longer drowns the other rows in rounding.
-    return np.clip(data._embedding(X) if data._embedding else (X - data.center) / data.spread, -1e5, 1e5)
+    embedding = table_facts(data).embedding
+    return np.clip(embedding(X) if embedding else (X - data.center) / data.spread, -1e5, 1e5)
 
 
 def row_keys(points: Array) -> Array:
@@ -177,7 +178,7 @@ def memberships(proposal: Any, X: Array, n_components: int) -> Array:
     """Turn what an initialiser returned into a (G, n) matrix."""
     if isinstance(proposal, Mixture):
         with np.errstate(all="ignore"):
-            proposal = proposal._responsibilities(X)[:, proposal.component_labels >= 0]
+            proposal = scorer_of(proposal).responsibilities(Block.of(X))[:, proposal.component_labels >= 0]
     proposal = np.asarray(proposal)
     if proposal.shape == (len(X),) and np.isin(proposal, np.arange(-1, n_components)).all():
         return (proposal == np.arange(n_components)[:, None]).astype(float)

@@ -18,7 +18,7 @@ from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample, with_proportions
 from mixframe.mixture.batch import Batch
 from mixframe.mixture.finite import Mixture
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, footing_of
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -125,7 +125,7 @@ def move_to_densest(parent: Parent) -> Mixture | None:
         return None
     reach = KDTree(distinct).query(distinct, [count])[0][:, 0]
     distances = np.linalg.norm(sample.points - distinct[reach.argmin()], axis=1)
-    least = parent.mixture.components[g]._ample_rows * sample.data.row_weight / sample.weights.sum()
+    least = footing_of(parent.mixture.components[g]).ample_rows * sample.data.row_weight / sample.weights.sum()
     inside = (distances <= reach.min() * (1 + 1e-9)) | _lowest(distances, sample.weights, min(least, 0.5))
     return parent.regrouped({g: sample.weights * inside})
 
@@ -167,14 +167,14 @@ def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mix
         points = points[:, rng.permutation(points.shape[1])[: rng.integers(1, 3)]]
     distances = np.square(points - points[_draw_rows(sample, weights, 1, rng)[0]]).sum(axis=1)
     # The new component's share of the rows runs from the least allowed to an even one. Splits find the large ones.
-    least = parent.mixture.components[g]._ample_rows * sample.data.row_weight / weights.sum()
+    least = footing_of(parent.mixture.components[g]).ample_rows * sample.data.row_weight / weights.sum()
     share = least * max(1 / len(parent.free) / least, 1) ** (rng.random() ** 2)
     return parent.regrouped({g: weights * _lowest(distances, weights, min(share, SETTINGS.split_shares[1]))})
 
 
 def _restart_in_place(parent: Parent, g: int, rng: np.random.Generator) -> Mixture:
     """Restart a component from a few of its own rows, which also gives it new axes."""
-    group, count = parent.groups[g], parent.mixture.components[g]._ample_rows // 2 + 2
+    group, count = parent.groups[g], footing_of(parent.mixture.components[g]).ample_rows // 2 + 2
     few = np.bincount(_draw_rows(parent.sample, group, count, rng), minlength=len(group)) * (group.sum() / count)
     return parent.regrouped({g: (1 - SETTINGS.restart_memory) * few + SETTINGS.restart_memory * group})
 

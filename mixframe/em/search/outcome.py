@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Labels
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary, likelihood_unit
 from mixframe.em.history import Restart
 from mixframe.em.prior import estimated_clusters
 from mixframe.em.search.attempt import Attempt
 from mixframe.em.search.pool import Search
 from mixframe.em.search.settings import SETTINGS
 from mixframe.mixture.finite import Mixture, assemble
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, estimates_of
 from mixframe.protocol.support import example_rows
 
 
@@ -40,7 +40,7 @@ class Outcome:
         records = [_record(attempt) for attempt in starts]
         if best.run.failure:
             return cls(tuple(records), None)
-        mixture, unit = starts[best.start].run.mixture, data._likelihood_unit
+        mixture, unit = starts[best.start].run.mixture, likelihood_unit(data)
         constant, per_parameter = SETTINGS.most_scatter
         # Runs of a fixed length end at no maximum, so their differences say nothing.
         most_scatter = (constant + per_parameter * mixture.n_parameters) * unit if plan.convergence else 0.0
@@ -51,7 +51,7 @@ class Outcome:
 
 def _copies(mixture: Mixture, owners: Labels | None) -> str | None:
     """Say if two components of one class are equal. EM cannot part them, so their labels are rounding errors."""
-    estimates = {g: mixture.components[g]._estimates().values() for g in estimated_clusters(mixture)}
+    estimates = {g: estimates_of(mixture.components[g]).values.values() for g in estimated_clusters(mixture)}
     # A sum of the parameters is a quick test, and the density is the proof.
     sums = {g: sum(float(np.abs(value).sum()) for value in values) for g, values in estimates.items() if values}
     for g, h in combinations(sums, 2):

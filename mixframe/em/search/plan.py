@@ -12,7 +12,7 @@ from mixframe.em.convergence import Convergence
 from mixframe.em.history import Iteration
 from mixframe.em.prior import Prior
 from mixframe.em.search.initializers import Initializer
-from mixframe.family import Family
+from mixframe.family import Family, needs_no_matrix
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 
@@ -98,7 +98,7 @@ class Plan:
     @cached_property
     def by_column(self) -> bool:
         """Whether no component needs a p × p matrix."""
-        return all(f.component._by_column(f.options) for f in self.families if isinstance(f, Family))
+        return needs_no_matrix(self.families)
 
     @property
     def has_free_order(self) -> bool:

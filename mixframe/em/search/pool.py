@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary, likelihood_unit
 from mixframe.em.convergence import Aitken, Convergence, GainThreshold
 from mixframe.em.search.attempt import Attempt, Stage, rank
 from mixframe.em.search.cost import Work, is_costly, pass_cost
@@ -91,7 +91,7 @@ class Search:
         self.pool = pool
 
     def _same_partition(self, a: Attempt, b: Attempt) -> bool:
-        return bool(np.abs(np.sort(a.run.sizes) - np.sort(b.run.sizes)).max() < self.data._likelihood_unit)
+        return bool(np.abs(np.sort(a.run.sizes) - np.sort(b.run.sizes)).max() < likelihood_unit(self.data))
 
     def drop_the_hopeless(self) -> None:
         """At a pause of the race, judge the starts against those that ran in other jobs."""
@@ -133,7 +133,7 @@ class Search:
 
     def _patience(self, best: float) -> int:
         """Return how many rounds in a row may find nothing: one, if the starts agree."""
-        n_agreeing = sum(score > best - self.data._likelihood_unit for score in self.tally.starts)
+        n_agreeing = sum(score > best - likelihood_unit(self.data) for score in self.tally.starts)
         if is_costly(self.plan, self.data):
             return 1 if n_agreeing >= SETTINGS.agreeing_starts else SETTINGS.patience_if_costly
         return 1 if n_agreeing >= max(SETTINGS.agreeing_starts, len(self.starts) / 2) else SETTINGS.patience
@@ -142,7 +142,7 @@ class Search:
     def _shows_one_maximum(self) -> bool:
         """Whether every start and move so far has ended sound, and at the same height."""
         scores = [*self.tally.starts, *self.tally.moves]
-        return len(scores) == self.tally.n_tried and max(scores) - min(scores) < self.data._likelihood_unit
+        return len(scores) == self.tally.n_tried and max(scores) - min(scores) < likelihood_unit(self.data)
 
     @property
     def moves_per_round(self) -> int:
@@ -158,7 +158,7 @@ class Search:
         if self.behind is None or self.plan.convergence != Aitken():
             return self.plan.convergence
         least, share = SETTINGS.loose_gain
-        return GainThreshold(least * self.data._likelihood_unit + share * self.behind, patience=SETTINGS.gain_window)
+        return GainThreshold(least * likelihood_unit(self.data) + share * self.behind, patience=SETTINGS.gain_window)
 
     def final_plan(self) -> Plan:
         """Return the plan for a job that takes the winner to its end."""
@@ -172,7 +172,7 @@ class Search:
         now = -2 * best.score + penalty * best.run.mixture.n_parameters
         top = sorted((attempt.score for attempt in self.starts if attempt.is_sound), reverse=True)[: SETTINGS.places]
         scatter = top[0] - top[-1] if len(top) > 1 else SETTINGS.lone_start_scatter * abs(now)
-        return now, now - SETTINGS.scatter_reach * scatter - margin * self.data._likelihood_unit
+        return now, now - SETTINGS.scatter_reach * scatter - margin * likelihood_unit(self.data)
 
 
 def _finished_first(attempt: Attempt) -> tuple[bool, bool, bool, float]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary, likelihood_unit
 from mixframe.em.driver import iterate
 from mixframe.em.search.attempt import Attempt, Stage, discount_leaders
 from mixframe.em.search.cost import is_costly
@@ -42,11 +42,11 @@ def race(attempts: list[Attempt], plan: Plan, board: Leaderboard, pause: int, sa
         attempt.remember_iteration()
         if run.n_iter <= SETTINGS.gain_window and not run.ended:
             continue
-        is_level = attempt.recent_gain < SETTINGS.settled_gain * data._likelihood_unit
+        is_level = attempt.recent_gain < SETTINGS.settled_gain * likelihood_unit(data)
         if run.ended or is_level or run.n_iter >= SETTINGS.pauses[-1]:
             attempt.stop(Stage.SETTLED)
             if attempt.assess(data).is_sound:
-                board = board.with_score(attempt.score, data._likelihood_unit)
+                board = board.with_score(attempt.score, likelihood_unit(data))
         elif has_collapsed(attempt, plan, data) or is_hopeless(attempt, board, attempts, plan, data):
             attempt.stop(Stage.DROPPED)
     for attempt in attempts:

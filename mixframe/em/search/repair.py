@@ -12,7 +12,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Labels
 from mixframe.data.rows.block import Block
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.em.e_pass import Problem, posterior
 from mixframe.em.m_step import EMPTY
 from mixframe.em.prior import Prior, estimated_clusters
@@ -25,6 +25,7 @@ from mixframe.em.search.under_prior import Staged
 from mixframe.em.search.workers import Workers
 from mixframe.mixture.batch import Batch
 from mixframe.mixture.finite import Mixture
+from mixframe.protocol.base import footing_of
 
 _MOST_ROWS = 100
 """At most so many stray rows are recorded. There are more only if their weights are small."""
@@ -49,8 +50,8 @@ def _strays(attempt: Attempt, data: DataSummary) -> list[int]:
     mixture, n_rows = attempt.run.mixture, attempt.run.sizes / data.row_weight
     clusters = {g: mixture.components[g] for g in estimated_clusters(mixture)}
     strays = [g for g, component in clusters.items() if n_rows[g] < EMPTY or component.degeneracy(n_rows[g])]
-    are_few = all(EMPTY <= n_rows[g] < clusters[g]._ample_rows for g in strays)
-    has_model = any(n_rows[g] >= component._ample_rows for g, component in clusters.items())
+    are_few = all(EMPTY <= n_rows[g] < footing_of(clusters[g]).ample_rows for g in strays)
+    has_model = any(n_rows[g] >= footing_of(component).ample_rows for g, component in clusters.items())
     return strays if are_few and has_model and n_rows[strays].sum() <= SETTINGS.stray_share * n_rows.sum() else []
 
 
@@ -80,7 +81,9 @@ def _were_strays_before(attempt: Attempt, plan: Plan, data: DataSummary) -> bool
     assert isinstance(plan.init, Mixture)
     strays, n_rows = _strays(attempt, data), plan.init.weights * data.total_weight / data.row_weight
     before = [(plan.init.components[g], n_rows[g]) for g in strays]
-    return bool(strays) and all(component.degeneracy(n) and not component._floor_contacts() for component, n in before)
+    return bool(strays) and all(
+        component.degeneracy(n) and not footing_of(component).contacts() for component, n in before
+    )
 
 
 def _bar(search: Search) -> float:
@@ -90,7 +93,8 @@ def _bar(search: Search) -> float:
         return -np.inf
     mixture = best.run.mixture
     is_ample = all(
-        best.run.sizes[g] >= mixture.components[g]._ample_rows * row_weight for g in estimated_clusters(mixture)
+        best.run.sizes[g] >= footing_of(mixture.components[g]).ample_rows * row_weight
+        for g in estimated_clusters(mixture)
     )
     return best.score + (SETTINGS.clear_lead * row_weight if is_ample else 0.0)
 
@@ -123,7 +127,7 @@ def _finish(search: Search, origin: Attempt, staged: Staged, problem: Problem) -
 def _rows_of(attempt: Attempt, problem: Problem) -> tuple[int, ...]:
     """Return the rows of the repaired components that are still small."""
     mixture, n_rows = attempt.run.mixture, attempt.run.sizes / problem.data.row_weight
-    small = [g for g in attempt.repaired if n_rows[g] < mixture.components[g]._ample_rows]
+    small = [g for g in attempt.repaired if n_rows[g] < footing_of(mixture.components[g]).ample_rows]
     return tuple(problem.rows.reduce(partial(_rows_in, Batch.of([mixture]), small))[:_MOST_ROWS])
 
 

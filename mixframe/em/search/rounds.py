@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary, likelihood_unit
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.prior import estimated_clusters
 from mixframe.em.run import Run
@@ -20,6 +20,7 @@ from mixframe.em.search.race import Leaderboard, race
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample, starts_of
 from mixframe.em.search.workers import Workers
+from mixframe.protocol.base import footing_of
 
 
 def race_starts(searches: Sequence[Search], penalty: float | None, workers: Workers) -> None:
@@ -63,7 +64,7 @@ def make_moves(searches: Sequence[Search], penalty: float | None, workers: Worke
         for search, moved in workers.map(jobs, 0.2):
             search.admit(moved)
         for search, best in zip(active, best_before, strict=True):
-            gained = search.board.best > best + SETTINGS.real_gain * search.data._likelihood_unit
+            gained = search.board.best > best + SETTINGS.real_gain * likelihood_unit(search.data)
             search.n_idle_rounds = 0 if gained else search.n_idle_rounds + 1
     for search, gap in zip(searches, gaps_to_the_lead(searches, penalty), strict=True):
         if search.wants_more():
@@ -101,7 +102,9 @@ def _rests_on_few_drawn_rows(attempt: Attempt, plan: Plan, sample: Sample) -> bo
     mixture, row_weight = attempt.run.mixture, sample.data.row_weight
     clusters = {g: mixture.components[g] for g in estimated_clusters(mixture)}
     heaviest = np.max(sample.boost) * row_weight
-    if not np.ndim(sample.boost) or all(attempt.run.sizes[g] >= c._ample_rows * heaviest for g, c in clusters.items()):
+    if not np.ndim(sample.boost) or all(
+        attempt.run.sizes[g] >= footing_of(c).ample_rows * heaviest for g, c in clusters.items()
+    ):
         return False
     n_drawn = Parent(mixture, plan, sample).groups @ (1 / (sample.boost * row_weight))
     return any(component.degeneracy(n_drawn[g]) for g, component in clusters.items())
@@ -110,7 +113,9 @@ def _rests_on_few_drawn_rows(attempt: Attempt, plan: Plan, sample: Sample) -> bo
 def _least_sizes(parent: Attempt, data: DataSummary) -> Array:
     """A move may not make a small component, though one that is already small may stay."""
     mixture, sizes = parent.run.mixture, parent.run.sizes
-    ample = [0 if c.is_noise or g in mixture.known else c._ample_rows for g, c in enumerate(mixture.components)]
+    ample = [
+        0 if c.is_noise or g in mixture.known else footing_of(c).ample_rows for g, c in enumerate(mixture.components)
+    ]
     least = np.array(ample) * data.row_weight
     if_small = sizes - data.row_weight / 2 if parent.least_sizes is None else parent.least_sizes
     return np.where(sizes >= least, least, if_small)

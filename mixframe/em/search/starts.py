@@ -12,7 +12,7 @@ from sklearn.metrics import pairwise_distances_argmin
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.rows.block import Block
 from mixframe.data.survey.far_values import inner_range
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary, filled_in
 from mixframe.em.e_pass import HeldRows, Problem
 from mixframe.em.m_step import keeping_proportions, tied
 from mixframe.em.search.initializers import (
@@ -26,7 +26,8 @@ from mixframe.em.search.initializers import (
 from mixframe.em.search.plan import GivenLabels, Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.family import Family
-from mixframe.mixture.finite import Mixture, assemble
+from mixframe.mixture.finite import Mixture, assemble, scorer_of
+from mixframe.protocol.base import readapted
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -40,7 +41,7 @@ class Sample:
     @cached_property
     def X(self) -> Array:
         """The rows, with any gaps filled in."""
-        return self.data._filled(self.block.X)
+        return filled_in(self.data, self.block.X)
 
     @cached_property
     def weights(self) -> Array:
@@ -199,9 +200,7 @@ def continuation(plan: Plan, data: DataSummary) -> Mixture:
             components.append(component if plan.adapts else component.adapt(data))
         elif isinstance(family := next(families), Family):
             keeps_options = plan.adapts and not family.options
-            components.append(
-                component._adapt_keeping_options(data) if keeps_options else component.adapt(data, **family.options)
-            )
+            components.append(readapted(component, data) if keeps_options else component.adapt(data, **family.options))
         else:
             components.append(family)
             known.append(g)
@@ -229,7 +228,9 @@ def _matched_to_components(plan: Plan, groups: Array, sample: Sample) -> Array:
     if plan.known:
         shares = groups * sample.weights / np.maximum(groups @ sample.weights, 1e-300)[:, None]
         known: Sequence = [plan.families[g] for g in plan.known]
-        log_densities = np.array([Mixture([1], [component])._log_density(sample.X) for component in known])
+        log_densities = np.array(
+            [scorer_of(Mixture([1], [component])).log_density(Block.of(sample.X)) for component in known]
+        )
         chosen = linear_sum_assignment(np.nan_to_num(log_densities, neginf=-1e100) @ shares.T, maximize=True)[1]
         order[list(plan.known)], order[free] = chosen, np.setdiff1d(order, chosen)
     if plan.proportions is not None and all(plan.families[g] == plan.families[free[0]] for g in free):

@@ -9,6 +9,7 @@ from functools import partial
 
 import attrs
 
+from mixframe.data.survey.overview import likelihood_unit
 from mixframe.em.convergence import Convergence, GainThreshold
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import ImaginaryRows, Problem, posterior
@@ -71,7 +72,7 @@ class Staged:
 
     def after_early_stage(self, prior: Prior, plan: Plan, sample: Sample) -> "Staged":
         """Run a stage only until the rows' memberships have about settled."""
-        rule = GainThreshold(SETTINGS.settled_gain * sample.data._likelihood_unit)
+        rule = GainThreshold(SETTINGS.settled_gain * likelihood_unit(sample.data))
         max_iter = min(SETTINGS.early_stage_iterations, plan.max_iter)
         return self.renewed(prior, plan, sample).climb(sample.problem(plan.owners), rule, max_iter)
 

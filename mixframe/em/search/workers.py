@@ -12,13 +12,14 @@ from mixframe.basics.aliases import Array
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.data.survey.findings import Survey
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.data.survey.subsample import LARGE, Sampler
 from mixframe.em.search.attempt import Attempt
 from mixframe.em.search.cost import Work
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import Sample
+from mixframe.gaps.observed import n_nodes
 from mixframe.mixture.batch import Batch
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.stack import Looped
@@ -130,7 +131,9 @@ class Workers:
         if mixture is None:
             return 1.0
         return sum(
-            share * (mixture._n_nodes(k) if k else 1) for k, share in enumerate(self._gap_shares.tolist()) if share
+            share * (n_nodes(mixture.components, k) if k else 1)
+            for k, share in enumerate(self._gap_shares.tolist())
+            if share
         )
 
     @property

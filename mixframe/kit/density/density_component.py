@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -12,7 +12,8 @@ from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import generator, whole_number
 from mixframe.basics.fields import replace, vector
 from mixframe.basics.memory import require_memory
-from mixframe.data.survey.floors import Contact, DataSummary, Floor
+from mixframe.data.survey.floors import Contact, Floor
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.constraints import Orthogonal, PositiveDefinite, Real, declared_constraints
 from mixframe.kit.degeneracy import collapse, too_few_rows
 from mixframe.kit.density.ensemble import Target, ensemble_sample
@@ -23,6 +24,7 @@ from mixframe.kit.density.symmetries import reorderings, whole_turns
 from mixframe.kit.fixing import Fixable, sorted_names
 from mixframe.kit.newton import ScoreStats, newton_step, score_sums
 from mixframe.protocol.base import Component
+from mixframe.protocol.facts import Estimates, Footing, Workload, usual_ample_rows
 from mixframe.protocol.stack import checked_log_density
 from mixframe.protocol.support import (
     Support,
@@ -65,8 +67,6 @@ class DensityComponent(Fixable, Component[DensityStats]):
     rows_mean: Array | None = attrs.field(
         default=None, converter=attrs.converters.optional(vector), kw_only=True, repr=False, eq=False
     )
-
-    _relative_cost: ClassVar[float] = 4.0
 
     @fixed_parameters.validator
     def _check_fixed_parameters(self, _: Any, names: tuple[str, ...]) -> None:
@@ -244,6 +244,13 @@ class DensityComponent(Fixable, Component[DensityStats]):
             new, **{name: np.asarray(limit.carried(getattr(new, name), new._surroundings)) for name, limit in limits}
         )
 
+    @classmethod
+    def _workload(cls, options: Mapping[str, Any]) -> Workload:
+        return Workload(cost=4.0)
+
+    def _footing(self) -> Footing:
+        return Footing(usual_ample_rows(self.n_features), contacts=self._floor_contacts)
+
     def _floor_contacts(self) -> list[Contact]:
         contacts = [contact for limit in self._parameter_limits.values() for contact in limit.contacts()]
         return [c for c in dict.fromkeys(contacts) if not self._surroundings.discrete[list(c.columns)].all()]
@@ -254,8 +261,8 @@ class DensityComponent(Fixable, Component[DensityStats]):
         full = any(value.ndim == 2 for _, value in self._free_parameters.values())
         return too_few_rows(n_rows, self.n_features + 1 if full else 2) or collapse(self, n_rows)
 
-    def _estimates(self) -> dict[str, Array]:
-        return {name: value for name, (_, value) in self._free_parameters.items()}
+    def _estimates(self) -> Estimates:
+        return Estimates({name: value for name, (_, value) in self._free_parameters.items()}, self._bounds_reached)
 
     def _bounds_reached(self) -> dict[str, Any]:
         return {name: constraint.is_on_bound(value) for name, (constraint, value) in self._free_parameters.items()}

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.survey.floors import DataSummary, Floor, Moments
+from mixframe.data.survey.floors import Floor
+from mixframe.data.survey.overview import DataSummary, Moments
 from mixframe.protocol.support import Support, central_row, unwrap_rows
 
 

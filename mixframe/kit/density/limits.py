@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.survey.floors import Contact, Floor, Moments
+from mixframe.data.survey.floors import Contact, Floor, contact_along, floor_contacts
+from mixframe.data.survey.overview import Moments
 from mixframe.kit.constraints import Positive, PositiveDefinite, Real
 from mixframe.numerics.matrices import symmetric
 
@@ -129,7 +130,7 @@ class EntryLimit(Limit):
             value = float(center[varying[0]]) if len(varying) == 1 else None
             return [Contact(tuple(varying), value)] if varying else []
         axes = np.eye(len(center)) if self.around.axes is None else self.around.axes
-        return [floor._contact(columns, axis, center) for axis in axes.T[self.near & floor.varies_along(axes)]]
+        return [contact_along(floor, columns, axis, center) for axis in axes.T[self.near & floor.varies_along(axes)]]
 
     def _measures_width_of(self, column: int) -> bool:
         """Say whether an entry that rests on its limit is a measure of this column's width."""
@@ -195,7 +196,7 @@ class MatrixLimit(Limit):
         return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
     def contacts(self) -> list[Contact]:
-        return self.around.floor._contacts(self._scale(self.value), self.around.center)
+        return floor_contacts(self.around.floor, self._scale(self.value), self.around.center)
 
 
 @attrs.frozen(eq=False)

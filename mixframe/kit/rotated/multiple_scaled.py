@@ -11,7 +11,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import replace, vector
 from mixframe.basics.lazy import lazy
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.constraints import Positive, Real, law_constraints, positive, real
 from mixframe.kit.newton import newton_step
 from mixframe.kit.rotated.axis_derivatives import AxisStats, leaning, summarize

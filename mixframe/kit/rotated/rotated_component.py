@@ -25,7 +25,8 @@ from mixframe.basics.fields import (
     require_shapes,
     vector,
 )
-from mixframe.data.survey.floors import VARIANCE_FLOOR, Contact, DataSummary, Floor
+from mixframe.data.survey.floors import VARIANCE_FLOOR, Contact, Floor, contacts_along, floor_contacts
+from mixframe.data.survey.overview import DataSummary, column_moments
 from mixframe.kit.constraints import Positive, Real
 from mixframe.kit.degeneracy import collapse, too_few_rows
 from mixframe.kit.fixing import Fixable, sorted_names
@@ -33,6 +34,7 @@ from mixframe.kit.full_matrix import FullMatrix
 from mixframe.kit.rotated.rotated_gaps import ColumnGaps, RotatedGaps
 from mixframe.kit.rotated.turning import common_frame, to_columns, turned_on, variances_along
 from mixframe.kit.vectorized import VectorizedComponent
+from mixframe.protocol.facts import Estimates, Footing, Workload, usual_ample_rows
 from mixframe.protocol.gap_method import GapMethod
 from mixframe.protocol.leading_axes import choose, in_parts
 
@@ -75,6 +77,7 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
     signed_parameters: ClassVar[tuple[str, ...]] = ()
     """The parameters that change sign when their axis is reversed, as a skewness does."""
     _joint_options: ClassVar[tuple[str, ...]] = ("axes", "fixed")
+    _relative_cost: ClassVar[float] = 1.0
 
     def __attrs_post_init__(self) -> None:
         require_shapes(self)
@@ -210,9 +213,9 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
             return None
         return replace(self, location=self.location[keep], rotation=self.rotation[keep], floor=None)
 
-    def _estimates(self) -> dict[str, Array]:
+    def _estimates(self) -> Estimates:
         rotation = {} if self._frame is None else {"rotation": self._frame}
-        return {"location": self.location, **rotation, **self._per_axis()}
+        return Estimates({"location": self.location, **rotation, **self._per_axis()}, self._bounds_reached)
 
     def _aligned_to(self, reference: Self) -> Self:
         if self._frame is None:
@@ -227,15 +230,14 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
     # Fitting.
 
     @classmethod
-    def _by_column(cls, options: Mapping[str, Any]) -> bool:
-        """Say whether a fit with these options needs nothing of size p × p."""
-        return _axes(options.get("axes", "free")) == "columns"
+    def _workload(cls, options: Mapping[str, Any]) -> Workload:
+        return Workload(_axes(options.get("axes", "free")) == "columns", cls._relative_cost)
 
     @classmethod
     def _principal_axes(cls, X: Array, weights: Array, data: DataSummary, axes: str) -> tuple[Array, Array, Array]:
         """Return a first location, rotation and variance of each axis."""
-        if cls._by_column({"axes": axes}):
-            mean, variances = data._column_moments(X, weights)
+        if _axes(axes) == "columns":
+            mean, variances = column_moments(data, X, weights)
             return mean, np.ones(len(mean)), variances
         moments = data.moments(X, weights)
         frame = moments.axes
@@ -303,13 +305,13 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
         if self.floor is None or "scales" in self.fixed:
             return []
         if self._frame is None:
-            return self.floor._contacts(self._widths**2, self.location)
-        return self.floor._contacts_along(self._frame, self._widths, self.location)
+            return floor_contacts(self.floor, self._widths**2, self.location)
+        return contacts_along(self.floor, self._frame, self._widths, self.location)
 
-    @property
-    def _ample_rows(self) -> int:
+    def _footing(self) -> Footing:
         # Axes that cannot turn cannot seek out a direction in which a few rows happen to agree.
-        return 10 if self._is_diagonal else super()._ample_rows
+        ample_rows = usual_ample_rows(0 if self._is_diagonal else self.n_features)
+        return Footing(ample_rows, self._is_diagonal, contacts=self._floor_contacts)
 
     def degeneracy(self, n_rows: float) -> str | None:
         needed = self.n_features + 1 if self._axes_option == "free" else 2

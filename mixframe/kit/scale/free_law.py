@@ -7,7 +7,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import replace
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.kit.scale.variance_mean import VarianceMeanMixture
 from mixframe.numerics import gig

@@ -8,7 +8,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
 from mixframe.basics.fields import OPTION, replace
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.kit.scale.slanted import MAX_SLANT, Slanted
 from mixframe.numerics.geometry import Geometry, Latent
@@ -37,7 +37,6 @@ class HalfNormalSkewed(Slanted):
     def _slant_bound(self) -> Any:
         return self.max_slant
 
-    @property
     def _creeps(self) -> bool:
         return bool(self._squared_slant > _HARD_EDGE**2)
 

@@ -13,7 +13,8 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import OPTION, evolve, replace, require_finite, require_positive_definite, require_shapes
 from mixframe.basics.lazy import lazy
-from mixframe.data.survey.floors import Contact, DataSummary, Floor
+from mixframe.data.survey.floors import Contact, Floor, floor_contacts
+from mixframe.data.survey.overview import DataSummary, column_moments
 from mixframe.kit.constraints import PositiveDefinite, Real
 from mixframe.kit.degeneracy import collapse, too_few_rows
 from mixframe.kit.fixing import Fixable, sorted_names
@@ -28,6 +29,7 @@ from mixframe.numerics.constrained import constrain, on_floor
 from mixframe.numerics.extrapolation import positive_ahead, scale_ahead
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
 from mixframe.numerics.matrices import as_matrices, diagonal_of, symmetric
+from mixframe.protocol.facts import Footing, Workload, usual_ample_rows
 from mixframe.protocol.gap_method import GapMethod
 
 Expectations = Callable[[Array], tuple[Latent, Any]]
@@ -57,6 +59,7 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
     _vectors: ClassVar[tuple[str, ...]] = ("location",)
     """The fields with a value for each column: the location, and any skewness."""
     _matrix: ClassVar[str] = "scale"
+    _relative_cost: ClassVar[float] = 1.0
     scale = FullMatrix()
 
     def __attrs_post_init__(self) -> None:
@@ -169,21 +172,21 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
     # Starting
 
     @classmethod
-    def _by_column(cls, options: Mapping[str, Any]) -> bool:
-        return structures.is_diagonal(structures.structure_name(options.get("structure", "VVV")))
+    def _workload(cls, options: Mapping[str, Any]) -> Workload:
+        return Workload(_is_diagonal(options.get("structure", "VVV")), cls._relative_cost)
 
     @classmethod
     def _first_moments(cls, X: Array, weights: Array, data: DataSummary, structure: str) -> tuple[Array, Array]:
         """Return the mean, and the covariance in the form that the structure stores."""
-        if cls._by_column({"structure": structure}):
-            return data._column_moments(X, weights)
+        if _is_diagonal(structure):
+            return column_moments(data, X, weights)
         moments = data.moments(X, weights)
         return moments.mean, moments.covariance
 
     def adapt(self, data: DataSummary, *, structure: str = "VVV", **options: Any) -> Self:
         fixed = self._fixed_values(options)
         options = {name: value for name, value in options.items() if name not in self._fixable()}
-        keeps_form = self._by_column({"structure": structure})
+        keeps_form = _is_diagonal(structure)
         options[self._matrix] = self._scale if keeps_form else getattr(self, self._matrix)
         # A user's family may have a field of this name, with a meaning of its own.
         factors = None if "factors" in attrs.fields_dict(type(self)) else options.pop("factors", None)
@@ -308,13 +311,15 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
         return white * np.sqrt(self._scale) if self._is_diagonal else white @ np.linalg.cholesky(self._scale).T
 
     def _floor_contacts(self) -> list[Contact]:
-        return [] if self._has_fixed_scale else self._floor._contacts(self._scale, self._location)
+        return [] if self._has_fixed_scale else floor_contacts(self._floor, self._scale, self._location)
 
-    @property
-    def _ample_rows(self) -> int:
-        if self._n_factors:
-            return max(10, 2 * self._n_factors + 4)
-        return 10 if structures.is_diagonal(self.structure) else super()._ample_rows
+    def _creeps(self) -> bool:
+        return False
+
+    def _footing(self) -> Footing:
+        by_column = structures.is_diagonal(self.structure)
+        n_directions = self._n_factors + 1 if self._n_factors else 0 if by_column else self.n_features
+        return Footing(usual_ample_rows(n_directions), by_column, self._creeps, self._floor_contacts)
 
     def degeneracy(self, n_rows: float) -> str | None:
         if self._has_fixed_scale:
@@ -348,3 +353,7 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
     def _law_variances(self) -> Array:
         stretch, variance = self._spreads()
         return stretch * self._diagonal + (0.0 if self._skewness is None else variance * self._skewness**2)
+
+
+def _is_diagonal(structure: Any) -> bool:
+    return structures.is_diagonal(structures.structure_name(structure))

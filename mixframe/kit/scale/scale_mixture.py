@@ -9,7 +9,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, scale_matrix, vector
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.scale.declared_law import DeclaredLaw
 from mixframe.kit.scale.scale_component import Expectations
 from mixframe.kit.scale.scatter import ScatterStats

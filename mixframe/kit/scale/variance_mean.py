@@ -10,7 +10,7 @@ from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
 from mixframe.basics.fields import replace
 from mixframe.basics.lazy import lazy
-from mixframe.data.survey.floors import DataSummary
+from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.scale.scale_component import Expectations
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.kit.scale.slanted import Slanted
