@@ -26,11 +26,11 @@ from mixframe.components.skew_t import SkewT
 from mixframe.components.student_t import StudentT
 from mixframe.components.variance_gamma import VarianceGamma
 from mixframe.data.survey.overview import DataSummary
-from mixframe.kit.composite import Wrapper
 from mixframe.kit.density.density_component import DensityComponent
 from mixframe.kit.fixing import Fixable
 from mixframe.kit.independent import Independent
 from mixframe.protocol.base import Component, workload_of
+from mixframe.wrappers.common import Wrapper
 
 BUILT_IN: dict[str, type[Component[Any]]] = {
     "gaussian": Gaussian,

@@ -5,9 +5,9 @@ from numbers import Integral
 from typing import Any, TypeAlias
 
 from mixframe.basics.arguments import choice
-from mixframe.components.product import Product
-from mixframe.components.transformed import TransformedComponent
 from mixframe.family import Family
+from mixframe.wrappers.product import Product
+from mixframe.wrappers.transformed import TransformedComponent
 
 Selector: TypeAlias = str | int
 """A column's name or position."""

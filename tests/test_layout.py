@@ -7,12 +7,9 @@ from itertools import combinations
 from pathlib import Path
 
 import mixframe as mf
-from mixframe.components.product import Product
 from mixframe.components.table_noise import TableNoise
-from mixframe.components.transformed import TransformedComponent
 from mixframe.family import BUILT_IN
 
-COMPOSITES = Product, TransformedComponent, TableNoise
 PACKAGE = Path(mf.__file__).parent
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
@@ -32,6 +29,7 @@ LAYERS = [
     {"table_families"},
     {"family", "mixture"},
     {"components"},
+    {"wrappers"},
     {"kit"},
     {"gaps"},
     {"protocol"},
@@ -78,7 +76,7 @@ def test_no_circle_joins_files():
 
 
 def test_components_holds_the_families_and_nothing_else():
-    homes = {family.__module__.split(".")[2] for family in (*BUILT_IN.values(), mf.Noise, *COMPOSITES)}
+    homes = {family.__module__.split(".")[2] for family in (*BUILT_IN.values(), mf.Noise, TableNoise)}
     assert {module.split(".")[1] for module in MODULES if module.startswith("components.")} == homes
 
 
@@ -91,5 +89,5 @@ def test_no_two_modules_have_names_that_differ_only_by_an_ending():
 
 def test_em_and_gaps_name_no_family():
     for module in (name for name in MODULES if name.split(".")[0] in ("em", "gaps")):
-        assert not [name for name in imports_of(module) if name.startswith(("components", "kit"))], module
+        assert not [name for name in imports_of(module) if name.startswith(("components", "wrappers", "kit"))], module
         assert not re.search(r"gaussian|\b(ms)?sal\b|skew|student", MODULES[module].read_text("utf-8"), re.I), module

@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 
 from mixframe.comparison.contest import Entry
-from mixframe.components.product import Product
 from mixframe.em.criteria import CRITERIA
 from mixframe.family import Family, label_of
+from mixframe.wrappers.product import Product
 
 _SCOUTS = ("VVV", "VEV", "VEE", "EEE", "VVI", "EEI", "VII")
 _FOLLOWERS = {"t": ("VVV", "VEE", "EEE", "VVI"), "nig": ("VVV", "VEE", "VVI")}

@@ -1,9 +1,9 @@
 """Options that give the same model at some size, as most structures do on one column or with one component."""
 
 from mixframe.family import Families, Family
-from mixframe.kit.composite import Wrapper
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.kit.scale.scale_component import ScaleComponent
+from mixframe.wrappers.common import Wrapper
 
 
 def simplest_form(family: Families, size: int, n_features: int) -> Families:

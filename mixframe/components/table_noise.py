@@ -9,11 +9,11 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.components.categorical import Categorical, Tally
 from mixframe.components.noise import Noise
-from mixframe.components.product import Product
 from mixframe.data.rows.block import Block
 from mixframe.data.survey.overview import DataSummary, of_columns, table_facts
-from mixframe.kit.composite import Positions
 from mixframe.protocol.base import Component
+from mixframe.wrappers.common import Positions
+from mixframe.wrappers.product import Product
 
 
 class FixedCategorical(Categorical):

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import attrs
 
 from mixframe.components.categorical import Categorical
-from mixframe.components.product import Product
-from mixframe.components.transformed import TransformedComponent
 from mixframe.data.tables.headings import CATEGORIES, Heading
 from mixframe.data.tables.schema import Column
 from mixframe.family import Families, Family
-from mixframe.kit.composite import Wrapper
 from mixframe.kit.independent import Independent
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import REAL, Support, declared_support, levels_by_column, role_of_support, supports_of
 from mixframe.table_families import Selector
+from mixframe.wrappers.common import Wrapper
+from mixframe.wrappers.product import Product
+from mixframe.wrappers.transformed import TransformedComponent
 
 
 class Bound(NamedTuple):

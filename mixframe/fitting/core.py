@@ -30,12 +30,12 @@ from mixframe.fitting.intake import open_by_schema, own_schema
 from mixframe.fitting.questions import Questions
 from mixframe.fitting.ranges import support_fault
 from mixframe.fitting.reading import require_enough_rows
-from mixframe.kit.composite import plain_parts
 from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.base import Component, has_lost_sharing
 from mixframe.protocol.support import agreed_supports
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note, warn_once
 from mixframe.reports.progress import progress_bar
+from mixframe.wrappers.common import plain_parts
 
 Notes: TypeAlias = Callable[[Outcome, Survey], list[str]]
 """What an estimator has to add to the warning of a fit."""

@@ -7,7 +7,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.components.transformed import TransformedComponent
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.impossible import warn_caller
 from mixframe.data.rows.opening import open_labelled
@@ -20,10 +19,11 @@ from mixframe.em.prior import Prior
 from mixframe.family import Families, Family, label_of
 from mixframe.fitting.binding import Bound, bind_all, reads_tables
 from mixframe.fitting.ranges import require_in_range
-from mixframe.kit.composite import independent_parts
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import joint_support, levels_by_column, role_of_support
+from mixframe.wrappers.common import independent_parts
+from mixframe.wrappers.transformed import TransformedComponent
 
 
 def open_for_fit(

@@ -13,8 +13,8 @@ from mixframe.data.rows.source import Rows
 from mixframe.data.tables.conversion import name_columns
 from mixframe.data.tables.schema import RANGES, Column
 from mixframe.family import Family
-from mixframe.kit.composite import Wrapper
 from mixframe.protocol.support import REAL, Support, supports_of
+from mixframe.wrappers.common import Wrapper
 
 _NEEDS = {
     "log": "The log transform needs values above 0: shift the column, or leave it untransformed.",

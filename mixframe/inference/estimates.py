@@ -7,11 +7,11 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.family import family_name
-from mixframe.kit.composite import Wrapper
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component, estimates_of, law_of, level_shares
 from mixframe.reports.columns import describe_columns
 from mixframe.reports.parameters import column_titles, name_in_factor, unshown_parts
+from mixframe.wrappers.common import Wrapper
 
 _NO_SHARE = 1e-4
 """EM takes a share towards zero without ever reaching it."""

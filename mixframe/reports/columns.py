@@ -7,12 +7,12 @@ import numpy as np
 from scipy import stats
 
 from mixframe.basics.aliases import Array
-from mixframe.components.transformed import TransformedComponent
 from mixframe.family import family_name
-from mixframe.kit.composite import independent_parts
 from mixframe.mixture.margins import GUIDE_DRAWS, draws_of
 from mixframe.protocol.base import Component, law_of, level_shares
 from mixframe.protocol.support import supports_of
+from mixframe.wrappers.common import independent_parts
+from mixframe.wrappers.transformed import TransformedComponent
 
 _TAIL = 0.001
 

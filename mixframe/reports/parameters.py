@@ -7,11 +7,11 @@ import numpy as np
 from mixframe.basics.aliases import Array, Names
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.poisson import Poisson
-from mixframe.components.transformed import TransformedComponent
-from mixframe.kit.composite import Wrapper, independent_parts
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component, estimates_of, level_shares
+from mixframe.wrappers.common import Wrapper, independent_parts
+from mixframe.wrappers.transformed import TransformedComponent
 
 Part: TypeAlias = tuple[Component[Any], tuple[str, ...]]
 """A plain component, and the titles of its columns."""

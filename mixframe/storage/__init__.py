@@ -15,8 +15,8 @@ from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.storage.codec import Decoder, Encoder, MissingFamilyError
 from mixframe.storage.document import build, describe
+from mixframe.storage.outer_models import unwrap, wrap
 from mixframe.storage.text import dumps, write_atomically
-from mixframe.storage.wrappers import unwrap, wrap
 
 FORMAT_VERSION = 3
 

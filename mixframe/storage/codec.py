@@ -14,9 +14,7 @@ import numpy as np
 from mixframe.auto.account import Final
 from mixframe.basics.fields import constructor_arguments
 from mixframe.components.noise import Noise
-from mixframe.components.product import Product
 from mixframe.components.table_noise import FixedCategorical, TableNoise
-from mixframe.components.transformed import TransformedComponent
 from mixframe.data.survey.column_maps import Transform
 from mixframe.data.survey.floors import Floor
 from mixframe.data.tables.schema import Column, Schema
@@ -36,6 +34,8 @@ from mixframe.storage import seeds
 from mixframe.storage.arrays import decode_array, encode_array
 from mixframe.storage.records import build_record
 from mixframe.storage.scalars import SCALARS, series
+from mixframe.wrappers.product import Product
+from mixframe.wrappers.transformed import TransformedComponent
 
 # The keys of these tables, and the argument names of the classes, are the file format.
 _FAMILIES: dict[str, type] = {

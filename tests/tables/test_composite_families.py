@@ -9,10 +9,10 @@ from scipy import special, stats
 import mixframe as mf
 from examples.logistic import SkewLogistic
 from examples.spherical_gaussian import Spherical
-from mixframe.components.product import Product
 from mixframe.data.rows.opening import open_rows
 from mixframe.data.survey.findings import survey
 from mixframe.data.survey.overview import of_columns, table_facts
+from mixframe.wrappers.product import Product
 from tests.cases import ari, blobs
 from tests.tables.people import FAMILY, fitted, people
 

@@ -9,18 +9,18 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.lazy import lazy
-from mixframe.components.product import Product
 from mixframe.data.rows.block import Block
 from mixframe.data.survey.column_maps import Transform
 from mixframe.data.survey.floors import Contact
 from mixframe.data.survey.overview import DataSummary, derived
 from mixframe.data.tables.schema import RANGES
 from mixframe.gaps.imputation import gaps_filled
-from mixframe.kit.composite import Positions, Recipe, Wrapper, WrapperStack, independent_parts, spell_dict, started
 from mixframe.protocol.base import Component, law_of, moment_draws
 from mixframe.protocol.facts import Law, law_of_draws
 from mixframe.protocol.gap_method import Evaluation
 from mixframe.protocol.support import REAL, Support, Supports, supports_of
+from mixframe.wrappers.common import Positions, Recipe, Wrapper, WrapperStack, independent_parts, spell_dict, started
+from mixframe.wrappers.product import Product
 
 Kinds: TypeAlias = Sequence[tuple[int, str]]
 """The positions of the columns that are transformed, each with its kind."""

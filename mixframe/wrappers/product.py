@@ -12,11 +12,11 @@ from mixframe.basics.lazy import lazy
 from mixframe.data.rows.block import Block
 from mixframe.data.survey.overview import DataSummary, of_columns
 from mixframe.gaps.imputation import further_keys, gaps_filled
-from mixframe.kit.composite import Positions, Recipe, Wrapper, WrapperStack, independent_parts, spell_dict, started
 from mixframe.protocol.base import Component, law_of
 from mixframe.protocol.facts import Law
 from mixframe.protocol.gap_method import Evaluation
 from mixframe.protocol.support import Supports, supports_of
+from mixframe.wrappers.common import Positions, Recipe, Wrapper, WrapperStack, independent_parts, spell_dict, started
 
 Parts: TypeAlias = Sequence[tuple[Positions, Recipe]]
 

@@ -1,0 +1,1 @@
+"""Families that are made of other families. `common.py` has their base."""
