@@ -2,12 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench paper docs
+.PHONY: demo test test-all lint bench paper docs
 
 demo: $(VENV)/.pandas
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -n auto -m "not slow"
+
+test-all: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n auto
 
 lint: $(VENV)/.with-lint

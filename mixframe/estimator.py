@@ -63,7 +63,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     random_state : int, Generator or RandomState, optional
     callback : callable, optional
         Called with an `Iteration` for each entry of each start's trace on all rows. Without a search
-        the starts then run one after another in this process; with one, it hears after each stage.
+        the starts then run one after another in this process; with one, it hears once the moves are over.
     progress : bool, optional
         Whether to show a progress bar. By default, only on long runs in a terminal or notebook.
 

@@ -49,6 +49,17 @@ def banknotes():
     return standardized(notes.data), notes.target
 
 
+def unguarded_gains(start, X, n_iter=10):
+    """Run EM by the protocol alone, where nothing refuses an update that loses. Return the gain of each."""
+    mixture, values = start, [start.log_density(X).sum()]
+    for _ in range(n_iter):
+        shares, components = mixture.responsibilities(X).T, mixture.components
+        stats = [component.e_step_stats(X, own) for component, own in zip(components, shares, strict=True)]
+        mixture = mf.Mixture(shares.mean(axis=1), type(components[0]).joint_m_step(components, stats, 1.0))
+        values.append(mixture.log_density(X).sum())
+    return np.diff(values)
+
+
 def brief(family="gaussian", n_components=2, **options):
     """Return a model that runs a few iterations from two starts."""
     defaults = {"n_init": 2, "max_iter": 15, "convergence": None, "random_state": 0}

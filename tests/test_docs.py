@@ -51,6 +51,7 @@ def run(*arguments, folder, **environment):
     return done
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if snippets(page)], ids=lambda page: page.name)
 def test_snippets_print_what_is_shown_and_give_no_other_warning(page, tmp_path):
     codes, outputs = zip(*snippets(page), strict=True)

@@ -19,6 +19,7 @@ from mixframe.protocol.base import footing_of
 from tests.cases import ari, blobs, brief, each_family, each_name, example, two_of
 
 
+@pytest.mark.slow
 @each_name
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(

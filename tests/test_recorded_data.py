@@ -11,6 +11,7 @@ import mixframe as mf
 from examples.poisson import Poisson
 from examples.spherical_gaussian import Spherical
 from mixframe.data.rows.local import LocalRows
+from mixframe.data.survey.findings import survey
 from mixframe.em.cells import overcount
 from mixframe.em.e_pass import Problem
 from tests.cases import ari, blobs, brief
@@ -139,3 +140,18 @@ def test_a_fit_gives_one_warning_at_most_with_those_of_its_dependencies():
     with warnings.catch_warnings(record=True, action="always") as caught:
         mf.MixtureModel("gaussian", 4, random_state=0).fit(X)
     assert [w.category for w in caught] == [mf.FitWarning]
+
+
+def test_counts_beside_a_density_are_not_taken_for_spikes():
+    rng = np.random.default_rng(0)
+    signal = rng.random(600) < 0.3
+    X = np.where(signal, np.rint(2 ** rng.normal(7, 1, 600)), 1 + rng.poisson(0.7, 600))[:, None]
+    right = mf.MixtureModel(["poisson", "gaussian"], init=signal.astype(int)).fit(X)
+    counts, wide = right.components_
+    in_cells = np.diff(stats.norm.cdf(X + np.array([-0.5, 0.5]), wide.mean, np.sqrt(wide.covariance[0])))
+    expected = np.log(np.c_[stats.poisson.pmf(X, counts.rate), in_cells] @ right.weights_).sum()
+    rows = LocalRows(X)
+    excess = overcount(right.mixture_, Problem(rows, survey(rows).data))
+    assert right.log_likelihood_ - excess == pytest.approx(expected, abs=0.1)
+    found = mf.MixtureModel(["poisson", "gaussian"], random_state=0).fit(X)
+    assert found.log_likelihood_ == pytest.approx(right.log_likelihood_, abs=0.01)

@@ -13,6 +13,7 @@ import mixframe as mf
 from examples.logistic import SkewLogistic
 from examples.normal_inverse_gaussian import NormalInverseGaussian
 from examples.spherical_gaussian import Spherical
+from mixframe.em.backtracking import rounding_error
 from tests.cases import LATENT, NAMES, blobs, brief, two_of
 
 FRAME = mf.datasets.load_faithful().to_frame()
@@ -207,7 +208,8 @@ def test_files_of_released_formats_open_whole(file):
         assert (loaded.predict(FRAME) == loaded.labels_).all()
         assert f"BIC {loaded.bic(FRAME):.2f}" in loaded.summary()
         assert loaded.log_likelihood_ == pytest.approx(loaded.score_samples(FRAME).sum())
-        assert loaded.log_likelihood_ <= clone(loaded).set_params(init=loaded.mixture_).fit(FRAME).log_likelihood_
+        continued = clone(loaded).set_params(init=loaded.mixture_).fit(FRAME)
+        assert continued.log_likelihood_ >= loaded.log_likelihood_ - rounding_error(loaded.log_likelihood_, len(FRAME))
     if isinstance(loaded, mf.MixtureClassifier):
         assert loaded.predict(FRAME[:2]).tolist() == ["long", "short"]
 

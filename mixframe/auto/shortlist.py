@@ -8,6 +8,7 @@ import attrs
 
 from mixframe.comparison.contest import Entry
 from mixframe.em.criteria import CRITERIA
+from mixframe.em.search.losers import Prospect, shortfalls
 from mixframe.family import Family, label_of
 from mixframe.wrappers.product import Product
 
@@ -60,16 +61,11 @@ def _score(entry: Entry, criterion: str) -> float:
 
 def in_the_running(contenders: Sequence[Contender], total_weight: float) -> list[Contender]:
     """Return those near the lead, best first. BIC asks more of a rich family than new rows do, so AIC3 counts too."""
-    leaders = {name: min(contender.score(name) for contender in contenders) for name in ("bic", "aic3")}
-
-    def behind(contender: Contender) -> float:
-        if math.isinf(contender.score()):
-            return math.inf
-        return min(contender.score(name) - lead for name, lead in leaders.items())
-
-    margin = _MARGIN + _MARGIN_PER_ROW * total_weight
-    near = [c for c in contenders if behind(c) < margin + _HOPE * c.gain]
-    return sorted(near, key=behind)
+    margin, behind = _MARGIN + _MARGIN_PER_ROW * total_weight, []
+    for name in ("bic", "aic3"):
+        behind.append(shortfalls([Prospect(-c.score(name), _HOPE * c.gain) for c in contenders], margin))
+    near = [c for c, *shortfall in zip(contenders, *behind, strict=True) if min(shortfall) == 0]
+    return sorted(near, key=Contender.score)
 
 
 def given_contenders(families: Any) -> list[Contender]:

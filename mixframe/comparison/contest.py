@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from mixframe.comparison.folds import held_out_deviances
-from mixframe.comparison.ranking import CLEAR_LEAD, disputed_columns, rank
+from mixframe.comparison.ranking import CLEAR_LEAD, by_score, disputed_columns, rank
 from mixframe.comparison.result import Candidate
 from mixframe.comparison.validation import validate
 from mixframe.data.rows.source import Rows
@@ -19,13 +19,14 @@ from mixframe.em.cells import overcount
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.em.e_pass import Problem
 from mixframe.em.prior import Prior
+from mixframe.em.search.losers import Prospect, shortfalls
 from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.plan import Plan
 from mixframe.estimator import MixtureModel
 from mixframe.fitting.core import run_plans
 
-_NEAR = 10.0
-"""A fit whose criterion is this near to the winner's is a rival. By custom, a wider gap in BIC is decisive."""
+_NEAR = 5.0
+"""A fit that is this near to the winner, in log-likelihood, is a rival. By custom, a gap of 10 in BIC is decisive."""
 _MOST_CHECKED = 8
 """At most so many rivals are fitted again with the prior."""
 _CHECK_ITERATIONS = 50
@@ -103,7 +104,14 @@ class Contest:
         )
 
     def ranking(self) -> list[Candidate]:
-        return rank([entry.candidate for entry in self.entries], self._overcount if self.formula else None)
+        return (
+            self._ranked([entry.candidate for entry in self.entries])
+            if self.formula
+            else by_score([e.candidate for e in self.entries])
+        )
+
+    def _ranked(self, candidates: list[Candidate]) -> list[Candidate]:
+        return rank(candidates, self._overcount, self.found.data)
 
     def _overcount(self, candidate: Candidate) -> float:
         entry = self.entry_of(candidate)
@@ -112,10 +120,9 @@ class Contest:
         return entry.overcount
 
     def _near_the_lead(self, ranked: list[Candidate]) -> list[Candidate]:
-        reach = ranked[0]._ranking_score + _NEAR * likelihood_unit(self.found.data)
-        return [
-            c for c in ranked if c.status != "failed" and (c is ranked[0] or (c._is_sound and c._ranking_score < reach))
-        ]
+        rivals = [c for c in ranked if c.status != "failed" and (c is ranked[0] or c._is_sound)]
+        behind = shortfalls([Prospect(-c._ranking_score / 2) for c in rivals], _NEAR * likelihood_unit(self.found.data))
+        return [candidate for candidate, shortfall in zip(rivals, behind, strict=True) if not shortfall]
 
     def cross_validated_ranking(self, n_folds: int) -> list[Candidate]:
         """Rank all fits by their deviance on held-out rows, with every fold fitted afresh."""
@@ -129,7 +136,7 @@ class Contest:
             if entry.candidate.model:
                 scored = Candidate._of(entry.label, len(entry.plan.families), entry.model, deviance)
                 entry.candidate = attrs.evolve(scored, aliases=entry.aliases)
-        return rank([entry.candidate for entry in self.entries], self._overcount)
+        return self._ranked([entry.candidate for entry in self.entries])
 
     def validated_ranking(self, n_folds: int) -> list[Candidate]:
         """Rank the best size of each family by cross-validation. The other fits follow, without a score."""
@@ -143,9 +150,7 @@ class Contest:
             fits = [(entry.plan, entry.model.mixture_) for entry in entries]
             deviances, errors = validate(fits, self.rows, self.found, self.seed, n_folds, self._fold_progress)
             valid = [(k, entry) for k, entry in enumerate(entries) if not math.isnan(deviances[k])]
-            order = rank(
-                [attrs.evolve(entry.candidate, score=float(deviances[k])) for k, entry in valid], self._overcount
-            )
+            order = self._ranked([attrs.evolve(entry.candidate, score=float(deviances[k])) for k, entry in valid])
             places = [entries.index(self.entry_of(candidate)) for candidate in order]
             for k, candidate in zip(places, order, strict=True):
                 scored[entries[k]] = attrs.evolve(candidate, standard_error=float(errors[places[0], k]))

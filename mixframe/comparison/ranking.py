@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from mixframe.comparison.result import Candidate
+from mixframe.data.survey.overview import DataSummary
+from mixframe.em.cells import spike_discount
 from mixframe.protocol.support import agreed_supports
 from mixframe.reports.diagnostics import failed_cells_note, likelier_start
 
 CLEAR_LEAD = 2.0
-"""The cell likelihood is an estimate, so it must favour another fit by this much to overturn a ranking."""
+"""A fit that is not in the table is mentioned only if its criterion would lead by this much."""
 
 
 def _order(candidates: Sequence[Candidate], score: Callable[[Candidate], float]) -> list[Candidate]:
@@ -20,21 +22,32 @@ def _order(candidates: Sequence[Candidate], score: Callable[[Candidate], float])
     return sorted(candidates, key=key)
 
 
-def rank(candidates: Sequence[Candidate], overcount: Callable[[Candidate], float] | None) -> list[Candidate]:
-    """Order the fits by their scores, or by those from the cell likelihood if it names another winner.
+def by_score(candidates: Sequence[Candidate]) -> list[Candidate]:
+    return _order(candidates, lambda c: c.score)
+
+
+def rank(
+    candidates: Sequence[Candidate], overcount: Callable[[Candidate], float], data: DataSummary
+) -> list[Candidate]:
+    """Order the fits by their scores, or by those from the cell likelihood if the winner owes its lead to spikes.
 
     That also decides if some fits have a probability where others have a density, since only it can compare them.
     """
-    ranked = _order(candidates, lambda c: c.score)
+
+    def discounted(candidate: Candidate) -> float:
+        assert candidate.model is not None
+        return candidate.score + 2 * spike_discount(overcount(candidate), candidate.model.mixture_, data)
+
+    ranked = by_score(candidates)
     sound = [c for c in ranked if c._is_sound]
-    if overcount is None or len(sound) < 2:
+    if len(sound) < 2:
         return ranked
-    to_beat = sound[0].score + 2 * overcount(sound[0]) - CLEAR_LEAD
-    rivals = (c for c in sound[1:] if c.score < to_beat and c.score + 2 * overcount(c) < to_beat)
-    if not (disputed_columns(ranked) or any(rivals)):
+    is_disputed, to_beat = bool(disputed_columns(ranked)), discounted(sound[0])
+    if not (is_disputed or any(c.score < to_beat and discounted(c) < to_beat for c in sound[1:])):
         return ranked
     both = [c if c.status == "failed" else attrs.evolve(c, cell_score=c.score + 2 * overcount(c)) for c in ranked]
-    return _order(both, lambda c: c.cell_score)
+    by_cells = _order(both, lambda c: c.cell_score)
+    return by_cells if is_disputed or by_cells[0].model is not ranked[0].model else ranked
 
 
 def disputed_columns(candidates: Sequence[Candidate]) -> list[int]:

@@ -14,9 +14,9 @@ from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.data.rows.threads import one_native_thread
 from mixframe.data.survey.findings import Survey
+from mixframe.em.search.cost import Progress
 from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.plan import Plan
-from mixframe.em.search.workers import Progress
 from mixframe.fitting.core import run_plans
 from mixframe.mixture.finite import Mixture, scorer_of
 

@@ -5,20 +5,21 @@ A cusp or spike on a recorded value inflates the ordinary likelihood, and not th
 
 from functools import lru_cache, partial
 
-import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.threads import one_native_thread
-from mixframe.data.survey.overview import likelihood_unit
+from mixframe.data.survey.overview import DataSummary, likelihood_unit
 from mixframe.em.e_pass import Problem, posterior, row_sums
-from mixframe.em.failures import StartError
+from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.mixture.batch import Batch
 from mixframe.mixture.finite import Mixture
-from mixframe.protocol.support import REAL, Support, agreed_supports, fold_rows
+from mixframe.numerics.softmax import normalize
+from mixframe.protocol.support import REAL, Support, carries_mass, supports_of
 
 _OFFSETS = 32
+_CHANCE, _CHANCE_PER_PARAMETER = 2.0, 0.1
 _VALUES_AT_ONCE = 100_000
 _NEGLIGIBLE = 0.1
 """In log-likelihood, for up to a thousand rows."""
@@ -26,28 +27,28 @@ _NEGLIGIBLE = 0.1
 
 def overcount(mixture: Mixture, problem: Problem) -> float:
     """Return the log-likelihood less the cell log-likelihood, or 0 where the steps are negligible."""
-    steps, supports = problem.data.floor.resolution, _supports(mixture)
-    discrete = np.array([support.discrete for support in supports]) if supports else np.zeros(len(steps), bool)
-    # A whole number's probability is spread over its cell, so that it compares with a density.
-    log_widths = np.log(np.where(discrete & (steps > 0), steps, 1))
-    steps = np.where(discrete, 0, steps)
-    visit = partial(_overcount, Batch.of([mixture]), problem.owners, supports, log_widths)
-    probe = np.sign(_offsets(len(steps))[[0, _OFFSETS // 2]]) * steps / 4
+    steps = problem.data.floor.resolution
+    visit = partial(_overcount, Batch.of([mixture]), problem.owners, _by_supports(mixture), steps)
+    probe = np.sign(_offsets(len(steps))[[0, _OFFSETS // 2]]) / 4
     try:
         with one_native_thread():
             if problem.rows.reduce(partial(visit, probe))[1] < _NEGLIGIBLE * likelihood_unit(problem.data):
                 return 0.0
-            excess = problem.rows.reduce(partial(visit, _offsets(len(steps)) * steps))[0]
+            excess = problem.rows.reduce(partial(visit, _offsets(len(steps))))[0]
     except StartError:
         return 0.0  # The family is defined at the recorded values only.
     # So is one that has no density between them: a count family that did not declare its support.
     return float(excess) if np.isfinite(excess) else 0.0
 
 
-def _supports(mixture: Mixture) -> tuple[Support, ...]:
-    """Return the support that the clusters agree on in each column, or nothing if all are real."""
-    supports = agreed_supports([c for c in mixture.components if not c.is_noise], mixture.n_features)
-    return () if set(supports) <= {REAL} else supports
+def _by_supports(mixture: Mixture) -> dict[tuple[Support, ...], list[int]]:
+    """Group the components by their supports. Noise goes with the first cluster."""
+    supports = [supports_of(component, mixture.n_features) for component in mixture.components]
+    usual = supports[int(np.argmax(mixture.component_labels >= 0))]
+    groups: dict[tuple[Support, ...], list[int]] = {}
+    for g, component in enumerate(mixture.components):
+        groups.setdefault(usual if component.is_noise else supports[g], []).append(g)
+    return groups
 
 
 @lru_cache(maxsize=4)
@@ -60,29 +61,46 @@ def _offsets(p: int) -> Array:
 
 
 def _overcount(
-    batch: Batch, owners: Labels | None, supports: tuple[Support, ...], log_widths: Array, offsets: Array, block: Block
+    batch: Batch,
+    owners: Labels | None,
+    groups: dict[tuple[Support, ...], list[int]],
+    steps: Array,
+    offsets: Array,
+    block: Block,
 ) -> Array:
-    """Sum each row's overcount, and its size."""
-    offsets = np.concatenate([np.zeros_like(offsets[:1]), offsets])
-    count = max(_VALUES_AT_ONCE // block.X.size, 1)
-    parts = [_shifted(batch, owners, supports, offsets[k : k + count], block) for k in range(0, len(offsets), count)]
-    at_point, *around = np.concatenate(parts)
-    ratios = np.array(around) - at_point
-    peak = np.maximum(ratios.max(axis=0), -1e300)
-    excess = -peak - np.log(np.exp(ratios - peak).mean(axis=0))
-    if log_widths.any():
-        excess += ~np.isnan(block.X) @ log_widths
+    """Sum each row's overcount, and its size. `offsets` are in units of the steps."""
+    in_cells, count = np.full(len(block.X), -np.inf), max(_VALUES_AT_ONCE // block.X.size, 1)
+    for supports, members in groups.items():
+        # A value that has a probability stays in place. That is spread over its cell, to compare with a density.
+        has_mass = np.transpose([carries_mass(support, x) for support, x in zip(supports, block.X.T, strict=True)])
+        log_widths = has_mass @ np.log(np.where(steps > 0, steps, 1))
+        for first in range(0, len(offsets), count):
+            points, outside = _shifted(block, supports, ~has_mass * steps, offsets[first : first + count])
+            with blamed_on_start:
+                joint = batch.evaluate(points, owners)[0][0, members]
+            joint[np.isnan(joint) | outside] = -np.inf
+            in_cells = np.logaddexp(in_cells, normalize(joint.reshape(-1, len(block.X))) - log_widths)
+    excess = posterior(batch, owners, block)[0][0] - in_cells + np.log(len(offsets))
     return np.array([row_sums(block, excess), row_sums(block, np.abs(excess))])
 
 
-def _shifted(batch: Batch, owners: Labels | None, supports: tuple[Support, ...], offsets: Array, block: Block) -> Array:
-    """Return the log-density of every row at every offset: shape (k, n)."""
-    k, (n, p) = len(offsets), block.X.shape
-    X = (block.X.T[:, None, :] + offsets.T[:, :, None]).reshape(p, k * n).T
-    classes = None if block.classes is None else np.tile(block.classes, k)
-    points = attrs.evolve(block, X=fold_rows(supports, X), index=np.tile(block.index, k), weights=None, classes=classes)
-    log_densities = posterior(batch, owners, points)[0][0]
-    outside = np.isnan(log_densities)
-    for j, support in enumerate(supports):
-        outside |= ~support.contains(X[:, j]) & ~np.isnan(X[:, j])
-    return np.where(outside, -np.inf, log_densities).reshape(k, n)
+def _shifted(block: Block, supports: tuple[Support, ...], steps: Array, offsets: Array) -> tuple[Block, np.ndarray]:
+    """Return the rows once for each offset, and mark those that it has moved out of the supports."""
+    repeated = block.select(np.tile(np.arange(len(block.X)), len(offsets)))
+    X = np.asfortranarray((block.X + offsets[:, None] * steps).reshape(repeated.X.shape))
+    outside = np.zeros(len(X), dtype=bool)
+    for support, x in zip(supports, X.T, strict=True):
+        if support != REAL:
+            outside |= ~support.contains(x) & ~np.isnan(x)
+            x[:] = support.fold(x)
+    return repeated.with_values(X), outside
+
+
+def spike_discount(excess: float, mixture: Mixture, data: DataSummary) -> float:
+    """Return how much of a log-likelihood is owed to spikes, given its `overcount`. An honest fit owes nothing."""
+    return max(excess - by_chance(mixture, data), 0.0)
+
+
+def by_chance(mixture: Mixture, data: DataSummary) -> float:
+    """Return how much log-likelihood a smooth fit can gain from the accidents of rounding, or of its start."""
+    return (_CHANCE + _CHANCE_PER_PARAMETER * mixture.n_parameters) * likelihood_unit(data)

@@ -51,19 +51,22 @@ class Aitken:
     patience: int = attrs.field(default=3, converter=_patience)
 
     def __call__(self, trace: Sequence[float], total_weight: float, /) -> bool:
-        gains = [b - a for a, b in pairwise(trace[-self.patience - 2 :])]
-        if gains and gains[-1] == 0:
-            return True
-        if len(trace) > FIRST_LEAP and not self._is_level(trace, total_weight, len(trace) // 6):
-            return False
         tol = _or_default(self.tol, total_weight)
+        if len(trace) < 2 or trace[-1] - trace[-2] > tol:
+            return False
+        if trace[-1] <= trace[-2]:
+            return True
+        if len(trace) > FIRST_LEAP and not is_level(self, trace, total_weight, len(trace) // 6):
+            return False
+        gains = [b - a for a, b in pairwise(trace[-self.patience - 2 :])]
         return len(gains) > self.patience and all(
             0 <= gain < before and gain < tol * (1 - gain / before) for before, gain in pairwise(gains)
         )
 
-    def _is_level(self, trace: Sequence[float], total_weight: float, n_iter: int) -> bool:
-        """Say whether the last so many iterations have gained next to nothing."""
-        return trace[-1] - trace[max(len(trace) - 1 - n_iter, 0)] <= 4 * _or_default(self.tol, total_weight)
+
+def is_level(rule: Aitken, trace: Sequence[float], total_weight: float, n_iter: int) -> bool:
+    """Say whether the last so many iterations have gained next to nothing."""
+    return trace[-1] - trace[max(len(trace) - 1 - n_iter, 0)] <= 4 * _or_default(rule.tol, total_weight)
 
 
 @attrs.frozen
@@ -84,7 +87,7 @@ class GainThreshold:
     def __call__(self, trace: Sequence[float], total_weight: float, /) -> bool:
         tol = _or_default(self.tol, total_weight)
         gains = [b - a for a, b in pairwise(trace[-self.patience - 1 :])]
-        return len(gains) == self.patience and all(gain < tol or gain == 0 for gain in gains)
+        return len(gains) == self.patience and all(gain < tol or gain <= 0 for gain in gains)
 
 
 _RULES: dict[str, Convergence] = {"aitken": Aitken(), "gain": GainThreshold()}

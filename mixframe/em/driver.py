@@ -17,12 +17,9 @@ from mixframe.mixture.batch import Batch
 from mixframe.protocol.leading_axes import choose, pick
 
 
-def _loop(runs: list[Run], problem: Problem, rule: Convergence | None, max_iter: float) -> Iterator[Run]:
+def _loop(runs: list[Run], problem: Problem, rule: Convergence | None, max_iter: float) -> Iterator[list[Run]]:
     """EM. Each run has one mixture in `batch`, and its log-likelihood and statistics in `totals`."""
-    with blamed_on_start:
-        batch = Batch.of([run.mixture for run in runs])
-    totals = e_pass(batch, problem)
-    _record_starts(runs, batch, totals, problem)
+    batch, totals = _first_pass(runs, problem)
 
     while True:
         runs, batch, totals = _active(runs, batch, totals)
@@ -41,18 +38,20 @@ def _loop(runs: list[Run], problem: Problem, rule: Convergence | None, max_iter:
         accepted = np.array([verdict is Verdict.ACCEPT for verdict in verdicts])
         batch, totals = choose(accepted, [proposals, proposed], [batch, totals])
 
+        completed = []
         for m, (run, value) in enumerate(zip(runs, totals.values, strict=True)):
             if verdicts[m] is not Verdict.RETRY and not run.failure:
                 run.record(batch, m, value, totals.sizes[m])
                 run.converged = run.meets(rule, problem.total_weight)
                 run.paused = run.n_iter >= max_iter
-                yield run
+                completed.append(run)
+        yield completed
 
 
 def iterate(
     runs: Sequence[Run], problem: Problem, rule: Convergence | None = None, max_iter: float = math.inf
-) -> Iterator[Run]:
-    """Improve mixtures of one make-up, yielding a run each time that it completes an iteration.
+) -> Iterator[list[Run]]:
+    """Improve mixtures of one make-up. After each pass, yield the runs that have completed an iteration.
 
     A run goes on until it meets the rule, has had `max_iter` iterations, or the caller pauses it.
     A failure is recorded in its run, and the others go on.
@@ -64,7 +63,8 @@ def iterate(
     context, loop = pass_context(), _loop(runs, problem, rule, max_iter)
     try:
         while runs and (completed := context.run(next, loop, None)) is not None:
-            yield completed
+            if completed:
+                yield completed
     except StartError as error:
         suspects = [run for run in runs if run.is_active]
         if len(suspects) == 1:
@@ -75,13 +75,22 @@ def iterate(
                 yield from iterate([run], problem, rule, max_iter)
 
 
-def _record_starts(runs: list[Run], batch: Batch, totals: Totals, problem: Problem) -> None:
+def _first_pass(runs: list[Run], problem: Problem) -> tuple[Batch, Totals]:
+    with blamed_on_start:
+        batch = Batch.of([run.mixture for run in runs])
+        if any(run.needs_tie for run in runs):
+            batch = batch.tied()
+    totals = e_pass(batch, problem)
     for m, (run, value) in enumerate(zip(runs, totals.values, strict=True)):
         run.sizes = totals.sizes[m]
+        if run.needs_tie:
+            run.needs_tie = False
+            run.move_to(batch, m)
         if not math.isfinite(value):
             run.failure = _why_not_finite(value, pick(batch, [m]), problem)
         elif not run.trace:
             run.trace.append(value)
+    return batch, totals
 
 
 def _why_not_finite(value: float, batch: Batch, problem: Problem) -> str:
@@ -98,7 +107,7 @@ def _active(runs: list[Run], batch: Batch, totals: Totals) -> tuple[list[Run], B
     if len(active) == len(runs):
         return runs, batch, totals
     for run in runs:
-        if not run.is_active:
+        if not run.is_active and not run.is_discarded:
             run.leave_batch()
     if active:
         batch, totals = pick([batch, totals], np.array(active))

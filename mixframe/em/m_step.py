@@ -1,16 +1,11 @@
 """The M-step of a batch of mixtures, from those of its stacks."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.em.e_pass import Problem, Totals
 from mixframe.em.failures import blamed_on_start
-from mixframe.mixture.batch import Batch, joint_groups
-from mixframe.mixture.finite import Mixture, assemble
-from mixframe.protocol.base import Component
+from mixframe.mixture.batch import Batch
 from mixframe.protocol.stack import update_occupied
 
 EMPTY = 0.5
@@ -40,17 +35,3 @@ def keeping_proportions(fixed: Array, free: Array, is_noise: np.ndarray) -> Arra
         return fixed
     fixed_share, free_share = (weights[..., ~is_noise].sum(axis=-1, keepdims=True) for weights in (fixed, free))
     return np.where(is_noise, free, fixed * (free_share / fixed_share))
-
-
-def tied(weights: Array, components: Sequence[Component[Any]], known: tuple[int, ...] = ()) -> Mixture:
-    """Return a starting mixture that meets its components' joint constraints."""
-    result = list(components)
-    for group in joint_groups(result, known):
-        members = [result[g] for g in group]
-        _put(result, group, type(members[0]).tie(members, np.maximum(weights[group], 1e-12)))
-    return assemble(weights / weights.sum(), result, known)
-
-
-def _put(components: list[Component[Any]], positions: list[int], new: Sequence[Component[Any]]) -> None:
-    for g, component in zip(positions, new, strict=True):
-        components[g] = component

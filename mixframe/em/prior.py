@@ -15,7 +15,8 @@ from mixframe.em.e_pass import ImaginaryRows
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.shrinkage import Shapes, matrix_power
 from mixframe.gaps.chart import Chart
-from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.mixture.batch import Batch
+from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component, footing_of, law_of
 from mixframe.protocol.support import (
     REAL,
@@ -118,7 +119,7 @@ class Partition:
     """
 
     mixture: Mixture
-    X: Array
+    rows: Block
     groups: Array
     order: np.ndarray
     data: DataSummary
@@ -130,19 +131,18 @@ class Partition:
             return None
         # Sobol's points are balanced in powers of two, and a full matrix needs enough of them to span the columns.
         count = 2 ** int(np.log2(max(_ALL_POINTS / len(clusters), _FEWEST_POINTS)))
-        while not by_column and count < 4 * self.X.shape[1]:
+        while not by_column and count < 4 * self.rows.X.shape[1]:
             count *= 2
         points = self._normal_points(clusters, count, by_column, strays)
         self._deal_levels(points)
-        return ImaginaryRows.of(
-            {g: self._possible(g, own) for g, own in points.items()}, weight, np.zeros(len(self.groups))
-        )
+        self._make_possible(points)
+        return ImaginaryRows.of(points, weight, np.zeros(len(self.groups)))
 
     def _normal_points(
         self, clusters: list[int], count: int, by_column: bool, strays: list[int] | None
     ) -> dict[int, Array]:
         """Place normal points on each cluster, on the log or logit scale in bounded columns."""
-        components, p = self.mixture.components, self.X.shape[1]
+        components, p = self.mixture.components, self.rows.X.shape[1]
         supports = agreed_supports([components[g] for g in clusters], p)
         chart = Chart(tuple(REAL if s.periodic or s.discrete else s for s in supports), np.zeros(p))
         opened = chart.opened(self._off_the_bounds(chart.supports).T).T
@@ -164,7 +164,7 @@ class Partition:
         """Give each column of categories the table's own frequencies, and every level at least one point."""
         for g, own in points.items():
             for j in levels_by_column(self.mixture.components[g]):
-                codes, levels = np.unique(self.X[:, j], return_inverse=True)
+                codes, levels = np.unique(self.rows.X[:, j], return_inverse=True)
                 shares = np.bincount(levels, self.groups.sum(axis=0))
                 sure = np.arange(len(codes) if len(codes) <= len(own) // 2 else 0)
                 wanted = np.maximum(shares / shares.sum() * len(own) - (len(sure) > 0), 0)
@@ -174,22 +174,25 @@ class Partition:
     def _off_the_bounds(self, supports: tuple[Support, ...]) -> Array:
         """Return the rows with any value on a bound moved half a step inside, where it has a logarithm."""
         if set(supports) == {REAL}:
-            return self.X
+            return self.rows.X
         lower, upper = np.array([(support.lower, support.upper) for support in supports]).T
         margin = np.minimum(np.maximum(self.data.floor.resolution, 1e-3 * self.data.spread), (upper - lower) / 2) / 2
-        return np.where(lower >= self.X, lower + margin, np.where(upper <= self.X, upper - margin, self.X))
+        return np.where(
+            lower >= self.rows.X, lower + margin, np.where(upper <= self.rows.X, upper - margin, self.rows.X)
+        )
 
-    def _possible(self, g: int, points: Array) -> Array:
+    def _make_possible(self, points: dict[int, Array]) -> None:
         """Put real rows in place of points that the family cannot produce, if it has not declared its support."""
+        X = np.asfortranarray(np.concatenate(list(points.values())))
         try:
             with blamed_on_start:
-                joint = scorer_of(self.mixture).joint(Block.of(np.asfortranarray(points)))
-            impossible = ~np.isfinite(joint[g]) | np.isnan(joint).any(axis=0)
+                joint = Batch.of([self.mixture]).evaluate(Block.of(X))[0][0]
         except StartError:
-            impossible = np.ones(len(points), dtype=bool)
-        if impossible.any():
-            points[impossible] = self.X[self.order[_evenly_spaced(self.groups[g, self.order], int(impossible.sum()))]]
-        return points
+            joint = np.full((len(self.groups), len(X)), np.nan)
+        for (g, own), part in zip(points.items(), np.split(joint, len(points), axis=1), strict=True):
+            if (impossible := ~np.isfinite(part[g]) | np.isnan(part).any(axis=0)).any():
+                real = self.order[_evenly_spaced(self.groups[g, self.order], int(impossible.sum()))]
+                own[impossible] = self.rows.X[real]
 
 
 def _evenly_spaced(weights: Array, count: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.em.backtracking import Backtracking, Verdict, rounding_error
-from mixframe.em.convergence import Aitken, Convergence
+from mixframe.em.convergence import Aitken, Convergence, is_level
 from mixframe.em.leaps import Leaps
 from mixframe.mixture.batch import Batch
 from mixframe.mixture.finite import Mixture, mixture_in
@@ -32,6 +32,10 @@ class Run:
         The caller of `iterate` sets it to take the run out of the loop.
     failure : str or None
         The error that ended the run, if one did.
+    needs_tie : bool
+        Whether the components have yet to agree in what they share. The driver does that for a whole batch at once.
+    is_discarded : bool
+        Whether nobody will ask for its mixture again.
     """
 
     _mixture: Mixture | tuple[Batch, int] | None
@@ -40,6 +44,8 @@ class Run:
     paused: bool = False
     converged: bool = False
     failure: str | None = None
+    needs_tie: bool = False
+    is_discarded: bool = False
     step: Backtracking = attrs.field(factory=Backtracking)
     leaps: Leaps = attrs.field(factory=Leaps)
 
@@ -67,6 +73,9 @@ class Run:
         if isinstance(self._mixture, tuple):
             self._mixture = mixture_in(*self._mixture)
 
+    def move_to(self, batch: Batch, m: int) -> None:
+        self._mixture = batch, m
+
     def copy(self) -> "Run":
         """Return a run that can go on without changing this one."""
         return attrs.evolve(self, trace=list(self.trace), step=copy.copy(self.step), leaps=attrs.evolve(self.leaps))
@@ -86,7 +95,7 @@ class Run:
     def record(self, batch: Batch, m: int, log_likelihood: float, sizes: Array) -> None:
         """End an iteration at mixture m of a batch."""
         self._mixture, self.sizes = (batch, m), sizes
-        self.trace.append(max(log_likelihood, self.trace[-1]))  # An accepted update may lose by rounding.
+        self.trace.append(log_likelihood)
         if self.trace[-1] > self.trace[-2]:
             self.leaps.prepare(len(self.trace), batch, m)
 
@@ -94,9 +103,9 @@ class Run:
         """Apply a convergence rule. Small gains prove nothing while the support keeps the steps short."""
         if rule is None or self.ended or self.step.is_blocked or not rule(self.trace, total_weight):
             return False
-        if not isinstance(rule, Aitken) or self.trace[-1] == self.trace[-2]:
+        if not isinstance(rule, Aitken) or self.trace[-1] <= self.trace[-2]:
             return True
-        return rule._is_level(self.trace, total_weight, _CREEP) or not self._has_hard_edge
+        return is_level(rule, self.trace, total_weight, _CREEP) or not self._has_hard_edge
 
     @property
     def _has_hard_edge(self) -> bool:

@@ -21,10 +21,10 @@ from mixframe.data.tables.decoding import impossible_values_note
 from mixframe.data.tables.schema import Schema
 from mixframe.em.history import Restart
 from mixframe.em.prior import estimated_clusters
+from mixframe.em.search.cost import Progress
 from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.pipeline import fit_plans
 from mixframe.em.search.plan import Plan
-from mixframe.em.search.workers import Progress
 from mixframe.family import Family
 from mixframe.fitting.intake import open_by_schema, own_schema
 from mixframe.fitting.questions import Questions

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
+
 from mixframe.basics.aliases import Seed
 from mixframe.basics.arguments import seed_entropy
 from mixframe.data.rows.threads import one_native_thread
@@ -12,15 +14,14 @@ from mixframe.data.survey.resolution import checked_resolution
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import Problem
 from mixframe.em.history import Iteration
-from mixframe.em.m_step import tied
 from mixframe.em.run import Run
-from mixframe.em.search.pipeline import begin
+from mixframe.em.search.beginning import begin
 from mixframe.em.search.workers import Workers
 from mixframe.family import families_of
 from mixframe.fitting.binding import reads_tables
 from mixframe.fitting.intake import open_for_fit
 from mixframe.fitting.reading import attach, read_plan, require_enough_rows
-from mixframe.mixture.finite import Mixture, assemble
+from mixframe.mixture.finite import Mixture, tied
 from mixframe.protocol.base import footing_of, readapted
 from mixframe.reports.diagnostics import STUCK
 
@@ -83,10 +84,10 @@ class EM:
         rows, found = attach([plan], self._rows), self._survey(plan.by_column)
         with one_native_thread():
             require_enough_rows(plan, found.n_rows, count_distinct(rows, len(plan.families)))
-            ((attempt,),) = begin([plan], Workers.of([plan], rows, found, seed, lambda _: None), seed)
+            ((attempt,),) = begin([plan], Workers.of([plan], rows, found, seed), seed)
         if attempt.run.failure:
             raise ValueError(f"The start failed. {attempt.run.failure}")
-        return attempt.run.mixture
+        return tied(attempt.run.mixture)
 
     def steps(self, start: Mixture) -> Iterator[Iteration]:
         """Yield an `Iteration` after each iteration from `start`, for as long as the caller asks.
@@ -101,8 +102,7 @@ class EM:
         fitted = {g: c for g, c in enumerate(start.components) if g not in start.known}
         data = self._survey(all(footing_of(c).by_column for c in fitted.values())).data
         components = [readapted(c, data) if g in fitted else c for g, c in enumerate(start.components)]
-        ready = tied(start.weights, components, start.known)
-        return self._steps(Run(assemble(ready.weights, ready.components, start.known, start.fixed_weights)), data)
+        return self._steps(Run(attrs.evolve(start, components=components), needs_tie=True), data)
 
     def _steps(self, run: Run, data: DataSummary) -> Iterator[Iteration]:
         iterations = iterate([run], Problem(self._rows, data))

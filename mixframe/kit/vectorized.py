@@ -213,6 +213,10 @@ class VectorizedStack(Stack):
     def m_step(self, stats: Any, steps: Array) -> Self:
         return type(self)(self.stacked._update(stats, steps))
 
+    def _tied(self, weights: Array) -> Stack:
+        is_own = type(self.stacked).tie.__func__ is not VectorizedComponent.tie.__func__  # type: ignore[attr-defined]
+        return super()._tied(weights) if is_own else type(self)(self.stacked._tie(weights))
+
     def components(self, m: int) -> Sequence[Component[Any]]:
         return self.stacked._unstack(m)
 

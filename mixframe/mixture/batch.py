@@ -11,7 +11,7 @@ from mixframe.basics.aliases import Array, Labels
 from mixframe.data.rows.block import Block
 from mixframe.gaps.observed import evaluate_observed
 from mixframe.protocol.base import Component
-from mixframe.protocol.stack import Stack, stack_of
+from mixframe.protocol.stack import Stack, stack_of, tied_stack
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +59,13 @@ class Batch:
             for g, component in zip(group, stack.components(m), strict=True):
                 components[g] = component
         return components
+
+    def tied(self) -> "Batch":
+        """Make the components that are fitted together agree in the parameters that they share."""
+        stacks = list(self.stacks)
+        for k in range(self.layout.n_fitted):
+            stacks[k] = tied_stack(stacks[k], np.maximum(self.weights[:, self.layout.groups[k]], 1e-12))
+        return attrs.evolve(self, stacks=stacks)
 
     def evaluate(self, block: Block, owners: Labels | None = None) -> tuple[Array, Callable[[Array], list[Any]]]:
         """Return log(π_g f_g), of shape (M, G, n), and a function from such weights to the fitted stacks' sums.

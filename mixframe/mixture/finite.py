@@ -267,3 +267,13 @@ def mixture_in(batch: Batch, m: int) -> Mixture:
 
 def scorer_of(mixture: Mixture) -> Scorer:
     return mixture._scorer
+
+
+def tied(mixture: Mixture) -> Mixture:
+    """Return a starting mixture that meets its components' joint constraints. `Batch.tied` does it for many."""
+    components = list(mixture.components)
+    for group in joint_groups(components, mixture.known):
+        members = [components[g] for g in group]
+        for g, new in zip(group, type(members[0]).tie(members, np.maximum(mixture.weights[group], 1e-12)), strict=True):
+            components[g] = new
+    return assemble(mixture.weights, components, mixture.known, mixture.fixed_weights)

@@ -210,8 +210,11 @@ C = TypeVar("C", bound=Component[Any])
 
 def workload_of(kind: type[Component[Any]], options: Mapping[str, Any]) -> Workload:
     by_column, cost = kind._workload(options)
-    has_stack = _owner_of(kind, "as_stack")["as_stack"] is not vars(Component)["as_stack"]
-    return Workload(by_column, cost if has_stack else cost * _COST_WITHOUT_STACK)
+    return Workload(by_column, cost if has_stack(kind) else cost * _COST_WITHOUT_STACK)
+
+
+def has_stack(kind: type[Component[Any]]) -> bool:
+    return _owner_of(kind, "as_stack")["as_stack"] is not vars(Component)["as_stack"]
 
 
 def footing_of(component: Component[Any]) -> Footing:

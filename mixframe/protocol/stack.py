@@ -47,6 +47,12 @@ class Stack(ABC):
                 rows[-1], moved = list(type(current[0]).tie(rows[-1], np.ones(len(current)))), True
         return stack_of(rows) if moved else self
 
+    def _tied(self, weights: Array) -> "Stack":
+        """Do `Component.tie` in each mixture."""
+        rows = [self.components(m) for m in range(len(weights))]
+        ties = [type(row[0]).tie(row, own) for row, own in zip(rows, weights, strict=True)]
+        return self if all(new is row for new, row in zip(ties, rows, strict=True)) else stack_of(ties)
+
     def _gap_method(self) -> GapMethod | None:
         """Return the family's own method for rows with gaps, or None to have them integrated out numerically."""
         return None
@@ -149,3 +155,7 @@ def checked_log_density(component: Member, values: Array, n: int) -> Array:
 
 def gap_method_of(stack: Stack) -> GapMethod | None:
     return stack._gap_method()
+
+
+def tied_stack(stack: Stack, weights: Array) -> Stack:
+    return stack._tied(weights)

@@ -129,6 +129,11 @@ def role_of_support(support: Support) -> str:
     return "number"
 
 
+def carries_mass(support: Support, values: Array) -> np.ndarray:
+    """Mark the values that have a probability, and not a density."""
+    return ~np.isnan(values) & support.discrete
+
+
 def levels_by_column(component: Any) -> dict[int, Levels]:
     """Return the levels of each of a component's columns that holds categories."""
     declared = declared_support(component)

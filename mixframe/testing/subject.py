@@ -15,13 +15,12 @@ from mixframe.data.survey.overview import DataSummary
 from mixframe.data.tables.headings import Heading
 from mixframe.data.tables.schema import Schema
 from mixframe.em.convergence import Aitken
-from mixframe.em.m_step import tied
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
 from mixframe.fitting.binding import bind
 from mixframe.fitting.intake import open_for_fit
 from mixframe.mixture.batch import joint_groups
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.finite import Mixture, assemble, tied
 from mixframe.protocol.base import Component
 from mixframe.protocol.stack import checked_log_density
 from mixframe.protocol.support import (
@@ -117,7 +116,7 @@ class Subject:
 
     def start(self, X: Array) -> Mixture:
         data = self.data if X is self.X else summary_of(X, self.schema)
-        return tied(np.ones(1), [self.family.initialize(X.copy(), np.ones(len(X)), data)])
+        return tied(assemble(np.ones(1), [self.family.initialize(X.copy(), np.ones(len(X)), data)]))
 
     def fit(self, X: Array, max_iter: int) -> Component[Any]:
         model = MixtureModel(self.asked, init=self.start(X), convergence=Aitken(0.01), max_iter=max_iter)
@@ -153,7 +152,8 @@ class Subject:
         return self.starts(self.trio_weights)
 
     def starts(self, weights: Array) -> Sequence[Component[Any]]:
-        return tied(weights.sum(axis=1), [self.family.initialize(self.X, own, self.data) for own in weights]).components
+        components = [self.family.initialize(self.X, own, self.data) for own in weights]
+        return tied(assemble(weights.sum(axis=1) / weights.sum(), components)).components
 
     def statistics(self, components: Sequence[Component[Any]], weights: Array) -> list[Any]:
         return [component.e_step_stats(self.X, own) for component, own in zip(components, weights, strict=True)]

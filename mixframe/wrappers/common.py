@@ -8,7 +8,7 @@ wrapper says only how it is started, how its density and draws follow from those
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, ClassVar, Protocol, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -25,30 +25,14 @@ from mixframe.protocol.base import Component, aligned, estimates_of, footing_of,
 from mixframe.protocol.facts import Estimates, Footing, Law, Workload, law_of_draws
 from mixframe.protocol.gap_method import Evaluation
 from mixframe.protocol.leading_axes import map_arrays, pick
-from mixframe.protocol.stack import BlockStack, Stack, stack_of, update_occupied, update_some
+from mixframe.protocol.recipe import StartsOnBlocks
+from mixframe.protocol.stack import BlockStack, Stack, stack_of, tied_stack, update_occupied, update_some
 
 Positions: TypeAlias = tuple[int, ...]
 
 _NOTHING = vector(())
 _UNSEEN = 1e-8
 """A part keeps its parameters if it has seen less than this share of its component's rows."""
-
-
-class Recipe(Protocol):
-    """A `Family`, which lives above the wrappers."""
-
-    @property
-    def component(self) -> type[Component[Any]]: ...
-
-    @property
-    def options(self) -> Any: ...
-
-
-def started(family: Recipe, block: Block, weights: Array, data: DataSummary) -> Component[Any]:
-    """Do `initialize` on a block without gaps."""
-    if issubclass(family.component, Wrapper):
-        return family.component.start(block, weights, data, **family.options)
-    return family.component.initialize(block.X, weights, data, **family.options)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -81,7 +65,7 @@ class WrapperStats:
         return self.seen > _UNSEEN * np.asarray(self.weight)[..., None]
 
 
-class Wrapper(Component[WrapperStats]):
+class Wrapper(StartsOnBlocks[WrapperStats]):
     """A frozen attrs class whose `initialize` takes families among its options."""
 
     title: ClassVar[str]
@@ -89,12 +73,7 @@ class Wrapper(Component[WrapperStats]):
 
     base: Component[Any]
 
-    # What every wrapper states.
-
-    @classmethod
-    @abstractmethod
-    def start(cls, block: Block, weights: Array, data: DataSummary, *args: Any, **options: Any) -> Self:
-        """Do `initialize` on a block. Its keyword arguments are the family's options."""
+    # What every wrapper states, with `start`.
 
     @classmethod
     @abstractmethod
@@ -175,10 +154,6 @@ class Wrapper(Component[WrapperStats]):
         wrapper = object.__new__(cls)
         vars(wrapper).update(fields)
         return wrapper
-
-    @classmethod
-    def initialize(cls, X: Array, weights: Array, data: DataSummary, **options: Any) -> Self:
-        return cls.start(Block.of(X), weights, data, **options)
 
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], WrapperStats]]:
         with np.errstate(all="ignore"):
@@ -360,6 +335,10 @@ class WrapperStack(BlockStack):
                 for k, (stack, sums) in enumerate(pairs)
             ]
         return WrapperStack(stacks, self.template.wrapper.own_update(self.own, stats.own, steps), self.template)
+
+    def _tied(self, weights: Array) -> "WrapperStack":
+        stacks = [tied_stack(stack, weights) for stack in self.stacks]
+        return WrapperStack(stacks, self.template.wrapper.own_tie(self.own, weights), self.template)
 
     def components(self, m: int) -> list[Any]:
         return self.template.wrapper.each_rebuilt([stack.components(m) for stack in self.stacks], self.own[m])

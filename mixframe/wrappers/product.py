@@ -15,8 +15,9 @@ from mixframe.gaps.imputation import further_keys, gaps_filled
 from mixframe.protocol.base import Component, law_of
 from mixframe.protocol.facts import Law
 from mixframe.protocol.gap_method import Evaluation
+from mixframe.protocol.recipe import Recipe, started
 from mixframe.protocol.support import Supports, supports_of
-from mixframe.wrappers.common import Positions, Recipe, Wrapper, WrapperStack, independent_parts, spell_dict, started
+from mixframe.wrappers.common import Positions, Wrapper, WrapperStack, independent_parts, spell_dict
 
 Parts: TypeAlias = Sequence[tuple[Positions, Recipe]]
 

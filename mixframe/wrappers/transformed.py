@@ -18,8 +18,9 @@ from mixframe.gaps.imputation import gaps_filled
 from mixframe.protocol.base import Component, law_of, moment_draws
 from mixframe.protocol.facts import Law, law_of_draws
 from mixframe.protocol.gap_method import Evaluation
+from mixframe.protocol.recipe import Recipe, started
 from mixframe.protocol.support import REAL, Support, Supports, supports_of
-from mixframe.wrappers.common import Positions, Recipe, Wrapper, WrapperStack, independent_parts, spell_dict, started
+from mixframe.wrappers.common import Positions, Wrapper, WrapperStack, independent_parts, spell_dict
 from mixframe.wrappers.product import Product
 
 Kinds: TypeAlias = Sequence[tuple[int, str]]

@@ -74,7 +74,7 @@ def test_the_note_on_the_prior_foretells_what_a_comparison_with_it_does():
 
 def test_the_winner_and_its_rivals_are_searched_even_if_they_seemed_behind(monkeypatch):
     X = blobs(gap=3.5)[0]
-    monkeypatch.setattr(rounds, "contenders", lambda searches, penalty: [] if penalty else searches)
+    monkeypatch.setattr(rounds, "shortfalls_of", lambda searches, penalty: [float(bool(penalty))] * len(searches))
     result = mf.compare(X, "gaussian", [2, 6], random_state=0)
     assert [c.searched for c in result] == [True, False]
     assert result.best.restarts_ == mf.MixtureModel("gaussian", 2, random_state=0).fit(X).restarts_

@@ -9,7 +9,19 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import mixframe as mf
-from tests.cases import LATENT, NAMES, SCALE, ari, blobs, brief, each_family, each_name, example, two_of
+from tests.cases import (
+    LATENT,
+    NAMES,
+    SCALE,
+    ari,
+    blobs,
+    brief,
+    each_family,
+    each_name,
+    example,
+    two_of,
+    unguarded_gains,
+)
 
 VARIANTS = [
     LATENT,
@@ -65,6 +77,12 @@ def test_trace_never_falls_and_ends_at_the_likelihood(family, seed, p, size):
     assert_allclose(model.trace_, recomputed, rtol=1e-9, atol=1e-9)
     assert np.diff(recomputed).min() > -1e-9 * (60 + abs(recomputed[-1]))
     assert model.log_likelihood_ == pytest.approx(model.score_samples(X).sum(), rel=1e-9)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "sal", "t", "skew-normal", "nig", "contaminated"])
+def test_an_update_gains_even_where_no_driver_would_refuse_a_loss(family):
+    X, labels = two_of("sal", gap=3).sample_with_labels(300, 0)
+    assert unguarded_gains(mf.EM(X).initialize(family, init=labels), X).min() > 0
 
 
 @each_name

@@ -9,7 +9,7 @@ from scipy import optimize
 import mixframe as mf
 from mixframe.numerics.constrained import constrain
 from mixframe.numerics.structures import STRUCTURES, is_diagonal
-from tests.cases import banknotes, blobs, brief, each_name
+from tests.cases import banknotes, blobs, brief, each_name, unguarded_gains
 from tests.components.test_structures import assert_structure
 
 RNG = np.random.default_rng(0)
@@ -85,6 +85,7 @@ def test_every_structure_obeys_the_floor_and_never_loses_likelihood(structure):
     family = mf.Family("gaussian", structure=structure)
     model = mf.MixtureModel(family, init=np.arange(200) < 100, callback=seen.append).fit(X)
     assert model.converged_
+    assert unguarded_gains(mf.EM(X).initialize(family, init=np.arange(200) % 150 < 80), X).min() > -1e-8
     least = [np.linalg.eigvalsh(c.covariance)[0] * 2 * np.pi for state in seen for c in state.mixture.components]
     assert min(least) > 1 - 1e-6
     assert_structure(model.components_, structure)

@@ -11,6 +11,8 @@ from sklearn.exceptions import ConvergenceWarning
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
 from mixframe.data.rows import block
+from mixframe.em.backtracking import Verdict
+from mixframe.em.run import Run
 from tests.cases import blobs, brief, each_family, standardized, two_of
 
 
@@ -122,3 +124,15 @@ def test_a_users_density_is_at_most_twenty_calls_below_fit(search):
     mf.MixtureModel(Watched, 2, n_init=2, search=search, random_state=0).fit(blobs(60)[0].round(1))
     depth_of_fit = len(list(traceback.walk_stack(sys._getframe()))) + 1
     assert max(depths) - depth_of_fit <= 20
+
+
+def test_the_trace_holds_the_computed_value_even_if_that_is_lower(monkeypatch):
+    class Faulty(Spherical):
+        def m_step(self, stats):
+            return attrs.evolve(self, mean=self.mean + 1)
+
+    monkeypatch.setattr(Run, "judge", lambda *_: Verdict.ACCEPT)
+    X, _ = blobs(gap=0)
+    model = brief(Faulty, 1, max_iter=3).fit(X)
+    assert (np.diff(model.trace_) < 0).all()
+    assert model.log_likelihood_ == pytest.approx(model.score_samples(X).sum())

@@ -13,13 +13,16 @@ from tests.cases import banknotes, blobs
 
 def test_one_smooth_component_gets_only_a_probe():
     X = np.random.default_rng(0).standard_t(5, (300, 4))
-    assert mf.MixtureModel("t", random_state=0).fit(X)._best.n_tried == 1 + SETTINGS.probe
-    assert mf.MixtureModel("t", search=mf.Evolution(2), random_state=0).fit(X)._best.n_tried > 1 + SETTINGS.probe
+    assert mf.MixtureModel("t", random_state=0).fit(X)._best.n_tried == 1 + SETTINGS.moves_per_round[0]
+    assert (
+        mf.MixtureModel("t", search=mf.Evolution(2), random_state=0).fit(X)._best.n_tried
+        > 1 + SETTINGS.moves_per_round[0]
+    )
 
 
 def test_the_probe_grows_with_the_components():
     model = mf.MixtureModel("gaussian", 2, init="kmeans", search=mf.Evolution(), random_state=0).fit(blobs()[0])
-    assert model._best.n_tried >= 10 + 2 * SETTINGS.probe
+    assert model._best.n_tried >= 10 + 2 * SETTINGS.moves_per_round[0]
     assert model._best.n_tried < 10 + SETTINGS.moves_per_round[1]
 
 

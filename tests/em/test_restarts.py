@@ -15,7 +15,7 @@ from mixframe.data.survey.subsample import Sampler
 from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run
 from mixframe.em.search.attempt import Attempt
-from mixframe.em.search.finishing import _finalists
+from mixframe.em.search.finishing import _in_order_on_all_rows
 from tests.cases import ari, banknotes, blobs, brief, each_family, example, two_of
 
 
@@ -168,4 +168,4 @@ def test_finalists_near_the_lead_are_ordered_on_all_rows_and_far_ones_are_not_sc
     rows = LocalRows(np.random.default_rng(0).standard_normal((1000, 1)))
     means_and_scores = [(1.0, -1400.0), (0.5, -1410.0), (0.0, -2400.0)]
     runs = [Attempt(Run(mf.Mixture([1], [mf.Gaussian([mean], [[1]])]), [score])) for mean, score in means_and_scores]
-    assert _finalists(runs, Problem(rows, survey(rows).data)) == [runs[1], runs[0], runs[2]]
+    assert _in_order_on_all_rows(runs, Problem(rows, survey(rows).data)) == [runs[1], runs[0], runs[2]]

@@ -30,7 +30,7 @@ def grid_of_clusters(side, n):
 @pytest.mark.parametrize(("family", "size"), [("gaussian", 5), ("mssal", 3)])
 def test_moves_beat_plain_restarts_and_more_effort_tries_more(family, size):
     def fits(search):
-        return [mf.MixtureModel(family, size, search=search, random_state=seed).fit(WINE) for seed in range(2)]
+        return [mf.MixtureModel(family, size, search=search, random_state=seed).fit(WINE) for seed in range(6)]
 
     plain, default, harder = fits(None), fits("auto"), fits(mf.Evolution(effort=2))
     means = [np.mean([model.log_likelihood_ for model in models]) for models in (plain, default, harder)]

@@ -59,7 +59,7 @@ class Block:
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
 
-    @property
+    @lazy
     def dense_weights(self) -> Array:
         return np.ones(len(self.X)) if self.weights is None else self.weights
 

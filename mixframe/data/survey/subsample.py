@@ -19,6 +19,9 @@ from mixframe.numerics.patterns import has_gaps
 LARGE = 30_000
 """With more rows than this, starts are screened on a subsample."""
 
+SUBSAMPLE_ROWS = 4000
+"""About how many rows it has, unless the model needs more."""
+
 _N_BANDS = 64
 _N_ANCHORS = 24
 _PILOT_ROWS = 1500
@@ -47,7 +50,7 @@ class Sampler:
     @classmethod
     def design(cls, rows: Rows, n_rows: int, data: DataSummary, n_components: int, seed: int) -> "Sampler":
         p = len(data.center)
-        size = max(4000, 20 * p * n_components)
+        size = max(SUBSAMPLE_ROWS, 20 * p * n_components)
         anchors = _anchors(rows, n_rows, data, seed + 1)
         counts = rows.reduce(partial(_count_strata, data, anchors, n_components))
         chances = max(200, 10 * p) / np.maximum(counts, 1)

@@ -7,14 +7,16 @@ from enum import Enum, auto
 import attrs
 
 from mixframe.basics.aliases import Array
-from mixframe.data.survey.overview import DataSummary, likelihood_unit
-from mixframe.em.cells import overcount
+from mixframe.data.survey.overview import DataSummary
+from mixframe.em.cells import overcount, spike_discount
 from mixframe.em.e_pass import Problem
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.history import Iteration
 from mixframe.em.leaps import Leaps
 from mixframe.em.m_step import EMPTY
 from mixframe.em.run import Run
+from mixframe.em.search.losers import Prospect
+from mixframe.em.search.plan import Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import footing_of
@@ -38,7 +40,7 @@ class Attempt:
 
     Attributes
     ----------
-    start, initializer, n_moves, screened, degeneracy
+    start, initializer, n_moves, degeneracy
         As in `Restart`, whose `index` is `start`.
     least_sizes : ndarray of shape (G,) or None
         For a move, the sizes below which it is refused.
@@ -49,7 +51,7 @@ class Attempt:
     repaired : tuple of int
         The components that alone were given imaginary rows.
     history : list of Mixture or None
-        The mixture after each iteration, if a callback is waiting for them. It has seen the first `n_reported`.
+        The mixture after each iteration, if a callback is waiting for them.
     """
 
     run: Run
@@ -58,13 +60,11 @@ class Attempt:
     n_moves: int = 0
     least_sizes: Array | None = None
     stage: Stage = Stage.RACING
-    screened: bool = False
     degeneracy: str | None = None
     discount: float | None = None
     log_prior: float | None = None
     repaired: tuple[int, ...] = ()
     history: list[Mixture] | None = None
-    n_reported: int = 0
 
     @property
     def score(self) -> float:
@@ -74,12 +74,11 @@ class Attempt:
     @property
     def recent_gain(self) -> float:
         trace = self.run.trace
-        return trace[-1] - trace[max(self.run.n_iter - SETTINGS.gain_window, 0)]
+        return trace[-1] - trace[max(len(trace) - 1 - SETTINGS.gain_window, 0)]
 
     @property
-    def hope(self) -> float:
-        """About the highest score that it may yet reach."""
-        return self.score + SETTINGS.hope * self.recent_gain
+    def prospect(self) -> Prospect:
+        return Prospect(self.score, SETTINGS.hope * self.recent_gain)
 
     @property
     def is_sound(self) -> bool:
@@ -104,7 +103,9 @@ class Attempt:
 
     def restarted(self) -> "Attempt":
         """Return a new attempt from the present mixture, as for other rows."""
-        run = self.run if self.run.failure else Run(self.run.mixture, leaps=Leaps(first=self.run.leaps.first))
+        run = self.run
+        if not run.failure:
+            run = Run(run.mixture, needs_tie=run.needs_tie, leaps=Leaps(first=run.leaps.first))
         return Attempt(run, self.start, self.initializer, self.n_moves, self.least_sizes)
 
     def descend_from(self, parent: "Attempt", max_iter: int) -> None:
@@ -115,17 +116,22 @@ class Attempt:
         run.leaps = Leaps(first=run.leaps.first)
         self.start, self.initializer, self.n_moves = parent.start, parent.initializer, parent.n_moves + 1
         self.history = None if parent.history is None else [*parent.history[: len(earlier)], run.mixture]
-        self.n_reported = min(parent.n_reported, len(earlier))
 
     def remember_iteration(self) -> None:
         if self.history is not None:
             self.history.append(self.run.mixture)
 
-    def unreported(self) -> Iterator[Iteration]:
-        """Yield the iterations that the callback has not yet seen, and count them as seen."""
-        while self.history and not self.run.failure and self.n_reported < len(self.history):
-            self.n_reported = k = self.n_reported + 1
-            yield Iteration(self.start, k, self.history[k - 1], self.run.trace[k])
+    def remembered(self) -> Iterator[Iteration]:
+        """Yield the iterations in its history."""
+        for k, mixture in enumerate(() if self.run.failure else self.history or (), 1):
+            yield Iteration(self.start, k, mixture, self.run.trace[k])
+
+    def has_collapsed(self, plan: Plan, data: DataSummary) -> bool:
+        """Say whether a component has shrunk until it is degenerate. It would seldom recover."""
+        # Asking the components is dear, so it is done only for small ones, and in every other iteration.
+        run, few_rows = self.run, 3 if plan.by_column else len(data.center) + 2
+        is_due = run.n_iter % 2 == 0 and min(run.sizes.tolist()) < few_rows * data.row_weight
+        return is_due and not self.assess(data).is_sound
 
     def assess(self, data: DataSummary) -> "Attempt":
         """Ask the components whether they are degenerate, and return the attempt."""
@@ -165,10 +171,8 @@ def rank(attempt: Attempt) -> tuple[bool, bool, float]:
 
 def discount_leaders(attempts: Sequence[Attempt], problem: Problem, to_beat: float = -math.inf) -> None:
     """Find the discount of each sound attempt that could rank first. An honest fit gets none."""
-    constant, per_parameter = SETTINGS.honest_overcount
     for attempt in sorted((a for a in attempts if a.is_sound), key=lambda a: -a.run.trace[-1]):
         if attempt.discount is None and attempt.run.trace[-1] > to_beat:
             mixture = attempt.run.mixture
-            allowance = (constant + per_parameter * mixture.n_parameters) * likelihood_unit(problem.data)
-            attempt.discount = max(overcount(mixture, problem) - allowance, 0.0)
+            attempt.discount = spike_discount(overcount(mixture, problem), mixture, problem.data)
         to_beat = max(to_beat, attempt.score)

@@ -1,15 +1,23 @@
-"""What a fit will cost, from its shape alone. No decision of the search depends on the clock."""
+"""What a fit will cost, from its shape alone, and how much of that is done. No decision depends on the clock."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import attrs
 
 from mixframe.data.survey.overview import DataSummary
-from mixframe.data.survey.subsample import LARGE
+from mixframe.data.survey.subsample import LARGE, SUBSAMPLE_ROWS
 from mixframe.em.search.plan import Plan
-from mixframe.em.search.settings import SETTINGS
 from mixframe.family import Family
 from mixframe.protocol.base import workload_of
+
+Progress = Callable[[float], object]
+"""Is told of work done, in fractions of one fit."""
+
+_SMALL_TABLE = 1000
+"""Up to this many rows, the calls of a pass cost more than its arithmetic."""
+_SEARCH_PASSES, _LAST_PASSES = 400, 60
+"""About how many passes a search makes, counting those that share a stack as fewer, and how many its winner makes."""
 
 
 def pass_cost(plan: Plan, data: DataSummary) -> float:
@@ -18,23 +26,40 @@ def pass_cost(plan: Plan, data: DataSummary) -> float:
     It grows only as the root of the number of rows: with more rows, a user expects to wait longer.
     """
     p, n_rows = len(data.center), data.total_weight / data.row_weight
-    n_rows = SETTINGS.subsample_rows if n_rows > LARGE else n_rows
+    n_rows = SUBSAMPLE_ROWS if n_rows > LARGE else n_rows
     families = sum(workload_of(f.component, f.options).cost if isinstance(f, Family) else 1.0 for f in plan.families)
-    return families * p * math.sqrt(max(n_rows / SETTINGS.small_table, 1))
-
-
-def is_costly(plan: Plan, data: DataSummary) -> bool:
-    """Say whether a pass is so dear that only the leader is worth pursuing."""
-    return pass_cost(plan, data) >= SETTINGS.costly
+    return max(families, 1.0) * p * math.sqrt(max(n_rows / _SMALL_TABLE, 1))
 
 
 @attrs.define(eq=False)
 class Work:
-    """What is left of one stage of a fit, in the units of the progress bar."""
+    """What is left of one fit's share of the progress: in its search, and in its last stage."""
 
-    left: float = 0.0
+    progress: Progress
+    searching: float
+    finishing: float
 
-    def take(self, fraction: float) -> float:
-        """Count a fraction of what is left as done, and return its size."""
-        done, self.left = fraction * self.left, (1 - fraction) * self.left
-        return done
+    def searched(self, n_jobs: int) -> None:
+        """Count one of a round's jobs. The number of rounds is not known, so each takes a fifth of what is left."""
+        done = self.searching * (1 - 0.8 ** (1 / n_jobs))
+        self.searching -= done
+        self.progress(done)
+
+    def iterated(self) -> None:
+        """Count one iteration on all rows."""
+        done = self.finishing / _LAST_PASSES
+        self.progress(self.searching + done)
+        self.searching, self.finishing = 0.0, self.finishing - done
+
+    def ended(self) -> None:
+        self.progress(self.searching + self.finishing)
+        self.searching = self.finishing = 0.0
+
+
+def shared_out(progress: Progress, costs: Sequence[float], last_costs: Sequence[float]) -> list[Work]:
+    """Share the progress of some fits by the costs of a pass in each one's search, and in its last stage."""
+    total = _SEARCH_PASSES * sum(costs) + _LAST_PASSES * sum(last_costs)
+    return [
+        Work(progress, _SEARCH_PASSES * cost * len(costs) / total, _LAST_PASSES * last * len(costs) / total)
+        for cost, last in zip(costs, last_costs, strict=True)
+    ]

@@ -16,11 +16,11 @@ from mixframe.em.convergence import GainThreshold
 from mixframe.em.driver import iterate
 from mixframe.em.e_pass import HeldRows, Problem
 from mixframe.em.failures import StartError
-from mixframe.em.m_step import tied
 from mixframe.em.run import Run
 from mixframe.family import Family, needs_no_matrix
-from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.mixture.finite import Mixture, assemble, scorer_of
 from mixframe.protocol.base import Component
+from mixframe.protocol.recipe import started
 
 _FILTERS = threading.Lock()
 """Threads share the warning filters, and would otherwise restore each other's."""
@@ -132,9 +132,9 @@ class ShortEM:
         groups = memberships(self.start(X, weights, n_components, data, rng), X, n_components)
         family = Family(self.family)
         by_column = needs_no_matrix([family])
-        run = Run(from_memberships([family] * n_components, X, weights, groups, data, by_column))
-        rows = HeldRows(Block(np.asfortranarray(X, dtype=float), np.arange(len(X)), weights))
-        for _ in iterate([run], Problem(rows, data), GainThreshold(1e-4 * weights.sum()), self.n_iter):
+        block = Block(np.asfortranarray(X, dtype=float), np.arange(len(X)), weights)
+        run = Run(from_memberships([family] * n_components, block, groups, data, by_column), needs_tie=True)
+        for _ in iterate([run], Problem(HeldRows(block), data), GainThreshold(1e-4 * weights.sum()), self.n_iter):
             pass
         if run.failure:
             raise StartError(run.failure)
@@ -191,28 +191,26 @@ def memberships(proposal: Any, X: Array, n_components: int) -> Array:
 
 
 def from_memberships(
-    families: Sequence[Family | Component[Any]],
-    X: Array,
-    weights: Array,
-    groups: Array,
-    data: DataSummary,
-    by_column: bool,
+    families: Sequence[Family | Component[Any]], block: Block, groups: Array, data: DataSummary, by_column: bool
 ) -> Mixture:
     """Start one component on each group of rows. A component among the families is known, and stays as it is."""
-    groups = groups * weights
+    groups = groups * block.dense_weights
     sizes = groups.sum(axis=1)
     if not sizes.all():
         raise ValueError(f"the starting partition leaves component {int(np.argmin(sizes))} without rows")
-    components = [first_component(f, X, weights, g, data, by_column) for f, g in zip(families, groups, strict=True)]
-    return tied(sizes, components, tuple(g for g, family in enumerate(families) if family is components[g]))
+    components = [first_component(f, block, g, data, by_column) for f, g in zip(families, groups, strict=True)]
+    known = tuple(g for g, family in enumerate(families) if family is components[g])
+    return assemble(sizes / sizes.sum(), components, known)
 
 
 def first_component(
-    family: Family | Component[Any], X: Array, weights: Array, group: Array, data: DataSummary, by_column: bool
+    family: Family | Component[Any], block: Block, group: Array, data: DataSummary, by_column: bool
 ) -> Component[Any]:
+    """Start a component on a weighted group of the rows of a block, which has no gaps."""
     if not isinstance(family, Family):
         return family
+    p, weights = block.X.shape[1], block.dense_weights
     # A group too small to span the columns would start collapsed, so lend it one row's worth of all rows.
-    if group.sum() < (min(X.shape[1], 10) + 1 if by_column else X.shape[1] + 1) * data.row_weight:
+    if group.sum() < ((min(p, 10) if by_column else p) + 1) * data.row_weight:
         group = group + weights * (data.row_weight / weights.sum())
-    return family.initialize(X, group, data)
+    return started(family, block, group, data)

@@ -10,9 +10,11 @@ import numpy as np
 
 from mixframe.basics.aliases import Labels
 from mixframe.data.survey.overview import DataSummary, likelihood_unit
+from mixframe.em.cells import by_chance
 from mixframe.em.history import Restart
 from mixframe.em.prior import estimated_clusters
 from mixframe.em.search.attempt import Attempt
+from mixframe.em.search.finishing import Finish
 from mixframe.em.search.pool import Search
 from mixframe.em.search.settings import SETTINGS
 from mixframe.mixture.finite import Mixture, assemble
@@ -29,24 +31,43 @@ class Outcome:
     is_searched: bool = True
 
     @classmethod
-    def of(cls, search: Search) -> "Outcome":
-        plan, starts, data = search.plan, search.starts, search.data
-        best = search.best
+    def of(cls, search: Search, finish: Finish) -> "Outcome":
+        plan, data, winner = search.plan, search.data, finish.winner
+        # A move that ends unsound is forgotten, and leaves its start as it was.
+        finished = {a.start: a for a in finish.others if a.is_sound or not a.n_moves}
+        finished |= {winner.start: winner} if winner else {}
+        attempts = [finished.get(start.start, start) for start in search.starts]
         if plan.has_free_order and plan.is_exchangeable:
             # The reason for a degeneracy names a component, so it must follow the same order.
-            starts = [_heaviest_first(a, data) if a is best or a.degeneracy else a for a in starts]
-        if starts[best.start].is_sound and not plan.adapts:
-            starts[best.start].degeneracy = _copies(starts[best.start].run.mixture, plan.owners)
-        records = [_record(attempt) for attempt in starts]
-        if best.run.failure:
+            attempts = [_heaviest_first(a, data) if a is winner or a.degeneracy else a for a in attempts]
+        records = [_record(attempt, search, attempt.start in finished) for attempt in attempts]
+        if winner is None or winner.run.failure:
             return cls(tuple(records), None)
-        mixture, unit = starts[best.start].run.mixture, likelihood_unit(data)
-        constant, per_parameter = SETTINGS.most_scatter
-        # Runs of a fixed length end at no maximum, so their differences say nothing.
-        most_scatter = (constant + per_parameter * mixture.n_parameters) * unit if plan.convergence else 0.0
-        certainty = search.tally.certainty(unit, most_scatter)
-        records[best.start] = attrs.evolve(records[best.start], best=True, stray_rows=search.stray_rows, **certainty)
+
+        mixture, best = attempts[winner.start].run.mixture, records[winner.start]
+        degeneracy = best.degeneracy or (None if plan.adapts else _copies(mixture, plan.owners))
+        certainty = _certainty(search, finish, mixture)
+        records[winner.start] = attrs.evolve(
+            best, best=True, degeneracy=degeneracy, stray_rows=finish.stray_rows, **certainty
+        )
         return cls(tuple(records), mixture, search.behind is None)
+
+
+def _certainty(search: Search, finish: Finish, mixture: Mixture) -> dict[str, Any]:
+    """Count the tries that reached the best maximum. Unless it was easy to find, the gap to the next is the scatter."""
+    assert finish.winner is not None
+    unit, n_tried = likelihood_unit(search.data), len(search.starts) + search.n_moves
+    of_starts = [*search.start_scores, *[finish.winner.score] * finish.n_alike]
+    scores = [*of_starts, *search.move_scores] or [finish.winner.score] * finish.winner.is_sound
+    best = max(scores, default=0.0)
+    lower = [score for score in scores if score <= best - unit]
+    n_found = len(scores) - len(lower)
+    found_by_starts = sum(score > best - unit for score in of_starts) > 1
+    is_easy = found_by_starts or n_found >= max(SETTINGS.places, SETTINGS.easy_share * n_tried)
+    # Runs of a fixed length end at no maximum, and a much lower maximum is another kind of solution and no near miss.
+    has_scatter = lower and not is_easy and search.plan.convergence
+    scatter = min(best - max(lower), by_chance(mixture, search.data) + unit) if has_scatter else 0.0
+    return {"n_found": n_found, "n_tried": n_tried, "scatter": scatter}
 
 
 def _copies(mixture: Mixture, owners: Labels | None) -> str | None:
@@ -70,12 +91,22 @@ def _have_one_density(first: Component[Any], second: Component[Any]) -> bool:
     return False
 
 
-def _record(attempt: Attempt) -> Restart:
+def _record(attempt: Attempt, search: Search, is_finished: bool) -> Restart:
     run = attempt.run
     if run.failure:
         return Restart(attempt.start, attempt.initializer, failure=run.failure)
-    verdicts = {name: getattr(attempt, name) for name in ("degeneracy", "screened", "dropped", "n_moves", "log_prior")}
-    return Restart(attempt.start, attempt.initializer, np.array(run.trace[1:]), run.converged, **verdicts)
+    is_left = not (is_finished or search.screens or run.ended) and search.plan.search is not None
+    return Restart(
+        attempt.start,
+        attempt.initializer,
+        np.array(run.trace[1:]),
+        run.converged,
+        attempt.degeneracy,
+        screened=search.screens and not is_finished,
+        dropped=attempt.dropped or is_left,
+        n_moves=attempt.n_moves,
+        log_prior=attempt.log_prior,
+    )
 
 
 def _heaviest_first(attempt: Attempt, data: DataSummary) -> Attempt:
@@ -92,7 +123,8 @@ def _heaviest_first(attempt: Attempt, data: DataSummary) -> Attempt:
     order = sorted(range(len(rounded)), key=key)
     ordered = assemble(mixture.weights[order], [mixture.components[g] for g in order], (), mixture.fixed_weights)
     run = attrs.evolve(attempt.run, mixture=ordered, sizes=attempt.run.sizes[order])
-    return attrs.evolve(attempt, run=run, repaired=tuple(map(order.index, attempt.repaired))).assess(data)
+    reordered = attrs.evolve(attempt, run=run, repaired=tuple(map(order.index, attempt.repaired)))
+    return reordered.assess(data) if attempt.degeneracy else reordered
 
 
 def _position(component: Component[Any]) -> float:

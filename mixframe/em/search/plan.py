@@ -1,6 +1,6 @@
 """The checked arguments of one fit."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -75,12 +75,6 @@ class Plan:
         """Return the plan without what stays in this process: the callback, and labels that the rows carry."""
         init = GivenLabels(None, self.init.n_groups) if isinstance(self.init, GivenLabels) else self.init
         return attrs.evolve(self, init=init, callback=None)
-
-    def report(self, iterations: Iterable[Iteration]) -> None:
-        """Tell the callback, if there is one."""
-        if self.callback:
-            for iteration in iterations:
-                self.callback(iteration)
 
     @property
     def adapts(self) -> bool:

@@ -1,95 +1,141 @@
 """The search: a race of the starts, then rounds of moves from the best solutions. Several fits share the jobs."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import partial
 
+import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.survey.overview import DataSummary, likelihood_unit
+from mixframe.data.survey.overview import DataSummary
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.prior import estimated_clusters
 from mixframe.em.run import Run
-from mixframe.em.search.attempt import Attempt
-from mixframe.em.search.cost import is_costly
-from mixframe.em.search.moves import Parent, move, move_to_densest
+from mixframe.em.search.attempt import Attempt, Stage, discount_leaders
+from mixframe.em.search.ground import Ground, Task, converge, on_all_rows
+from mixframe.em.search.moves import Parent, leading_place, move, move_to_densest
 from mixframe.em.search.plan import Plan
-from mixframe.em.search.pool import Search, contenders, gaps_to_the_lead
-from mixframe.em.search.race import Leaderboard, race
+from mixframe.em.search.pool import Search, shortfalls_of
+from mixframe.em.search.race import Board, race
+from mixframe.em.search.sample import Sample
 from mixframe.em.search.settings import SETTINGS
-from mixframe.em.search.starts import Sample, starts_of
-from mixframe.em.search.workers import Workers
+from mixframe.em.search.workers import Workers, seeing
 from mixframe.protocol.base import footing_of
 
 
-def race_starts(searches: Sequence[Search], penalty: float | None, workers: Workers) -> None:
-    """Race the starts of each fit. `penalty` is as for `contenders`."""
-    crowded = penalty is not None and len(searches) > SETTINGS.crowd
-    for search in searches:
-        for attempt in search.starts:
-            attempt.history = [] if search.plan.callback and not workers.screens else None
+def _is_raced(search: Search) -> bool:
+    """Without a search, starts are raced only if the winner is to be fitted again in any case, and none is dropped."""
+    return bool(search.plan.search or (len(search.starts) > 1 and (search.plan.prior or search.screens)))
+
+
+def run_plain_starts(searches: Sequence[Search], workers: Workers) -> list[Search]:
+    """Run every start to its end, in the fits that have several and no race."""
+    searches, tasks = list(searches), []
+    for k, search in enumerate(searches):
+        if len(search.starts) > 1 and not _is_raced(search):
+            live = [attempt for attempt in search.starts if not attempt.run.failure]
+            batches = [[attempt] for attempt in live] if search.plan.callback else workers.batches(live, search.plan)
+            tasks += [(k, Task(search, partial(_converged_starts, own, search.plan.for_jobs()))) for own in batches]
+    for (k, _), attempts in zip(tasks, on_all_rows([task for _, task in tasks], workers), strict=True):
+        searches[k] = searches[k].with_starts(attempts)
+    return searches
+
+
+def race_starts(searches: Sequence[Search], penalty: float | None, workers: Workers) -> list[Search]:
+    """Take the starts of each fit far enough to rank them. `penalty` is as for `shortfalls_of`."""
+    searches, raced = list(searches), [k for k, search in enumerate(searches) if _is_raced(search)]
+    is_crowded = penalty is not None and len(searches) > SETTINGS.crowd
     for pause in SETTINGS.pauses:
         jobs = []
-        for search in searches:
-            search.drop_the_hopeless()
+        for k in raced:
+            search = searches[k] = _without_losers(searches[k])
             batches = workers.batches(search.racing, search.plan)
             # Starts that share one job see each other's results there, and need no pause.
-            until = pause if crowded or len(batches) > 1 else SETTINGS.pauses[-1]
-            jobs += [(search, partial(race, batch, search.plan.for_jobs(), search.board, until)) for batch in batches]
-        for search, batch in workers.map(jobs, 0.12):
-            for attempt in batch:
-                search.starts[attempt.start] = attempt
-            search.admit([attempt for attempt in batch if not attempt.is_racing(search.plan.max_iter)])
-        if crowded:
-            for search in set(searches) - set(contenders(searches, penalty)):
-                search.end_race()
-    for search in searches:
-        search.plan.report(state for attempt in search.starts for state in attempt.unreported())
+            until = pause if is_crowded or len(batches) > 1 else SETTINGS.pauses[-1]
+            jobs += [(k, partial(race, batch, search.plan.for_jobs(), search.board, until)) for batch in batches]
+        for k, attempts in _results(jobs, searches, workers).items():
+            searches[k] = searches[k].with_starts(attempts)
+        if is_crowded:
+            behind = shortfalls_of(searches, penalty)
+            searches = [_stopped(s, s.racing, Stage.SETTLED) if behind[k] else s for k, s in enumerate(searches)]
+    return searches
 
 
-def make_moves(searches: Sequence[Search], penalty: float | None, workers: Workers, seed: int) -> None:
-    """Go on in rounds while any contender wants more."""
-    while active := [search for search in contenders(searches, penalty) if search.wants_more()]:
-        jobs = []
-        for search in active:
-            plan, parents, tally = search.plan.for_jobs(), search.parents, search.tally
-            numbers = range(tally.n_tried, tally.n_tried + search.moves_per_round)
-            size = workers.batch_size(parents[0].run.mixture, plan)
-            for k in range(0, len(numbers), size):
-                jobs.append((search, partial(_try_moves, parents, numbers[k : k + size], plan, search.board, seed)))
-            tally.n_tried, search.n_rounds = numbers.stop, search.n_rounds + 1
-        best_before = [search.board.best for search in active]
-        # The number of rounds is not known, so each counts for a fifth of the progress that is left.
-        for search, moved in workers.map(jobs, 0.2):
-            search.admit(moved)
-        for search, best in zip(active, best_before, strict=True):
-            gained = search.board.best > best + SETTINGS.real_gain * likelihood_unit(search.data)
-            search.n_idle_rounds = 0 if gained else search.n_idle_rounds + 1
-    for search, gap in zip(searches, gaps_to_the_lead(searches, penalty), strict=True):
-        if search.wants_more():
-            search.behind = gap if math.isfinite(gap) else 0.0
+def _converged_starts(attempts: list[Attempt], plan: Plan, ground: Ground) -> list[Attempt]:
+    converge(attempts, plan, ground)
+    discount_leaders(attempts if plan.convergence else [], ground.problem)
+    return attempts
+
+
+def _without_losers(search: Search) -> Search:
+    """At a pause of the race, judge the starts against those that ran in other jobs."""
+    losers = search.board.losers([attempt for attempt in search.racing if attempt.run.trace and attempt.is_sound])
+    return _stopped(search, [attempt for attempt in search.racing if attempt in losers], Stage.DROPPED)
+
+
+def _stopped(search: Search, attempts: Sequence[Attempt], stage: Stage) -> Search:
+    return search.with_starts([attrs.evolve(attempt, stage=stage) for attempt in attempts]) if attempts else search
+
+
+def _results(
+    jobs: Sequence[tuple[int, Callable[[Sample], list[Attempt]]]], searches: Sequence[Search], workers: Workers
+) -> dict[int, list[Attempt]]:
+    """Run jobs that each belong to the search at some position, and join the results of each search."""
+    counts = Counter(k for k, _ in jobs)
+    results: dict[int, list[Attempt]] = {k: [] for k in counts}
+    calls = [partial(seeing, searches[k].fills_gaps, job) for k, job in jobs]
+    for (k, _), attempts in zip(jobs, workers.run(calls), strict=True):
+        searches[k].work.searched(counts[k])
+        results[k] += attempts
+    return results
+
+
+def make_moves(searches: Sequence[Search], penalty: float | None, workers: Workers, seed: int) -> list[Search]:
+    """Go on in rounds while any fit that may yet lead wants more."""
+    searches = list(searches)
+    while True:
+        behind = shortfalls_of(searches, penalty)
+        wanting = [k for k, search in enumerate(searches) if search.wants_more()]
+        counts = {k: searches[k].moves_per_round for k in wanting if not behind[k]}
+        if not counts:
+            break
+        jobs = [(k, job) for k, count in counts.items() for job in _round(searches[k], count, workers, seed)]
+        for k, moves in _results(jobs, searches, workers).items():
+            searches[k] = searches[k].with_round(moves, counts[k])
+    for k in wanting:
+        searches[k] = attrs.evolve(searches[k], behind=behind[k] if math.isfinite(behind[k]) else 0.0)
+    return searches
+
+
+def _round(search: Search, count: int, workers: Workers, seed: int) -> list[Callable[[Sample], list[Attempt]]]:
+    plan, parents, numbers = search.plan.for_jobs(), search.parents, range(search.n_moves, search.n_moves + count)
+    size = workers.batch_size(parents[0].run.mixture, plan)
+    return [
+        partial(_try_moves, parents, numbers[k : k + size], plan, search.board, search.is_costly, seed)
+        for k in range(0, count, size)
+    ]
 
 
 def _try_moves(
-    pool: list[Attempt], numbers: range, plan: Plan, board: Leaderboard, seed: int, sample: Sample
+    pool: list[Attempt], numbers: range, plan: Plan, board: Board, is_costly: bool, seed: int, sample: Sample
 ) -> list[Attempt]:
-    """Make the moves with these numbers, race them, and return those that end sound. Each number is a seed."""
+    """Make the moves with these numbers, race them, and return those that end sound."""
     parents = [Parent(attempt.run.mixture, plan, sample) for attempt in pool]
     least_sizes = [_least_sizes(attempt, sample.data) for attempt in pool]
-    chance = SETTINGS.best_parent_chance_if_costly if is_costly(plan, sample.data) else SETTINGS.best_parent_chance
-    first_number = len(starts_of(plan))
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, numbers.start)))
     origins: dict[Attempt, Attempt] = {}
     for number in numbers:
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, number)))
-        k = min(rng.geometric(chance), len(pool)) - 1
+        k = 0 if is_costly else leading_place(len(pool), rng)
         try:
             with blamed_on_start:
-                mixture = move_to_densest(parents[k]) if number == first_number else None
-                mixture = mixture or move(parents[k], parents[:k] + parents[k + 1 :], rng)
+                mixture = None if number else move_to_densest(parents[k])
+                mixture = mixture or move(parents[k], parents[:k] + parents[k + 1 :], is_costly, rng)
         except StartError:
             continue
-        origins[Attempt(Run(mixture), least_sizes=least_sizes[k])] = pool[k]
+        origins[Attempt(Run(mixture, needs_tie=True), least_sizes=least_sizes[k])] = pool[k]
+
     raced = race(list(origins), plan, board, SETTINGS.pauses[-1], sample)
     sound = [attempt for attempt in raced if attempt.is_sound and not _rests_on_few_drawn_rows(attempt, plan, sample)]
     for attempt in sound:
@@ -99,12 +145,12 @@ def _try_moves(
 
 def _rests_on_few_drawn_rows(attempt: Attempt, plan: Plan, sample: Sample) -> bool:
     """A row of a subsample stands for many, so one or two of them can make a spike that seems to have ample rows."""
+    if not np.ndim(sample.boost):
+        return False
     mixture, row_weight = attempt.run.mixture, sample.data.row_weight
     clusters = {g: mixture.components[g] for g in estimated_clusters(mixture)}
     heaviest = np.max(sample.boost) * row_weight
-    if not np.ndim(sample.boost) or all(
-        attempt.run.sizes[g] >= footing_of(c).ample_rows * heaviest for g, c in clusters.items()
-    ):
+    if all(attempt.run.sizes[g] >= footing_of(c).ample_rows * heaviest for g, c in clusters.items()):
         return False
     n_drawn = Parent(mixture, plan, sample).groups @ (1 / (sample.boost * row_weight))
     return any(component.degeneracy(n_drawn[g]) for g, component in clusters.items())

@@ -1,7 +1,6 @@
 """Starts: each splits gathered rows into groups, and puts a first component on each group."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Protocol
 
 import attrs
@@ -10,64 +9,24 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import pairwise_distances_argmin
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.data.rows.block import Block
-from mixframe.data.survey.far_values import inner_range
-from mixframe.data.survey.overview import DataSummary, filled_in
-from mixframe.em.e_pass import HeldRows, Problem
-from mixframe.em.m_step import keeping_proportions, tied
+from mixframe.data.survey.overview import DataSummary
+from mixframe.em.m_step import keeping_proportions
 from mixframe.em.search.initializers import (
     Initializer,
     describe,
     from_memberships,
     memberships,
-    row_keys,
-    standardized,
 )
 from mixframe.em.search.plan import GivenLabels, Plan
+from mixframe.em.search.sample import Sample
 from mixframe.em.search.settings import SETTINGS
 from mixframe.family import Family
 from mixframe.mixture.finite import Mixture, assemble, scorer_of
 from mixframe.protocol.base import readapted
+from mixframe.protocol.recipe import started
 
-
-@attrs.frozen(eq=False, slots=False)
-class Sample:
-    """The rows that starts are made from. `boost` is how many rows of the data each stands for."""
-
-    block: Block
-    boost: Array | float
-    data: DataSummary
-
-    @cached_property
-    def X(self) -> Array:
-        """The rows, with any gaps filled in."""
-        return filled_in(self.data, self.block.X)
-
-    @cached_property
-    def weights(self) -> Array:
-        return self.block.dense_weights * self.boost
-
-    @cached_property
-    def points(self) -> Array:
-        """The rows, standardised."""
-        return standardized(self.X, self.data)
-
-    @cached_property
-    def order(self) -> Labels:
-        """An order of the rows that depends on their values alone."""
-        return np.argsort(row_keys(self.points), kind="stable")
-
-    @cached_property
-    def without_far_values(self) -> DataSummary:
-        """The data's summary, with a range that a few far values do not stretch."""
-        lower, upper = inner_range(self.X, self.weights)
-        return attrs.evolve(
-            self.data, lower=np.maximum(lower, self.data.lower), upper=np.minimum(upper, self.data.upper)
-        )
-
-    def problem(self, owners: Labels | None) -> Problem:
-        block = attrs.evolve(self.block, weights=self.weights) if np.ndim(self.boost) else self.block
-        return Problem(HeldRows(block), self.data, owners)
+_MOST_DISCARDS = 20
+"""How often a start is made again without outliers that got a group to themselves, since each frees one group."""
 
 
 class Start(Protocol):
@@ -93,10 +52,10 @@ class Proposed:
         return describe(self.initializer)
 
     def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array:
-        X, data = sample.X, sample.data
+        X, data = sample.filled.X, sample.data
         weights = sample.block.dense_weights if self.magnify else sample.weights
         kept = np.arange(len(X))
-        for _ in range(SETTINGS.most_discards):
+        for _ in range(_MOST_DISCARDS):
             groups, rows = np.zeros((n_components, len(X))), X[kept]
             groups[:, kept] = memberships(
                 self.initializer(rows, weights[kept], n_components, data, rng), rows, n_components
@@ -117,7 +76,7 @@ class Labelled:
         return "labels"
 
     def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array:
-        return memberships(sample.block.classes, sample.X, n_components)
+        return memberships(sample.block.classes, sample.filled.X, n_components)
 
 
 @attrs.frozen(eq=False)
@@ -131,7 +90,7 @@ class Predicted:
         return "mixture"
 
     def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array:
-        return memberships(self.mixture, sample.X, n_components) + self.least
+        return memberships(self.mixture, sample.filled.X, n_components) + self.least
 
 
 @attrs.frozen(eq=False)
@@ -204,18 +163,18 @@ def continuation(plan: Plan, data: DataSummary) -> Mixture:
         else:
             components.append(family)
             known.append(g)
-    return with_proportions(plan, tied(plan.init.weights, components, tuple(known)))
+    return with_proportions(plan, assemble(plan.init.weights, components, tuple(known)))
 
 
 def first_mixture(plan: Plan, index: int, groups: Array, order: Labels, sample: Sample) -> Mixture:
     """Put the plan's families on the groups of a start. If it matters which gets which, `order` deals them out."""
     if plan.has_free_order and not plan.is_exchangeable:
         groups = _matched_to_components(plan, groups[order], sample)
-    mixture = from_memberships(plan.families, sample.X, sample.weights, groups, sample.data, plan.by_column)
+    mixture = from_memberships(plan.families, sample.filled, groups, sample.data, plan.by_column)
     if plan.background is not None:
         # The starts take turns with the background's range, and the likelihood then chooses.
         data = sample.data if index % 2 else sample.without_far_values
-        background = plan.background.initialize(sample.X, sample.weights, data)
+        background = started(plan.background, sample.filled, sample.weights, data)
         weights = np.append(mixture.weights * (1 - SETTINGS.noise_weight), SETTINGS.noise_weight)
         mixture = assemble(weights, (*mixture.components, background), mixture.known)
     return with_proportions(plan, mixture)
@@ -229,7 +188,7 @@ def _matched_to_components(plan: Plan, groups: Array, sample: Sample) -> Array:
         shares = groups * sample.weights / np.maximum(groups @ sample.weights, 1e-300)[:, None]
         known: Sequence = [plan.families[g] for g in plan.known]
         log_densities = np.array(
-            [scorer_of(Mixture([1], [component])).log_density(Block.of(sample.X)) for component in known]
+            [scorer_of(Mixture([1], [component])).log_density(sample.filled) for component in known]
         )
         chosen = linear_sum_assignment(np.nan_to_num(log_densities, neginf=-1e100) @ shares.T, maximize=True)[1]
         order[list(plan.known)], order[free] = chosen, np.setdiff1d(order, chosen)

@@ -1,39 +1,27 @@
 """Jobs on the rows that starts are tried on: all rows, or a subsample of large data."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 
-from mixframe.basics.aliases import Array
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.data.survey.findings import Survey
 from mixframe.data.survey.overview import DataSummary
-from mixframe.data.survey.subsample import LARGE, Sampler
+from mixframe.data.survey.subsample import LARGE, SUBSAMPLE_ROWS, Sampler
 from mixframe.em.search.attempt import Attempt
-from mixframe.em.search.cost import Work
 from mixframe.em.search.plan import Plan
+from mixframe.em.search.sample import Sample
 from mixframe.em.search.settings import SETTINGS
-from mixframe.em.search.starts import Sample
 from mixframe.gaps.observed import n_nodes
 from mixframe.mixture.batch import Batch
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.stack import Looped
 
-
-class _Owner(Protocol):
-    work: Work
-
-
-K = TypeVar("K", bound=_Owner)
 T = TypeVar("T")
-
-Progress = Callable[[float], object]
-"""Is told of work done, in fractions of one fit."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -66,43 +54,34 @@ class Workers:
     """Runs jobs on a `Sample`, through joblib or Dask."""
 
     _gathering: _Gathering
-    progress: Progress
-    is_brief: bool
-    """Whether the jobs are not worth starting processes for."""
-    fills_gaps: bool = False
+    n_plans: int
 
     @classmethod
-    def of(cls, plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int, progress: Progress) -> "Workers":
-        gathering = _Gathering(rows, survey, max((len(plan.families) for plan in plans), default=1), seed)
-        return cls(gathering, progress, is_brief=survey.n_rows > LARGE and len(plans) == 1)
+    def of(cls, plans: Sequence[Plan], rows: Rows, survey: Survey, seed: int) -> "Workers":
+        return cls(_Gathering(rows, survey, max((len(plan.families) for plan in plans), default=1), seed), len(plans))
 
-    def filling_gaps(self) -> "Workers":
-        """Return workers whose jobs see the rows with their gaps filled in."""
-        return attrs.evolve(self, fills_gaps=True)
+    @property
+    def rows(self) -> Rows:
+        return self._gathering.rows
 
     @property
     def data(self) -> DataSummary:
         return self._gathering.survey.data
 
     @property
-    def screens(self) -> bool:
-        """Whether the jobs' rows only stand in for the data, so that a run must be finished on those."""
-        return self._gathering.survey.n_rows > LARGE or self.fills_gaps
+    def rows_for_each(self) -> float:
+        """How many rows of the data each of the jobs' rows stands for."""
+        n_rows = self._gathering.survey.n_rows
+        return n_rows / SUBSAMPLE_ROWS if n_rows > LARGE else 1.0
 
     def run(self, jobs: Sequence[Callable[[Sample], T]]) -> Iterable[T]:
         """Run the jobs, and return their results in order."""
         if not jobs:
             return ()
         source = self._gathering
-        calls = [partial(_on_sample, job, source.sampler, self.data, self.fills_gaps) for job in jobs]
-        return source.rows.run(calls, source.block, self.is_brief)
-
-    def map(self, jobs: Sequence[tuple[K, Callable[[Sample], T]]], fraction: float) -> Iterator[tuple[K, T]]:
-        """Run jobs for some searches, and yield each result with its search. They do a fraction of the work left."""
-        shares = {owner: owner.work.take(fraction) / count for owner, count in Counter(o for o, _ in jobs).items()}
-        for (owner, _), result in zip(jobs, self.run([job for _, job in jobs]), strict=True):
-            self.progress(shares[owner])
-            yield owner, result
+        calls = [partial(_on_sample, job, source.sampler, self.data) for job in jobs]
+        # One fit's jobs on a subsample are not worth starting processes for.
+        return source.rows.run(calls, source.block, brief=self.rows_for_each > 1 and self.n_plans == 1)
 
     def batch_size(self, mixture: Mixture, plan: Plan) -> int:
         """Return how many such mixtures are worth stacking. It must not depend on the number of cores."""
@@ -111,36 +90,30 @@ class Workers:
         # A pass holds about four arrays with a value for each row and component, or one for each column.
         width = 4 if plan.by_column else max(mixture.n_features, 4)
         values = self._gathering.n_rows * len(mixture.components) * width
-        return min(max(SETTINGS.batch_values // values, 1), SETTINGS.largest_batch)
+        return min(max(SETTINGS.batch_values // values, 1), SETTINGS.moves_per_round[1])
 
     def batches(self, attempts: Sequence[Attempt], plan: Plan) -> list[list[Attempt]]:
-        """Split the attempts of one plan that have not ended into even batches, each a job."""
-        live = [attempt for attempt in attempts if not attempt.run.ended]
-        count = -(-len(live) // self.batch_size(live[0].run.mixture, plan)) if live else 0
-        return [live[k::count] for k in range(count)]
+        """Split some attempts of one plan into even batches, each a job."""
+        count = -(-len(attempts) // self.batch_size(attempts[0].run.mixture, plan)) if attempts else 0
+        return [list(attempts[k::count]) for k in range(count)]
 
     @cached_property
-    def _gap_shares(self) -> Array:
-        """The share of the rows that have 0, 1, 2… gaps."""
+    def _gap_shares(self) -> dict[int, float]:
+        """The share of the rows that have each number of gaps."""
         (weights,) = self.run([_weight_by_gaps])
-        return weights / weights.sum()
+        return {k: weight / weights.sum() for k, weight in enumerate(weights.tolist()) if weight}
 
     def cost_of_gaps(self, attempts: Sequence[Attempt]) -> float:
         """Return about how many times as dear a pass is for integrating the gaps out."""
         mixture = next((attempt.run.mixture for attempt in attempts if not attempt.run.failure), None)
         if mixture is None:
             return 1.0
-        return sum(
-            share * (n_nodes(mixture.components, k) if k else 1)
-            for k, share in enumerate(self._gap_shares.tolist())
-            if share
-        )
+        return sum(share * (n_nodes(mixture.components, k) if k else 1) for k, share in self._gap_shares.items())
 
-    @property
-    def rows_for_each(self) -> float:
-        """How many rows of the data each of the jobs' rows stands for."""
-        n_rows = self._gathering.survey.n_rows
-        return n_rows / SETTINGS.subsample_rows if n_rows > LARGE else 1.0
+
+def seeing(fills_gaps: bool, job: Callable[[Sample], T], sample: Sample) -> T:
+    """Run a job on a sample, with its gaps filled in or as it is."""
+    return job(sample.without_gaps if fills_gaps else sample)
 
 
 def _everything(block: Block) -> Block:
@@ -151,9 +124,10 @@ def _weight_by_gaps(sample: Sample) -> np.ndarray:
     return np.bincount(np.isnan(sample.block.X).sum(axis=1), sample.weights)
 
 
-def _on_sample(job: Callable[[Sample], T], sampler: Sampler | None, data: DataSummary, fills: bool, block: Block) -> T:
+def _on_sample(job: Callable[[Sample], T], sampler: Sampler | None, data: DataSummary, block: Block) -> T:
+    def sample_of(_: Block) -> Sample:
+        # A copy, since a block that held a sample of itself would be freed only by the garbage collector.
+        return Sample(attrs.evolve(block), 1 / sampler.chances(block) if sampler else 1.0, data)
+
     with np.errstate(all="ignore"):
-        sample = Sample(block, 1 / sampler.chances(block) if sampler else 1.0, data)
-        if fills:
-            sample = attrs.evolve(sample, block=attrs.evolve(block, X=np.asfortranarray(sample.X)))
-        return job(sample)
+        return job(block.view("sample", sample_of))

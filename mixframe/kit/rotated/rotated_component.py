@@ -270,10 +270,6 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
         }
         return replace(self, rotation=frame, **own)
 
-    @classmethod
-    def tie(cls, components: Sequence[Self], weights: Array) -> list[Self]:
-        return super().tie(components, weights) if components[0]._axes_option == "shared" else list(components)
-
     def _tie(self, weights: Array) -> Self:
         if self._axes_option != "shared":
             return self
