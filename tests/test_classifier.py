@@ -22,6 +22,7 @@ def test_supervised_gaussians_are_quadratic_discriminant_analysis():
     assert model.log_likelihood_ == pytest.approx(np.choose(y, joint).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("family", ["sal", "mssal"])
 def test_unlabelled_rows_help_when_five_percent_are_labelled(family):

@@ -14,6 +14,7 @@ from tests.cases import ari, banknotes, blobs, brief, two_of
 BRIEF = {"n_init": 2, "max_iter": 15, "convergence": None, "random_state": 0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "sal", "mssal"])
 def test_picks_the_family_and_size_that_made_the_data(family):
     first = mf.compare(two_of(family).sample(1500, 0), n_components=range(1, 4), n_init=3, random_state=0).candidates[0]
@@ -28,6 +29,7 @@ def test_crabs():
     assert ari(mf.datasets.load_crabs().target, best.labels_) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "seed"), [("mssal", 0), ("mssal", 1), ("mssal", 2), ("sal", 0)])
 def test_banknotes(family, seed):
     X, truth = banknotes()
@@ -39,6 +41,7 @@ def test_banknotes(family, seed):
     assert min(wrong, 200 - wrong) <= {"mssal": 4, "sal": 2}[family]
 
 
+@pytest.mark.slow
 def test_each_cell_is_the_fit_that_the_estimator_gives():
     X = banknotes()[0]
     result = mf.compare(X, ["Gaussian", mf.MSSAL, "gaussian"], [1, 2], n_jobs=2, **BRIEF)

@@ -101,18 +101,21 @@ def test_the_demo_is_the_snippet_of_the_readme():
     assert code in (ROOT / "examples" / "demo.py").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_paper_in_quick_mode(tmp_path):
     run("-m", "examples.paper", "--quick", tmp_path, folder=ROOT)
     assert "G = 2 of 2 |" in (tmp_path / "paper.md").read_text("utf-8")
     assert {p.name for p in (tmp_path / "images").iterdir()} == {p.name for p in (ROOT / "docs" / "images").iterdir()}
 
 
+@pytest.mark.slow
 def test_heavy_libraries_load_on_first_use(tmp_path):
     heavy = {"pandas", "matplotlib", "dask", "scipy.stats"}
     code = f"import sys, mixframe as mf; print({heavy} & set(sys.modules)); mf.plotting.pairs"
     assert run("-c", code, folder=tmp_path).stdout == "set()\n"
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_the_demo_outside_the_checkout_as_the_readme_shows(tmp_path):
     run("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, folder=ROOT)
     (wheel,) = tmp_path.glob("*-py3-none-any.whl")

@@ -134,6 +134,7 @@ def test_prediction_needs_a_fit_with_as_many_columns():
         brief().fit(blobs()[0]).predict([[1, 2, 3]])
 
 
+@pytest.mark.slow
 @each_family
 @given(seed=st.integers(0, 2**32), from_labels=st.booleans())
 def test_weights_equal_repeated_and_dropped_rows(family, seed, from_labels):

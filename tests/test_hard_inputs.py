@@ -61,6 +61,7 @@ def test_long_parallel_clusters(family, seed):
     assert ari(labels, mf.MixtureModel(family, 2, random_state=seed).fit_predict(X)) == 1
 
 
+@pytest.mark.slow
 @each_family
 @pytest.mark.parametrize("seed", range(3))
 def test_overlapping_clusters_are_not_stopped_early(family, seed):

@@ -34,6 +34,7 @@ def enclosed(path, points):
     return np.mean(sum(Path(loop).contains_points(points) for loop in path.to_polygons()) % 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("distribution", "columns"),
     [

@@ -70,6 +70,7 @@ def test_ratings_with_a_ceiling(seed):
     assert "sits on x0 = 5; x1 = 5" in model.summary()
 
 
+@pytest.mark.slow
 @each_seed
 @lenient
 @pytest.mark.parametrize("size", [1, 2])

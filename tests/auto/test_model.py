@@ -90,6 +90,7 @@ def test_the_fixture_opens_whole():
     assert "customer_id   left out" in loaded.summary()
 
 
+@pytest.mark.slow
 def test_labels_do_not_depend_on_units():
     geyser = mf.datasets.load_faithful().to_frame().assign(flow=np.exp(RNG.normal(size=272)))
     families = [mf.Family("gaussian", structure="VII"), "mssal"]
@@ -98,6 +99,7 @@ def test_labels_do_not_depend_on_units():
     assert_array_equal(first.labels_, second.labels_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["normal", "table"])
 def test_noise_is_one_cluster(kind):
     rng = np.random.default_rng(1)

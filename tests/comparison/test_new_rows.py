@@ -56,6 +56,7 @@ def test_a_clear_lead_is_not_called_close():
     assert (result.candidates[0].family, result.notes) == ("mssal", ())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mixframe.FitWarning")
 def test_the_note_on_the_prior_foretells_what_a_comparison_with_it_does():
     said, overturned = [], []

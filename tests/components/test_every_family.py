@@ -56,6 +56,7 @@ def test_recovers_known_parameters(family):
                 assert_allclose(getattr(fitted, field.name), getattr(known, field.name), rtol=0.1, atol=0.07)
 
 
+@pytest.mark.slow
 @each_family
 @pytest.mark.parametrize("p", [1, 200])
 def test_fits_one_and_two_hundred_columns(family, p):
@@ -66,6 +67,7 @@ def test_fits_one_and_two_hundred_columns(family, p):
     assert np.isfinite(model.score_samples(model.sample(5)[0])).all()
 
 
+@pytest.mark.slow
 @each_family
 @given(seed=st.integers(0, 2**32), p=st.integers(1, 4), size=st.integers(1, 3))
 @pytest.mark.filterwarnings("ignore::mixframe.FitWarning")

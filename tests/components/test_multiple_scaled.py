@@ -337,6 +337,7 @@ def test_a_fit_by_columns_is_saved_whole(family, tmp_path):
     assert mf.load(tmp_path / "model.json", families=[MultipleScaledT]).mixture_ == model.mixture_
 
 
+@pytest.mark.slow
 @each_law
 @each_form
 def test_each_form_serves_from_comparison_to_saved_file(kind, axes, tmp_path):

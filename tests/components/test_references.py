@@ -75,6 +75,7 @@ def test_mssal_is_its_variance_mean_mixture():
     assert mssal.log_density([x])[0] == pytest.approx(np.log(integral), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["mssal", LATENT], ids=str)
 def test_mssal_solvers_reach_the_maximum_that_an_exhaustive_search_finds(family):
     X = example("mssal").sample(500, 0)
@@ -137,6 +138,7 @@ def test_skew_densities_are_finite_far_into_the_short_tail():
         assert (np.diff(values) < 0).all()
 
 
+@pytest.mark.slow
 def test_smoothing_keeps_the_sal_likelihood_honest():
     truth = mf.SAL(np.zeros(6), np.eye(6) + 0.3, np.linspace(-1, 1, 6))
     samples = [truth.sample(200, seed) for seed in range(30)]

@@ -38,6 +38,7 @@ MIXGHD = np.array(
 )
 
 
+@pytest.mark.slow
 @each_law
 def test_conforms(law):
     mf.testing.check_component(type(law))

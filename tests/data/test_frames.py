@@ -122,6 +122,7 @@ def test_a_series_is_one_column():
         assert open_rows(unnamed).names is None
 
 
+@pytest.mark.slow
 def test_arrow_needs_no_pandas():
     script = """
 import sys

@@ -33,6 +33,7 @@ def merged():
     return dd.from_pandas(left, npartitions=3).merge(dd.from_pandas(right, npartitions=3), on="row", broadcast=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["disk", "tasks", "p2p"])
 def test_every_shuffle_is_recognised_until_it_is_persisted(method):
     options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
@@ -47,6 +48,7 @@ def test_every_shuffle_is_recognised_until_it_is_persisted(method):
     assert_allclose(model.components_[0].mean, np.average(X, axis=0, weights=LOCAL["w"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [scrambled, merged])
 def test_weights_and_classes_stay_with_their_rows(make):
     table = make()

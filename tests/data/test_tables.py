@@ -44,6 +44,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @each_family
 def test_every_form_of_the_same_numbers_gives_the_same_fit(family):
     expected = brief(family, max_iter=3).fit(X)

@@ -73,6 +73,7 @@ def test_mssal_converges_on_rounded_columns_of_unequal_spread():
     assert mf.MixtureModel("mssal", init=X[:, 0] > 3).fit(X).converged_
 
 
+@pytest.mark.slow
 def test_the_callback_sees_every_iteration_of_every_start():
     X, seen = blobs(gap=2)[0], []
     model = brief("mssal", callback=seen.append, n_jobs=2).fit(X)

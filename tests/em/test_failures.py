@@ -90,6 +90,7 @@ class Weibull(mf.kit.DensityComponent):
             return np.where(z > 0, np.log(self.shape / self.scale * z ** (self.shape - 1)) - z**self.shape, -np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_step_that_leaves_the_support_is_shortened(seed):
     rng = np.random.default_rng(seed)

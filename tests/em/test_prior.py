@@ -107,6 +107,7 @@ def test_it_spares_known_components_and_noise():
     assert mf.MixtureModel([known], prior="auto").fit(X[1:]).components_ == (known,)
 
 
+@pytest.mark.slow
 def test_a_diagonal_fit_needs_no_matrix():
     X, labels = blobs(20, 40_000, gap=1)
     family = mf.Family("gaussian", structure="VVI")

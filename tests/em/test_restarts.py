@@ -55,6 +55,7 @@ def test_n_jobs_sends_runs_to_other_processes_and_blocks_to_other_threads():
     assert threads and threading.get_ident() not in threads
 
 
+@pytest.mark.slow
 def test_workers_run_blas_on_one_thread():
     def report(*_):
         raise RuntimeError({pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"})
@@ -142,6 +143,7 @@ def test_labels_fix_the_order_and_otherwise_the_heaviest_is_first():
         assert_allclose(brief(n_init=1, random_state=seed).fit(X).weights_, [0.6, 0.4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "sal", "mssal"])
 def test_screening_keeps_a_cluster_of_one_row_in_five_thousand(family):
     parts = [example(family), example(family, (25, 0)), example(family, (10, 45))]

@@ -27,6 +27,7 @@ def grid_of_clusters(side, n):
     return np.c_[labels // side, labels % side] * 9 + np.random.default_rng(0).standard_normal((n, 2)), labels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "size"), [("gaussian", 5), ("mssal", 3)])
 def test_moves_beat_plain_restarts_and_more_effort_tries_more(family, size):
     def fits(search):
@@ -65,6 +66,7 @@ def test_auto_leaves_a_named_start_or_a_fixed_length_alone(options):
     assert asked._best.n_tried > plain._best.n_tried
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", Spherical])
 def test_the_result_is_the_same_for_any_n_jobs(family):
     one, two = (mf.compare(WINE, family, [2, 3], n_init=3, n_jobs=n_jobs, random_state=0) for n_jobs in (1, 2))

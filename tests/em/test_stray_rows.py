@@ -34,6 +34,7 @@ def test_far_rows_get_a_repaired_component_and_are_named(family):
     assert np.median(model.score_samples(five_far_rows(1)[300:])) > -25
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("family", ["t", "sal", "mssal", "skew-normal", mf.Columns("gaussian")], ids=str)
 def test_far_rows_spoil_no_family(family):

@@ -33,6 +33,7 @@ def check_against_grid(mixture, tolerance):
             assert stats.kstest(ranks, "uniform").pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("diagonal", [False, True], ids=["full", "diagonal"])
 @pytest.mark.parametrize("name", [*SCALE_FAMILIES, "mssal", "multiple-scaled-t"])
 def test_means_and_draws_follow_the_conditional_law(name, diagonal):

@@ -29,6 +29,7 @@ def fitted(family, X):
     return mf.MixtureModel(family, n_init=1, random_state=0).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "name", "held", "free"),
     [

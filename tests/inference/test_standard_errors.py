@@ -21,6 +21,7 @@ class Restless(mf.Gaussian):
         return mf.Gaussian.adapt(type(self)(9 - self.mean, self.covariance), data)
 
 
+@pytest.mark.slow
 def test_errors_on_old_faithful_are_those_of_mclust():
     assert_allclose(calibration.faithful_errors(400), calibration.MCLUST_ERRORS, rtol=0.15)
 

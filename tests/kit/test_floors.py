@@ -68,6 +68,7 @@ def test_a_scale_on_the_floor_does_not_hold_up_the_other_columns():
     assert footing_of(fitted).contacts() == [Contact((1,), pytest.approx(7))]
 
 
+@pytest.mark.slow
 def test_a_fit_to_a_heap_of_zeros_is_sound_and_equals_the_built_in_one():
     labels = (np.arange(200) % 4 == 0).astype(int)
     X = np.random.default_rng(0).normal([8, 3], [2, 4], (200, 2)).round()

@@ -36,6 +36,7 @@ class VarianceGamma(kit.VarianceMeanMixture):
 EXAMPLES = [SkewLogistic, NormalInverseGaussian, Spherical, SharedVariance, StackedSpherical]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [*EXAMPLES, Normal, TurnedT, VarianceGamma, Rain])
 def test_conforms(family):
     mf.testing.check_component(family)

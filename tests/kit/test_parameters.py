@@ -119,6 +119,7 @@ class SkewNormal(kit.DensityComponent):
         return (special.log_ndtr(self.slant * z) - z**2 / 2 - np.log(self.scale * np.sqrt(np.pi / 2))).sum(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-3, 1e4])
 def test_a_start_at_zero_skew_finds_the_side_of_each_column(unit):
     X = stats.skewnorm.rvs([4, -4, 2], size=(400, 3), random_state=0) * unit
