@@ -16,6 +16,7 @@ from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.negative_binomial import NegativeBinomial
 from mixframe.components.nig import NormalInverseGaussian
 from mixframe.components.noise import Noise
+from mixframe.components.ordinal import Ordinal
 from mixframe.components.poisson import Poisson
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
@@ -31,7 +32,7 @@ from mixframe.em.search.plan import Evolution
 from mixframe.family import Family
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
-from mixframe.table_families import Columns, Transformed
+from mixframe.table_families import Columns, Heaped, Transformed
 
 if TYPE_CHECKING:
     from mixframe import plotting, testing
@@ -70,6 +71,7 @@ __all__ = [
     "GainThreshold",
     "Gaussian",
     "GeneralizedHyperbolic",
+    "Heaped",
     "Initializer",
     "Iteration",
     "KMeans",
@@ -83,6 +85,7 @@ __all__ = [
     "NegativeBinomial",
     "Noise",
     "NormalInverseGaussian",
+    "Ordinal",
     "Poisson",
     "Prior",
     "RandomPartition",

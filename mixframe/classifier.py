@@ -122,7 +122,9 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
             raise ValueError("A classifier's init must be an initialiser or a Mixture without noise, not labels.")
         rows = attrs.evolve(attach([plan], rows), classes=codes)
         marks = _mark_notes(classes) if self.unlabeled is None else []
-        outcome, found = self._run(plan, rows, more_notes=lambda *fit: marks + _small_class_notes(plan, classes, *fit))
+        _, outcome, found = fitted = self._run(plan, rows)
+        notes, stop = fitted.notes()
+        warn_once([*notes, *marks, *_small_class_notes(plan, classes, outcome, found)], stop, stacklevel=2)
         assert outcome.mixture is not None
         self._evidence = Evidence.of(outcome.mixture, rows, owners)
         self._store(outcome, found, rows)
@@ -203,7 +205,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         """Return a pandas frame with a row for each class, as `MixtureModel.profiles` does for clusters."""
         check_is_fitted(self)
         total_weight = self._evidence.total_weight if self._evidence else np.nan
-        return profile_frame(self.mixture_, self.component_classes_, self._names, total_weight, self.classes_.tolist())
+        return profile_frame(self.mixture_, self.component_classes_, self._titles, total_weight, self.classes_.tolist())
 
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""

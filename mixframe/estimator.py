@@ -15,6 +15,7 @@ from mixframe.data.tables.detaching import detach_all, detach_if_few, is_in_tran
 from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.em.history import Iteration
 from mixframe.em.search.outcome import Outcome
+from mixframe.em.search.plan import Plan
 from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.mixture.finite import scorer_of
@@ -121,17 +122,29 @@ class MixtureModel(DensityMixin, MixtureEstimator):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the mixture. `y` is ignored; a weight of 2 counts as the row twice."""
+        plan, rows = self._planned(X, sample_weight)
+        fitted = self._run(plan, rows)
+        warn_once(*fitted.notes(), stacklevel=2)
+        self._adopt(fitted.outcome, fitted.found, rows)
+        return self
+
+    def _planned(self, X: Any, sample_weight: Any) -> tuple[Plan, Rows]:
         rows, init = open_with_start([self.family], X, self.init, self.prior, sample_weight, self.n_jobs)
         plan = plan_of(self, self.n_components, rows, init=init)
-        rows = attach([plan], rows)
-        self._adopt(*self._run(plan, rows), rows)
-        return self
+        return plan, attach([plan], rows)
+
+    def _fit_and_tell(self, X: Any, sample_weight: Any) -> tuple[list[str], str | None]:
+        """Fit, and leave the warning to the caller."""
+        plan, rows = self._planned(X, sample_weight)
+        fitted = self._run(plan, rows)
+        self._adopt(fitted.outcome, fitted.found, rows)
+        return fitted.notes()
 
     def _fit_quietly(self, rows: Rows) -> Self:
         """Fit to opened rows without a warning, for a caller that makes many fits and judges them itself."""
         plan = plan_of(self, self.n_components, rows)
         rows = attach([plan], rows)
-        self._adopt(*self._run(plan, rows, quiet=True), rows)
+        self._adopt(*self._run(plan, rows)[1:], rows)
         return self
 
     def _adopt(self, outcome: Outcome, found: Survey, rows: Rows) -> None:
@@ -212,7 +225,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         Its columns are "size", "weight", and the blocks "mean" and "sd" for numbers and "share" for levels.
         """
         check_is_fitted(self)
-        return profile_frame(self.mixture_, self.mixture_.component_labels, self._names, self._evidence.total_weight)
+        return profile_frame(self.mixture_, self.mixture_.component_labels, self._titles, self._evidence.total_weight)
 
     def summary(self) -> Summary:
         """Describe the fit, as text that a notebook shows as tables."""

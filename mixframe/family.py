@@ -1,7 +1,7 @@
 """A family of components with its options, and the names of the built-in families."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
@@ -19,6 +19,8 @@ from mixframe.components.multiple_scaled_gh import MultipleScaledGH
 from mixframe.components.multiple_scaled_t import MultipleScaledT
 from mixframe.components.negative_binomial import NegativeBinomial
 from mixframe.components.nig import NormalInverseGaussian
+from mixframe.components.one_hot import OneHot
+from mixframe.components.ordinal import Ordinal
 from mixframe.components.poisson import Poisson
 from mixframe.components.sal import SAL
 from mixframe.components.skew_normal import SkewNormal
@@ -30,6 +32,7 @@ from mixframe.kit.density.density_component import DensityComponent
 from mixframe.kit.fixing import Fixable
 from mixframe.kit.independent import Independent
 from mixframe.protocol.base import Component, workload_of
+from mixframe.protocol.recipe import starts_on_blocks
 from mixframe.wrappers.common import Wrapper
 
 BUILT_IN: dict[str, type[Component[Any]]] = {
@@ -44,13 +47,15 @@ BUILT_IN: dict[str, type[Component[Any]]] = {
     "variance-gamma": VarianceGamma,
     "gh": GeneralizedHyperbolic,
     "categorical": Categorical,
+    "ordinal": Ordinal,
+    "one-hot": OneHot,
     "poisson": Poisson,
     "negative-binomial": NegativeBinomial,
     "contaminated": ContaminatedGaussian,
     "multiple-scaled-contaminated": MultipleScaledContaminated,
     "multiple-scaled-gh": MultipleScaledGH,
 }
-CONTINUOUS = tuple(name for name, family in BUILT_IN.items() if not issubclass(family, Independent))
+CONTINUOUS = tuple(name for name, family in BUILT_IN.items() if not issubclass(family, Independent | Wrapper))
 """The names of the families for real numbers."""
 
 
@@ -134,7 +139,7 @@ class Family:
 def map_leaves(family: Family, function: Callable[[Family], Family]) -> Family:
     """Apply a function to a plain family, or to each one inside a wrapper."""
     kind, options = family.component, family.options
-    if not issubclass(kind, Wrapper):
+    if not issubclass(kind, Wrapper) or not kind.families_in(options):
         return function(family)
     inner = [map_leaves(own, function) for _, own in kind.families_in(options)]
     return Family(kind, **kind.with_families(options, inner))
@@ -142,9 +147,8 @@ def map_leaves(family: Family, function: Callable[[Family], Family]) -> Family:
 
 def leaves_of(family: Family) -> list[Family]:
     """Return a plain family, or those inside a wrapper."""
-    if not issubclass(family.component, Wrapper):
-        return [family]
-    return [leaf for _, own in family.component.families_in(family.options) for leaf in leaves_of(own)]
+    inner = family.component.families_in(family.options) if issubclass(family.component, Wrapper) else []
+    return [leaf for _, own in inner for leaf in leaves_of(own)] or [family]
 
 
 def _passing_on(family: Family, options: Mapping[str, Any]) -> Family:
@@ -161,6 +165,18 @@ def needs_no_matrix(families: Iterable[Any]) -> bool:
     return all(workload_of(f.component, f.options).by_column for f in families if isinstance(f, Family))
 
 
+def joint_columns(families: Iterable[Any], columns: Sequence[int]) -> list[int]:
+    """Return the columns that are in a full matrix under any of some bound families."""
+    found: set[int] = set()
+    for family in {id(family): family for family in families if isinstance(family, Family)}.values():
+        if issubclass(family.component, Wrapper):
+            for own, part in family.component.families_in(family.options):
+                found.update(joint_columns([part], [columns[k] for k in own] if own else columns))
+        elif not needs_no_matrix([family]):
+            found.update(columns)
+    return sorted(found)
+
+
 def family_name(component: type) -> str:
     if issubclass(component, Wrapper):
         return component.title
@@ -169,7 +185,7 @@ def family_name(component: type) -> str:
 
 def option_names(component: type[Component[Any]]) -> list[str]:
     """Return the options that a family takes, with "**" if it takes any."""
-    initializer: Any = component.start if issubclass(component, Wrapper) else component.initialize
+    initializer = getattr(component, "start_on_block" if starts_on_blocks(component) else "initialize")
     parameters = list(inspect.signature(initializer).parameters.values())[3:]
     names = ["**" if p.kind is p.VAR_KEYWORD else p.name for p in parameters]
     if names[-1:] == ["**"] and parameters[-1].name == "fixed" and issubclass(component, Fixable):

@@ -1,11 +1,14 @@
-"""Families for whole tables: a product over groups of columns, and a family on transformed columns."""
+"""Families for whole tables: the public faces of the wrappers."""
 
+import math
 from collections.abc import Iterable, Mapping
-from numbers import Integral
+from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 from mixframe.basics.arguments import choice
 from mixframe.family import Family
+from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.product import Product
 from mixframe.wrappers.transformed import TransformedComponent
 
@@ -67,6 +70,42 @@ class Transformed(Family):
         else:
             kinds = choice(transforms, "transform", _KINDS)
         super().__init__(TransformedComponent, base=Family(family), kinds=kinds)
+
+
+class Heaped(Family):
+    """A family beside heaps: values of a column that have shares of their own in each cluster.
+
+    That is a hurdle for amounts, a ceiling or a limit of detection, and zero inflation for counts. The family takes
+    the other values, with its correlations and structure. A fitted component has their law in `base`.
+
+    Parameters
+    ----------
+    family : str, Component subclass or Family
+    values : number, list of numbers, or dict from columns to those
+        In the data's units. Without a dict they apply to every column that holds no categories.
+
+    Examples
+    --------
+    >>> Heaped("mssal", {"debt": 0, "hours": [35, 40]})
+    Heaped(Family('mssal'), {'debt': 0, 'hours': [35, 40]})
+    """
+
+    __slots__ = ()
+
+    def __init__(self, family: Any, values: Any) -> None:
+        heaps: Any
+        if not isinstance(values, Mapping):
+            heaps = ((None, _heap_values(values)),)
+        elif not (heaps := tuple((j, _heap_values(own)) for key, own in values.items() for j in _selectors(key))):
+            raise ValueError("The dict of Heaped is empty; give a value for at least one column.")
+        super().__init__(HeapedComponent, base=Family(family), heaps=heaps)
+
+
+def _heap_values(values: Any) -> tuple[float, ...]:
+    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if not listed or not all(isinstance(v, Real | Decimal) and math.isfinite(v) for v in listed):
+        raise ValueError(f"A heap must be a finite number, or a list of those; got {values!r}.")
+    return tuple(sorted({float(value) + 0.0 for value in listed}))
 
 
 def _selectors(key: Any) -> tuple[Selector, ...]:

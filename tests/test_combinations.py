@@ -39,6 +39,10 @@ def amounts(rng, labels):
     return np.exp(numbers(rng, labels) / 4 + 3)
 
 
+def with_zeros(rng, labels):
+    return amounts(rng, labels).mask(rng.random((N, 3)) < [0.3, 0.2, 0], 0.0)
+
+
 def mixed(rng, labels):
     levels = np.array(["x", "y", "z"])[rng.binomial(2, 0.2 + 0.6 * labels)]
     return amounts(rng, labels).assign(c=counts(rng, labels).c, d=levels)
@@ -65,6 +69,10 @@ FAMILIES = {
     "negative-binomial": ("negative-binomial", counts),
     "categorical": ("categorical", lambda rng, labels: counts(rng, labels) // 6 * 3 - 3),
     "text": ("categorical", lambda rng, labels: mixed(rng, labels).assign(a=labels / 2)[["a", "d"]]),
+    "ordinal": ("ordinal", lambda rng, labels: counts(rng, labels).clip(0, 14) // 3 + 1),
+    "hurdle": (mf.Heaped(mf.Transformed("t", "log"), {(0, 1): 0}), with_zeros),
+    "heaps beside axes": (mf.Heaped("mssal", {0: 0, 1: [0, 1]}), with_zeros),
+    "zero inflation": (mf.Heaped("poisson", 0), lambda rng, labels: counts(rng, labels) * (rng.random((N, 3)) > 0.3)),
     "standardised": (mf.Transformed("mssal", "standard"), numbers),
     "logged": (mf.Transformed("t", {0: "log"}), amounts),
     "columns by type": (mf.Columns(mf.Family("sal", structure="EEE")), mixed),

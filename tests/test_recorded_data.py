@@ -12,7 +12,7 @@ from examples.poisson import Poisson
 from examples.spherical_gaussian import Spherical
 from mixframe.data.rows.local import LocalRows
 from mixframe.data.survey.findings import survey
-from mixframe.em.cells import overcount
+from mixframe.em.cells import cell_widths, overcount
 from mixframe.em.e_pass import Problem
 from tests.cases import ari, blobs, brief
 
@@ -38,8 +38,8 @@ def test_the_cell_likelihood_is_the_probability_of_each_cell(sd):
 def test_a_probability_of_whole_numbers_is_spread_over_its_cell():
     X = np.random.default_rng(0).poisson(20, (100, 1)).astype(float)
     mixture = mf.Mixture([1], [Poisson([20.0])])
-    assert overcount(mixture, problem_of(X)) == 0
-    assert overcount(mixture, problem_of(X, resolution=2)) == pytest.approx(100 * np.log(2))
+    assert overcount(mixture, problem_of(X, resolution=2)) == cell_widths(mixture, problem_of(X)) == 0
+    assert cell_widths(mixture, problem_of(X, resolution=2)) == pytest.approx(100 * np.log(2))
 
 
 @each_seed

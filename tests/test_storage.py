@@ -107,7 +107,7 @@ def test_a_file_saved_again_by_an_editor_loads(encoding, newline, path):
         (lambda text: "", "not a mixframe file"),
         (lambda text: "[1, 2]", "not a mixframe file"),
         (lambda text: '{"weights": [1]}', "not a mixframe file"),
-        (lambda text: text.replace('"format_version": 3', '"format_version": 4'), "version 4, which is newer"),
+        (lambda text: text.replace('"format_version": 4', '"format_version": 5'), "version 5, which is newer"),
         (lambda text: text.replace('"restarts"', '"x"'), "damaged: it has no entry 'restarts'"),
         (lambda text: text.replace('"best": true', '"best": false'), "damaged.*'restarts'"),
         (lambda text: text.replace('"MixtureModel"', '"Popen"'), "damaged.*'kind'"),

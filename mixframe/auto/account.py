@@ -12,13 +12,15 @@ from mixframe.auto.roles import ColumnUse
 from mixframe.comparison.result import Comparison
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
+from mixframe.mixture.finite import Mixture
+from mixframe.mixture.linkage import FEWEST_TO_LINK, links_of, n_linked_clusters
 from mixframe.reports.layout import Summary, Table
 from mixframe.reports.summary import cluster_parts
 
 _MOST_COLUMNS = 40
 _WIDTH = 110
 _TEXT = r"""(?P<text>'(\\.|[^'\\])*'|"(\\.|[^"\\])*")"""
-_NAME_OR_TEXT = re.compile(rf"{_TEXT}|\b(Family|Columns|Transformed)\(")
+_NAME_OR_TEXT = re.compile(rf"{_TEXT}|\b(Family|Columns|Transformed|Heaped)\(")
 _SPACE_OR_TEXT = re.compile(rf"{_TEXT}|, ")
 
 
@@ -55,11 +57,25 @@ def summarize_choice(best: MixtureModel, final: Final, uses: Mapping[str | int, 
         [
             heading,
             *_columns(uses),
-            *cluster_parts(mixture, mixture.component_labels, best._names, evidence.total_weight),
+            *cluster_parts(mixture, mixture.component_labels, best._titles, evidence.total_weight),
             *_finalists(final, evidence.total_weight),
+            *_chain_note(mixture),
             f"The same model, explicitly:\n{explicit_call(best)}",
         ]
     )
+
+
+def _chain_note(mixture: Mixture) -> list[str]:
+    size = len(mixture.components)
+    try:
+        linked = n_linked_clusters(links_of(mixture)) if size >= FEWEST_TO_LINK else size
+    except (ValueError, NotImplementedError):  # The family cannot sample.
+        return []
+    note = (
+        f'Some components touch in chains, as on a ring or a curve. mf.merge(model, X, method="linkage") would join '
+        f"the {size} into {linked} clusters."
+    )
+    return [textwrap.fill(note, _WIDTH)] * (linked < size)
 
 
 def _columns(uses: Mapping[str | int, ColumnUse]) -> list[str | Table]:

@@ -10,20 +10,24 @@ from sklearn.base import BaseEstimator, DensityMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from mixframe.auto.account import Final, summarize_choice
+from mixframe.auto.choices import require_plain_positions
 from mixframe.auto.choosing import choose_columns
 from mixframe.auto.excerpt import rows_at
-from mixframe.auto.roles import ColumnUse
+from mixframe.auto.roles import LEFT_OUT, ColumnUse
+from mixframe.auto.shortlist import given_families
 from mixframe.auto.tournament import Tournament
 from mixframe.basics.aliases import Array, Labels, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.comparison.result import Comparison
 from mixframe.data.rows.opening import checked_weights
 from mixframe.data.tables.frames import column_names
-from mixframe.data.tables.headings import as_table, headings_of
+from mixframe.data.tables.headings import Heading, as_table, headings_of
 from mixframe.data.tables.row_order import is_on_dask, require_fixed_order
 from mixframe.estimator import MixtureModel
+from mixframe.fitting.binding import find_column
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Summary
+from mixframe.reports.parameters import column_titles
 from mixframe.reports.progress import progress_bar
 
 _EXCERPT = 2000
@@ -67,12 +71,13 @@ class AutoMixture(DensityMixin, BaseEstimator):
     Parameters
     ----------
     n_components : int or iterable of int, optional
-        The sizes to choose from. By default it adds components while they help, up to 20.
+        The size, or the sizes to choose from. By default it adds components while they help, up to 20.
     families : family or list of families, optional
         The families to try on the numbers. By default Gaussian, t, NIG and MSSAL in several structures.
     columns : dict or list, optional
-        A dict gives some columns their role: "number", "log", "logit", "count", "category", or None to leave one
-        out. A key is a name, a position or a tuple of those. A list names the columns to use, and no others.
+        A dict gives some columns their role: "number", "log", "logit", "count", "heaped", "ordinal", "category", or
+        None to leave one out. A key is a name, a position or a tuple of those. A list or a mask picks the columns to
+        use, and no others.
     n_jobs, random_state, progress
         As for `MixtureModel`.
 
@@ -122,20 +127,30 @@ class AutoMixture(DensityMixin, BaseEstimator):
             whole_number(self.random_state, "random_state", 0) if is_whole else seed_entropy(self.random_state) % 2**32
         )
 
-        index, weights = _excerpt(n_rows, checked_weights(sample_weight, n_rows), seed)
+        all_weights, families = checked_weights(sample_weight, n_rows), given_families(self.families)
+        index, weights = _excerpt(n_rows, all_weights, seed)
         excerpt = rows_at(table, index)
-        choices = choose_columns(table, excerpt, np.ones(len(index)) if weights is None else weights, self.columns)
+        choices, warnings, unseen = choose_columns(table, all_weights, excerpt, weights, self.columns, families)
+        require_plain_positions(families, choices)
         sizes = self._sizes(len(index) if weights is None else max(weights.sum(), len(index)))
-        with progress_bar(1, "Choosing", self.progress) as bar:
-            tournament = Tournament(excerpt, weights, choices, sizes, seed, self.n_jobs, bar)
-            comparison, notes, stop = tournament.run(self.families)
-        best = comparison.best
-        if len(index) < n_rows or is_on_dask(table):
-            best = clone(best).set_params(progress=self.progress).fit(X, sample_weight=sample_weight)
-        else:
-            warn_once(notes, stop, stacklevel=2)
 
-        self.best_, self.comparison_, self.columns_ = best, comparison, tournament.choices.uses
+        with progress_bar(1, "Choosing", self.progress) as bar:
+            seen = (
+                choices.without(unseen)
+                if len(unseen) < sum(use.role != LEFT_OUT for use in choices.uses.values())
+                else choices
+            )
+            tournament = Tournament(excerpt, weights, seen, sizes, seed, self.n_jobs, bar)
+            comparison, notes, stop = tournament.run(families)
+        best, choices = comparison.best, choices if tournament.choices == seen else choices.without_proposed_logs()
+        if len(index) < n_rows or is_on_dask(table):
+            family = choices.family(tournament.bases[comparison.candidates[0].family])
+            best, notes, stop = _on_all_rows(
+                clone(best).set_params(family=family, progress=self.progress), sizes, X, sample_weight
+            )
+        warn_once([*warnings, *notes], stop, stacklevel=2)
+
+        self.best_, self.comparison_, self.columns_ = best, comparison, choices.uses
         self._final, self.n_features_in_ = Final.of(comparison), width
         if names := column_names(table):
             self.feature_names_in_ = np.array(names, dtype=object)
@@ -173,9 +188,30 @@ class AutoMixture(DensityMixin, BaseEstimator):
     sample = _forwarded(MixtureModel.sample)
     profiles = _forwarded(MixtureModel.profiles)
     tail_probability = _forwarded_with_rows(MixtureModel.tail_probability)
-    cdf = _forwarded(MixtureModel.cdf)
-    quantile = _forwarded(MixtureModel.quantile)
-    cut_points = _forwarded(MixtureModel.cut_points)
+
+    def cdf(self, x: Any, column: int | str | None = None) -> Any:
+        """Do `MixtureModel.cdf`. A position counts all columns of X, and the default is the first that is used."""
+        return chosen_model(self).cdf(x, self._among_used(column))
+
+    def quantile(self, q: Any, column: int | str | None = None) -> Any:
+        """Do `MixtureModel.quantile`, with `column` as for `cdf`."""
+        return chosen_model(self).quantile(q, self._among_used(column))
+
+    def cut_points(self, column: int | str | None = None) -> Array:
+        """Do `MixtureModel.cut_points`, with `column` as for `cdf`."""
+        return chosen_model(self).cut_points(self._among_used(column))
+
+    def _among_used(self, column: int | str | None) -> int:
+        """Return the position of one of the user's columns among those of `best_`."""
+        check_is_fitted(self)
+        uses, names = list(self.columns_.values()), getattr(self, "feature_names_in_", None)
+        titles = column_titles(None if names is None else tuple(names), len(uses))
+        if column is None:
+            return 0
+        heading = find_column(column, [Heading(j, title, "other") for j, title in enumerate(titles)], by_position=True)
+        if uses[heading.position].role == LEFT_OUT:
+            raise ValueError(f"The model does not use {heading}: {uses[heading.position].reason}.")
+        return sum(use.role != LEFT_OUT for use in uses[: heading.position])
 
     mixture_ = _of_best("mixture_")
     components_ = _of_best("components_")
@@ -211,6 +247,18 @@ def _shape_of(table: Any) -> tuple[int, int]:
     return n_rows, width
 
 
+def _on_all_rows(
+    model: MixtureModel, sizes: list[int], X: Any, sample_weight: Any
+) -> tuple[MixtureModel, list[str], str | None]:
+    """Fit the winner to all rows, with fewer components if it is degenerate there. Return also what to warn of."""
+    fits = []
+    for size in reversed([size for size in sizes if size <= model.n_components]):  # type: ignore[operator]
+        fits.append((fit := clone(model).set_params(n_components=size), *fit._fit_and_tell(X, sample_weight)))
+        if not fit.degenerate_:
+            return fits[-1]
+    return fits[0]
+
+
 def _excerpt(n_rows: int, weights: Array | None, seed: int) -> tuple[Labels, Array | None]:
     """Return the numbers of the rows on which to choose, and their weights. Rows of no weight are not among them."""
     counted = None if weights is None else np.flatnonzero(weights)
@@ -219,3 +267,8 @@ def _excerpt(n_rows: int, weights: Array | None, seed: int) -> tuple[Labels, Arr
     if counted is None or weights is None:
         return index, None
     return counted[index], weights[counted[index]].astype(float)
+
+
+def user_positions(model: Any) -> Callable[[int], int] | None:
+    """For an `AutoMixture`, return the function from a position in the user's table to one among the columns used."""
+    return model._among_used if isinstance(model, AutoMixture) else None

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from mixframe.auto.roles import Values
+from mixframe.auto.census import Values
 from mixframe.basics.aliases import Array
 
 _EXACT = 1e-10
@@ -15,23 +15,30 @@ _MOST_COLUMNS = 200
 """With more columns, only those that repeat another are found."""
 
 
-def redundancies(columns: Sequence[Values], categories: set[int], kept: set[int]) -> dict[int, str]:
-    """Return the reason for each column to leave out, by position. The later of two goes, but none of `kept`."""
+def redundancies(
+    columns: Sequence[Values], categories: set[int], kept: set[int], dummies: set[int]
+) -> dict[int, list[int]]:
+    """Return the positions of the columns to leave out, each with those that determine it.
+
+    The later of two goes, but none of `kept`. The `dummies` of a category are meant to add up.
+    """
     remaining = sorted(columns, key=lambda column: column.heading.position not in kept)
-    reasons: dict[int, str] = {}
+    sources: dict[int, list[int]] = {}
     for find in (_repeats, _functions, _sums) if len(columns) <= _MOST_COLUMNS else (_repeats,):
-        live = {column.heading.position: column for column in remaining if column.heading.position not in reasons}
-        for column, sources in find(live, categories):
+        passed_over = {*sources, *(dummies if find is _sums else ())}
+        live = {column.heading.position: column for column in remaining if column.heading.position not in passed_over}
+        for column, others in find(live, categories):
             # Of columns that determine each other, one must stay.
-            positions = [source.heading.position for source in sources]
-            if column.heading.position not in kept and not any(j in reasons for j in positions):
-                reasons.setdefault(column.heading.position, f"determined by {_listed(sources)}")
-    return reasons
+            positions = [other.heading.position for other in others]
+            if column.heading.position not in kept and not any(j in sources for j in positions):
+                sources.setdefault(column.heading.position, positions)
+    return sources
 
 
-def _listed(columns: Sequence[Values]) -> str:
-    names = [str(column.heading).removeprefix("column " if column.heading.name else "") for column in columns]
-    return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+def still_holds(columns: Sequence[Values], categories: set[int]) -> bool:
+    """Say whether the last of these columns is determined by the others, which it was in fewer rows."""
+    *others, last = (column.heading.position for column in columns)
+    return last in redundancies(columns, categories, set(others), set())
 
 
 def _repeats(columns: Mapping[int, Values], _: set[int]) -> Iterator[tuple[Values, list[Values]]]:

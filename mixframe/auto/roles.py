@@ -1,39 +1,34 @@
-"""What to take each column for, judged by its own values and name."""
+"""What to take each column for, judged by its own values."""
 
 import math
-import re
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
+from mixframe.auto.census import Census, Values
+from mixframe.auto.objections import FEW_VALUES, ROWS_PER_LEVEL
 from mixframe.basics.aliases import Array
-from mixframe.data.tables.headings import CATEGORIES, Heading, distinct_values, is_gap, numbers_of
+from mixframe.data.tables.levels import is_own_code
 
 LEFT_OUT = "left out"
-ROLES = ("number", "log", "logit", "count", "category", LEFT_OUT)
+ROLES = ("number", "log", "logit", "count", "heaped", "ordinal", "category", LEFT_OUT)
+MEASURED = ("number", "log", "logit")
+ASKED = "as asked"
 
-_FEW_VALUES = 6
-"""Numbers with at most this many values are a category, if each has `_ROWS_PER_LEVEL` rows on average."""
-_ROWS_PER_LEVEL = 5
-_MOST_LEVELS = 50
-_FEWEST_VALUES = 10
-"""A column that is mostly empty is left out if it has fewer values."""
+_MOST_RATINGS = 11
+"""Numbers with at most this many values are ordered levels."""
 _ZEROS = 0.05
 """Whole numbers are counts if this share of them are zero. Larger counts are better served as numbers, jointly."""
-_CHANCE_TIES = 8
-"""Whole numbers that never repeat are an id if chance alone would give this many ties."""
 _LOG_GAIN = 0.05
 """The logarithm is tried if it makes a normal law likelier by this much for each row."""
-
 _LOG_VALUES = 15
 """A column with no more values is a scale of some kind, and stays as it is."""
-
-_ID_NAME = re.compile(
-    r"(?i:(^|[\W_])(id|code|zip|zipcode|postcode)$|^id[\W_]|^(index|key|rownames?|unnamed: \d+)$)|[a-z](Id|ID)$"
-)
-_DATE = re.compile(r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?:\d\d)([ T:].*)?")
-_NUMBER = re.compile(r"\s*[-+−$€£]?[\d.,]*\d([eE][-+]?\d+)?\s*%?")
+_HEAPS = ((0.1, 2.5), (0.05, 5.0))
+"""A heap has one of these shares of the rows, and is then that many times as common as the values beside it."""
+_HEAP_ROWS = 10
+_MOST_HEAPS = 3
+_MOSTLY_HEAPED = 0.75
+"""Beyond this share, too few rows are left to show how a column goes with the others."""
 
 
 class ColumnUse(NamedTuple):
@@ -41,7 +36,7 @@ class ColumnUse(NamedTuple):
 
     Attributes
     ----------
-    role : {"number", "log", "logit", "count", "category", "left out"}
+    role : {"number", "log", "logit", "count", "heaped", "ordinal", "category", "left out"}
     reason : str
     """
 
@@ -49,102 +44,88 @@ class ColumnUse(NamedTuple):
     reason: str
 
 
-@attrs.frozen(eq=False)
-class Values:
-    """A column of the excerpt. `codes` index `distinct`, with −1 for a gap; `numbers` is None unless it has such."""
+class Decision(NamedTuple):
+    """How a column is modelled. `scale` is its role, or for a heaped column that of the values beside its heaps."""
 
-    heading: Heading
-    distinct: list[Any]
-    codes: np.ndarray
-    numbers: Array | None
-    weights: Array
-    fault: str = ""
-    """What it holds, if that is neither numbers nor levels."""
-
-    @classmethod
-    def of(cls, heading: Heading, column: Any, weights: Array) -> Self:
-        if heading.holds not in CATEGORIES:
-            numbers = numbers_of(column)
-            if isinstance(numbers, str):
-                return cls(heading, [], np.full(len(weights), -1), None, weights, numbers.removeprefix("holds "))
-            distinct, codes = np.unique(numbers, return_inverse=True)
-            codes[np.isnan(numbers)] = -1
-            return cls(heading, distinct[~np.isnan(distinct)].tolist(), codes, numbers, weights)
-        try:
-            found, codes = distinct_values(column)
-        except TypeError:
-            return cls(heading, [], np.full(len(weights), -1), None, weights, "nested values")
-        present = np.array([not is_gap(value) for value in found])
-        levels = [value for value, counts in zip(found, present, strict=True) if counts]
-        return cls(heading, levels, np.where(present, np.cumsum(present) - 1, -1)[codes], None, weights)
+    scale: str
+    reason: str
+    heaps: tuple[float, ...] = ()
+    group: int | None = None
+    """The position of the first of the columns that make a factor with it, if it has one apart from its role's."""
+    is_proposal: bool = False
+    """Whether the logarithm is yet to be put to the test."""
 
     @property
-    def counts(self) -> Array:
-        """The weight of each distinct value."""
-        present = self.codes >= 0
-        return np.bincount(self.codes[present], self.weights[present], len(self.distinct)).astype(float)
+    def use(self) -> ColumnUse:
+        return ColumnUse("heaped" if self.heaps else self.scale, self.reason)
 
 
-def objection(values: Values) -> str | None:
-    """Say why a column is of no use to a model, or return None."""
-    n_values, n_distinct = float(values.counts.sum()), len(values.distinct)
-    if values.fault:
-        return values.fault
-    if not n_distinct:
-        return "empty"
-    if n_distinct == 1:
-        return "constant"
-    if n_values < min(_FEWEST_VALUES, values.weights.sum() / 2):
-        return f"nearly empty: {n_values:g} values"
-    return _objection_to_levels(values) if values.numbers is None else _objection_to_numbers(values)
+def decide(column: Census, excerpt: Values) -> Decision:
+    n_distinct = column.n_distinct
+    if not column.has_numbers:
+        is_rating = column.heading.holds == "ordered" and n_distinct > 2 and not any(map(is_own_code, column.values))
+        return Decision(
+            "ordinal" if is_rating else "category",
+            f"{n_distinct} {'ordered ' * is_rating}level{'s' * (n_distinct != 1)}",
+        )
+    if not n_distinct or not np.isfinite([column.lowest[0], column.most]).all():
+        return Decision("number", "numbers")  # The fit names what is wrong with them.
+    if n_distinct <= min(_MOST_RATINGS, max(column.n_values / ROWS_PER_LEVEL, 2)):
+        least, most = column.lowest[0], column.most
+        if n_distinct > FEW_VALUES or (n_distinct > 2 and column.is_whole and most - least < _MOST_RATINGS):
+            return Decision("ordinal", f"{n_distinct} ordered values, from {least:g} to {most:g}")
+        return Decision("category", f"only {n_distinct} different values")
+    values, counts = _frequencies(column, excerpt)
+    return _of_numbers(column, values, counts, _heaps_among(values, counts))
 
 
-def _objection_to_levels(values: Values) -> str | None:
-    n_values, n_distinct = float(values.counts.sum()), len(values.distinct)
-
-    def mostly(pattern: re.Pattern[str]) -> bool:
-        return sum(isinstance(v, str) and bool(pattern.fullmatch(v)) for v in values.distinct) > 0.8 * n_distinct
-
-    if mostly(_DATE):
-        return "dates or times, as text"
-    is_few = n_distinct <= 2 or (n_distinct <= _FEW_VALUES and 2 * n_distinct <= n_values)
-    if is_few or n_distinct <= min(_MOST_LEVELS, n_values / _ROWS_PER_LEVEL):
-        return None
-    if mostly(_NUMBER):
-        odd = next((v for v in values.distinct if not _NUMBER.fullmatch(str(v))), values.distinct[0])
-        return f"numbers that were read as text, such as {str(odd)[:20]!r}: convert them to use them"
-    kind = "an id or free text" if n_distinct > n_values / 2 else "too many levels"
-    return f"{kind}: {n_distinct} different values in {n_values:g} rows"
+def asked_for(role: str, column: Census, excerpt: Values) -> Decision:
+    """A column that is said to be heaped has the heaps that it shows, or else one at its commonest value."""
+    if role != "heaped":
+        return Decision(role, ASKED)
+    if not column.has_numbers or column.fault or column.n_distinct < 3:
+        raise ValueError(f"X's {column.heading} cannot be heaped: that needs numbers with at least 3 different values.")
+    values, counts = _frequencies(column, excerpt)
+    decision = _of_numbers(column, values, counts, _heaps_among(values, counts) or [int(counts.argmax())])
+    return decision._replace(reason=f"{ASKED}: {decision.reason}")
 
 
-def _objection_to_numbers(values: Values) -> str | None:
-    x, n_rows = np.array(values.distinct), int(np.count_nonzero(values.codes >= 0))
-    if len(x) <= _FEW_VALUES or not np.isfinite(x).all() or (np.rint(x) != x).any():
-        return None
-    name, is_run = values.heading.name or "", bool((np.diff(x) == 1).all())
-    # "townid" numbers the towns, and "lipid" numbers nothing.
-    if _ID_NAME.search(name) or (name.lower().endswith("id") and is_run and x[0] in (0, 1)):
-        return "an id, by its name"
-    if len(x) < max(n_rows, _FEWEST_VALUES):
-        return None
-    ties_by_chance = len(x) ** 2 / (4 * np.ptp(np.quantile(x, [0.25, 0.75])))
-    return "an id: whole numbers that never repeat" if is_run or ties_by_chance > _CHANCE_TIES else None
+def _frequencies(column: Census, excerpt: Values) -> tuple[Array, Array]:
+    """Return rising values and their weights: those of the whole column, or of the excerpt if there are too many."""
+    if not column.is_complete and excerpt.distinct:
+        return np.array(excerpt.distinct), excerpt.counts
+    order = np.argsort(column.values)
+    return column.values[order], column.counts[order]
 
 
-def role_of(values: Values, least: float, whole: bool) -> ColumnUse:
-    """Choose a role. `least` and `whole` describe all the table's rows. "log" is only a proposal."""
-    n_distinct, counts = len(values.distinct), values.counts
-    if values.numbers is None:
-        return ColumnUse("category", f"{n_distinct} level{'s' * (n_distinct != 1)}")
-    if not n_distinct or not np.isfinite(values.distinct).all():
-        return ColumnUse("number", "numbers")  # The fit names what is wrong with them.
-    if n_distinct <= min(_FEW_VALUES, max(counts.sum() / _ROWS_PER_LEVEL, 2)):
-        return ColumnUse("category", f"only {n_distinct} different values")
-    if whole and least == 0 and values.distinct[:2] == [0, 1] and counts[0] >= _ZEROS * counts.sum():
-        return ColumnUse("count", f"whole numbers, {counts[0] / counts.sum():.0%} of them zero")
-    if least > 0 and n_distinct > _LOG_VALUES and _gain_from_log(np.array(values.distinct), counts) > _LOG_GAIN:
-        return ColumnUse("log", "positive and skewed")
-    return ColumnUse("number", "numbers")
+def _heaps_among(values: Array, counts: Array) -> list[int]:
+    """Return the places of the values that are far commoner than the two on each side, heaps aside."""
+    heaps: list[int] = []
+    for k in np.argsort(-counts, kind="stable")[:_MOST_HEAPS].tolist():
+        others = np.delete(np.arange(len(values)), [*heaps, k])
+        beside, share = counts[np.r_[others[others < k][-2:], others[others > k][:2]]], counts[k] / counts.sum()
+        usual = beside.mean() if len(beside) else 0.0
+        if counts[k] >= _HEAP_ROWS and any(share >= least and counts[k] >= times * usual for least, times in _HEAPS):
+            heaps.append(k)
+    return sorted(heaps)
+
+
+def _of_numbers(column: Census, values: Array, counts: Array, places: list[int]) -> Decision:
+    heaps, shares = tuple(values[places].tolist()), counts / counts.sum()
+    of_heaps = " and ".join(f"{shares[k]:.1%} at {values[k]:g}".replace(".0%", "%") for k in places)
+    if column.is_whole and column.lowest[:2].tolist() == [0, 1] and shares[0] >= _ZEROS and values[0] == 0:
+        return Decision(
+            "count", f"counts with {of_heaps}" if heaps else f"whole numbers, {shares[0]:.0%} of them zero", heaps
+        )
+
+    rest, weights = np.delete(values, places), np.delete(counts, places)
+    is_positive = np.setdiff1d(column.lowest, heaps).min(initial=np.inf) > 0
+    is_skewed = is_positive and len(rest) > _LOG_VALUES and _gain_from_log(rest, weights) > _LOG_GAIN
+    group = column.heading.position if shares[places].sum() > _MOSTLY_HEAPED else None
+    if is_skewed:
+        reason = f"{of_heaps}; the rest logged" if heaps else "positive and skewed"
+        return Decision("log", reason, heaps, group, is_proposal=group is None)
+    return Decision("number", of_heaps or "numbers", heaps, group)
 
 
 def _gain_from_log(x: Array, weights: Array) -> float:

@@ -10,13 +10,14 @@ from mixframe.comparison.contest import Entry
 from mixframe.em.criteria import CRITERIA
 from mixframe.em.search.losers import Prospect, shortfalls
 from mixframe.family import Family, label_of
+from mixframe.wrappers.common import Wrapper
 from mixframe.wrappers.product import Product
 
 _SCOUTS = ("VVV", "VEV", "VEE", "EEE", "VVI", "EEI", "VII")
 _FOLLOWERS = {"t": ("VVV", "VEE", "EEE", "VVI"), "nig": ("VVV", "VEE", "VVI")}
 _AXES = ("free", "shared", "columns")
-_FACTORS_FROM = 12
-"""With so many numbers, a few factors stand between a diagonal and a full matrix."""
+_FACTORS = (12, 1000)
+"""For this range of numbers, a few factors stand between a diagonal and a full matrix."""
 _MOST_FULL = 60
 """With more numbers, only the families that need no full matrix of their own are tried."""
 
@@ -68,13 +69,25 @@ def in_the_running(contenders: Sequence[Contender], total_weight: float) -> list
     return sorted(near, key=Contender.score)
 
 
-def given_contenders(families: Any) -> list[Contender]:
+def given_families(families: Any) -> list[Family]:
+    if families is None:
+        return []
     listed = [Family(family) for family in (families if isinstance(families, list | tuple) else [families])]
-    if not listed or any(family.component is Product for family in listed):
+    if not listed or not all(map(_is_for_numbers, listed)):
         raise ValueError(
             f"families must be None, or one or more families for the numbers; got {families!r}."
             + " Give the other columns their roles in columns." * bool(listed)
         )
+    return listed
+
+
+def _is_for_numbers(family: Family) -> bool:
+    kind = family.component
+    inner = [own for _, own in kind.families_in(family.options)] if issubclass(kind, Wrapper) else []
+    return kind is not Product and all(map(_is_for_numbers, inner))
+
+
+def given_contenders(listed: Sequence[Family]) -> list[Contender]:
     labels = [label_of(family) for family in listed]
     labels = [label + f" #{k + 1}" * (label in labels[:k]) for k, label in enumerate(labels)]
     return [Contender(label, family) for label, family in zip(labels, listed, strict=True)]
@@ -85,7 +98,7 @@ def scouts(n_numbers: int) -> list[Contender]:
     if n_numbers <= 1:
         return _contenders([Family("gaussian"), Family("gaussian", structure="EEE")])
     families = [Family("gaussian", structure=s) for s in _SCOUTS if n_numbers <= _MOST_FULL or s.endswith("I")]
-    if n_numbers >= _FACTORS_FROM:
+    if _FACTORS[0] <= n_numbers <= _FACTORS[1]:
         families.append(Family("gaussian", factors=2))
     return _contenders(families)
 

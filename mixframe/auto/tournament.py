@@ -7,7 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.auto.choosing import Choices
+from mixframe.auto.choices import Choices
+from mixframe.auto.roles import LEFT_OUT
 from mixframe.auto.shortlist import Contender, followers, given_contenders, in_the_running, scouts
 from mixframe.basics.arguments import seed_entropy
 from mixframe.comparison.coinciding import simplest_form
@@ -19,7 +20,7 @@ from mixframe.em.convergence import Aitken
 from mixframe.em.criteria import CRITERIA
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family, same_families
-from mixframe.fitting.reading import open_with_start, plan_of
+from mixframe.fitting.reading import attach, open_with_start, plan_of
 
 _QUICK: dict[str, Any] = {"n_init": 2, "search": None, "max_iter": 40, "convergence": Aitken(0.5)}
 _THOROUGH: dict[str, Any] = {"n_init": 5}
@@ -47,42 +48,47 @@ class Tournament:
     n_jobs: int | None
     bar: Any
     contest: Contest = attrs.field(init=False)
+    bases: dict[str, Family] = attrs.field(init=False)
+    """The family for the numbers, by the label of its fits."""
     _forms: list[tuple[Any, int, Entry]] = attrs.field(init=False, factory=list)
     _closing: int = attrs.field(init=False)
     """The expected work after the rounds, in quick fits. A fold counts as one."""
 
-    def run(self, families: Any) -> tuple[Comparison, list[str], str | None]:
+    def run(self, families: Sequence[Family]) -> tuple[Comparison, list[str], str | None]:
         """Return the ranking, what to warn of, and why the winner did not converge."""
-        p = self.choices.n_numbers
-        first = scouts(p) if families is None else given_contenders(families)
+        p = len(self.choices.numbers)
+        first = given_contenders(families) if families else scouts(p)
         if not p:
             first = [Contender("independent columns", first[0].base)]
-        self.contest = self._contest([], self._open(first[0].base))
-        later = followers(p, _has_gaps(self.contest.rows, self.choices)) if p and families is None else []
+        self.contest = self._contest([], self._open(first))
+        later = followers(p, _has_gaps(self.contest.rows, self.choices)) if p and not families else []
         self._closing = _FOLDS * len(first + later)
         self._closing += round(_THOROUGH_COST * _SEARCHES_OF_A_FINALIST * min(len(first + later), _FINALISTS))
         self.bar.total = _FITS_OF_A_FAMILY * len(first + later) + self._closing
 
-        self._try_without_logs(first[0])
+        self._try_without_logs(first)
         self._climb(first, first, self.sizes[:_FIRST_SIZES], ahead=2)
         # Heavy tails and skewness do with fewer components what the Gaussians do with more.
         place = self.sizes.index(min(first, key=Contender.score).best_size)
         self._climb(later, first + later, [self.sizes[place * 2 // 3]], ahead=1)
         return self._final(first + later)
 
-    def _open(self, base: Family) -> Rows:
-        return open_with_start([self.choices.family(base)], self.X, "auto", None, self.sample_weight, self.n_jobs)[0]
+    def _open(self, contenders: list[Contender]) -> Rows:
+        families = [self.choices.family(contender.base) for contender in contenders]
+        return open_with_start(families, self.X, "auto", None, self.sample_weight, self.n_jobs)[0]
 
     def _contest(self, entries: list[Entry], rows: Rows, bar: "_Weighted | None" = None) -> Contest:
         return Contest(entries, rows, "auto", seed_entropy(self.seed), bar or self.bar, _bic, "bic")
 
     def _entry(self, label: str, family: Family, size: int, options: dict[str, Any]) -> Entry:
         model = MixtureModel(family, size, prior="auto", n_jobs=self.n_jobs, random_state=self.seed, **options)
-        return Entry(label, (), model, plan_of(model, size, self.contest.rows))
+        plan = plan_of(model, size, self.contest.rows)
+        attach([plan], self.contest.rows)
+        return Entry(label, (), model, plan)
 
-    def _try_without_logs(self, contender: Contender) -> None:
+    def _try_without_logs(self, contenders: list[Contender]) -> None:
         """Keep the proposed logarithms only if the first family does better with them. The Jacobian makes that fair."""
-        rivals = [self.choices, self.choices.without_proposed_logs()]
+        contender, rivals = contenders[0], [self.choices, self.choices.without_proposed_logs()]
         if rivals[0] == rivals[1]:
             return
         sizes, scores = self.sizes[:_FIRST_SIZES], []
@@ -93,7 +99,7 @@ class Tournament:
             scores.append(Contender(contender.label, contender.base, fits).score())
         if scores[1] < scores[0]:
             self.choices = rivals[1]
-            self.contest = self._contest([], self._open(contender.base))
+            self.contest = self._contest([], self._open(contenders))
 
     def _climb(self, climbers: list[Contender], field: list[Contender], sizes: Sequence[int], ahead: int) -> None:
         """Fit these sizes, and then those beside each family's best, for as long as it has a hope within `field`."""
@@ -119,7 +125,7 @@ class Tournament:
 
     def _shared_entry(self, contender: Contender, size: int) -> Entry:
         """Return a new entry, or that of another family if it is the same model at this size."""
-        form = simplest_form(contender.base, size, max(self.choices.n_numbers, 1))
+        form = simplest_form(contender.base, size, max(len(self.choices.numbers), 1))
         for other, other_size, entry in self._forms:
             if other_size == size and same_families(form, other):
                 return entry
@@ -161,7 +167,15 @@ class Tournament:
         return final
 
     def _final(self, contenders: list[Contender]) -> tuple[Comparison, list[str], str | None]:
-        final = self._search(self._finalists(contenders))
+        finalists = self._finalists(contenders)
+        final = self._search(finalists)
+        if not any(entry.candidate._is_sound for entry in final.entries):
+            # The whole search can end degenerate where a quick fit did not.
+            quick_fits = {contender.fits[contender.best_size] for contender in finalists}
+            final.entries = [
+                e for e in self.contest.entries if e in quick_fits and e.candidate._is_sound
+            ] or final.entries
+        self.bases = {contender.label: contender.base for contender in contenders}
         ranked = final.validated_ranking(min(_FOLDS, final.found.n_rows))
         self.bar.update(self.bar.total - self.bar.n)
         result, warnings, stop = with_notes(Comparison("validated", tuple(ranked)), final)
@@ -197,6 +211,8 @@ def _bic(model: MixtureModel) -> float:
 
 
 def _has_gaps(rows: Rows, choices: Choices) -> bool:
-    used = [use.role for use in choices.uses.values() if use.role != "left out"]
-    numbers = [j for j, role in enumerate(used) if role not in ("count", "category")]
-    return bool(rows.reduce(lambda block: int(np.isnan(block.X[:, numbers]).sum())))
+    """A heap is a gap too, for the family of the numbers."""
+    used = [key for key, decision in choices.decisions.items() if decision.scale != LEFT_OUT]
+    numbers = [used.index(key) for key in choices.numbers]
+    has_heaps = any(choices.decisions[key].heaps for key in choices.numbers)
+    return has_heaps or bool(rows.reduce(lambda block: int(np.isnan(block.X[:, numbers]).sum())))

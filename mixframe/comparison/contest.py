@@ -111,7 +111,7 @@ class Contest:
         )
 
     def _ranked(self, candidates: list[Candidate]) -> list[Candidate]:
-        return rank(candidates, self._overcount, self.found.data)
+        return rank(candidates, self._overcount, Problem(self.rows, self.found.data))
 
     def _overcount(self, candidate: Candidate) -> float:
         entry = self.entry_of(candidate)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from mixframe.comparison.result import Candidate
-from mixframe.data.survey.overview import DataSummary
-from mixframe.em.cells import spike_discount
+from mixframe.em.cells import cell_widths, spike_discount
+from mixframe.em.e_pass import Problem
 from mixframe.protocol.support import agreed_supports
 from mixframe.reports.diagnostics import failed_cells_note, likelier_start
 
@@ -26,9 +26,7 @@ def by_score(candidates: Sequence[Candidate]) -> list[Candidate]:
     return _order(candidates, lambda c: c.score)
 
 
-def rank(
-    candidates: Sequence[Candidate], overcount: Callable[[Candidate], float], data: DataSummary
-) -> list[Candidate]:
+def rank(candidates: Sequence[Candidate], overcount: Callable[[Candidate], float], problem: Problem) -> list[Candidate]:
     """Order the fits by their scores, or by those from the cell likelihood if the winner owes its lead to spikes.
 
     That also decides if some fits have a probability where others have a density, since only it can compare them.
@@ -36,7 +34,13 @@ def rank(
 
     def discounted(candidate: Candidate) -> float:
         assert candidate.model is not None
-        return candidate.score + 2 * spike_discount(overcount(candidate), candidate.model.mixture_, data)
+        return candidate.score + 2 * spike_discount(overcount(candidate), candidate.model.mixture_, problem.data)
+
+    def in_cells(candidate: Candidate) -> Candidate:
+        if candidate.model is None or candidate.status == "failed":
+            return candidate
+        excess = overcount(candidate) + cell_widths(candidate.model.mixture_, problem)
+        return attrs.evolve(candidate, cell_score=candidate.score + 2 * excess)
 
     ranked = by_score(candidates)
     sound = [c for c in ranked if c._is_sound]
@@ -45,8 +49,7 @@ def rank(
     is_disputed, to_beat = bool(disputed_columns(ranked)), discounted(sound[0])
     if not (is_disputed or any(c.score < to_beat and discounted(c) < to_beat for c in sound[1:])):
         return ranked
-    both = [c if c.status == "failed" else attrs.evolve(c, cell_score=c.score + 2 * overcount(c)) for c in ranked]
-    by_cells = _order(both, lambda c: c.cell_score)
+    by_cells = _order(list(map(in_cells, ranked)), lambda c: c.cell_score)
     return by_cells if is_disputed or by_cells[0].model is not ranked[0].model else ranked
 
 
@@ -55,7 +58,7 @@ def disputed_columns(candidates: Sequence[Candidate]) -> list[int]:
     kinds = set()
     for mixture in (candidate.model.mixture_ for candidate in candidates if candidate.model):
         supports = agreed_supports([c for c in mixture.components if not c.is_noise], mixture.n_features)
-        kinds.add(tuple(support.discrete for support in supports))
+        kinds.add(tuple(support.discrete or support.heaps for support in supports))
     return [j for j, column in enumerate(zip(*kinds, strict=True)) if len(set(column)) > 1]
 
 

@@ -7,12 +7,14 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.components.categorical import Categorical, Tally
+from mixframe.components.categorical import Categorical
 from mixframe.components.noise import Noise
 from mixframe.data.rows.block import Block
 from mixframe.data.survey.overview import DataSummary, of_columns, table_facts
+from mixframe.kit.tallies import Tally
 from mixframe.protocol.base import Component
 from mixframe.wrappers.common import Positions
+from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.product import Product
 
 
@@ -37,7 +39,7 @@ class TableNoise(Product):
     title: ClassVar[str] = "Noise"
 
     @classmethod
-    def start(cls, block: Block, weights: Array, data: DataSummary, *, roles: Sequence[str] = ()) -> Self:  # type: ignore[override]
+    def start_on_block(cls, block: Block, weights: Array, data: DataSummary, *, roles: Sequence[str] = ()) -> Self:  # type: ignore[override]
         categories = tuple(j for j, role in enumerate(roles) if role == "category")
         numbers = tuple(j for j, role in enumerate(roles) if role != "category")
         factors: dict[tuple[int, ...], Component[Any]] = {}
@@ -61,3 +63,13 @@ class TableNoise(Product):
     def marginal(self, columns: Sequence[int]) -> Component[Any] | None:
         part = super().marginal(columns)
         return part if part is None or part.is_noise else type(self)([part], [range(len(columns))])
+
+
+class HeapedNoise(HeapedComponent):
+    """Noise beside heaps, to which it must give a probability as the clusters do."""
+
+    is_noise: ClassVar[bool] = True
+    title: ClassVar[str] = "Noise"
+
+    def adapt(self, data: DataSummary, **options: Any) -> Self:
+        return self

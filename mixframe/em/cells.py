@@ -26,9 +26,14 @@ _NEGLIGIBLE = 0.1
 
 
 def overcount(mixture: Mixture, problem: Problem) -> float:
-    """Return the log-likelihood less the cell log-likelihood, or 0 where the steps are negligible."""
-    steps = problem.data.floor.resolution
-    visit = partial(_overcount, Batch.of([mixture]), problem.owners, _by_supports(mixture), steps)
+    """Return the log-likelihood less the cell log-likelihood, or 0 where the steps are negligible.
+
+    Values that have a probability under every component are left as they are. `cell_widths` converts those.
+    """
+    steps, groups = problem.data.floor.resolution, _by_supports(mixture)
+    if all(support.discrete for supports in groups for support in supports):
+        return 0.0
+    visit = partial(_overcount, Batch.of([mixture]), problem.owners, groups, steps)
     probe = np.sign(_offsets(len(steps))[[0, _OFFSETS // 2]]) / 4
     try:
         with one_native_thread():
@@ -39,6 +44,21 @@ def overcount(mixture: Mixture, problem: Problem) -> float:
         return 0.0  # The family is defined at the recorded values only.
     # So is one that has no density between them: a count family that did not declare its support.
     return float(excess) if np.isfinite(excess) else 0.0
+
+
+def cell_widths(mixture: Mixture, problem: Problem) -> float:
+    """Return what turns the probabilities in a log-likelihood into densities, by spreading each over its cell."""
+    steps = problem.data.floor.resolution
+    return problem.rows.reduce(partial(_log_widths, list(_by_supports(mixture)), np.log(np.where(steps > 0, steps, 1))))
+
+
+def _log_widths(groups: list[tuple[Support, ...]], log_steps: Array, block: Block) -> float:
+    return block.total(np.logical_and.reduce([_masses(supports, block) for supports in groups]) @ log_steps)
+
+
+def _masses(supports: tuple[Support, ...], block: Block) -> np.ndarray:
+    """Mark the values that have a probability, and not a density."""
+    return np.transpose([carries_mass(support, x) for support, x in zip(supports, block.X.T, strict=True)])
 
 
 def _by_supports(mixture: Mixture) -> dict[tuple[Support, ...], list[int]]:
@@ -70,10 +90,12 @@ def _overcount(
 ) -> Array:
     """Sum each row's overcount, and its size. `offsets` are in units of the steps."""
     in_cells, count = np.full(len(block.X), -np.inf), max(_VALUES_AT_ONCE // block.X.size, 1)
+    masses = {supports: _masses(supports, block) for supports in groups}
+    always = np.logical_and.reduce(list(masses.values()))
     for supports, members in groups.items():
         # A value that has a probability stays in place. That is spread over its cell, to compare with a density.
-        has_mass = np.transpose([carries_mass(support, x) for support, x in zip(supports, block.X.T, strict=True)])
-        log_widths = has_mass @ np.log(np.where(steps > 0, steps, 1))
+        has_mass = masses[supports]
+        log_widths = (has_mass & ~always) @ np.log(np.where(steps > 0, steps, 1))
         for first in range(0, len(offsets), count):
             points, outside = _shifted(block, supports, ~has_mass * steps, offsets[first : first + count])
             with blamed_on_start:
@@ -90,7 +112,7 @@ def _shifted(block: Block, supports: tuple[Support, ...], steps: Array, offsets:
     X = np.asfortranarray((block.X + offsets[:, None] * steps).reshape(repeated.X.shape))
     outside = np.zeros(len(X), dtype=bool)
     for support, x in zip(supports, X.T, strict=True):
-        if support != REAL:
+        if support != REAL and not support.discrete:
             outside |= ~support.contains(x) & ~np.isnan(x)
             x[:] = support.fold(x)
     return repeated.with_values(X), outside

@@ -1,5 +1,6 @@
 """The prior: a few imaginary rows for each component, which any family can fit as it fits real ones."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +11,8 @@ from scipy.special import ndtri
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
 from mixframe.data.rows.block import Block
-from mixframe.data.survey.overview import DataSummary
+from mixframe.data.survey.overview import DataSummary, filled_in, of_columns, without_heaps
+from mixframe.data.tables.levels import on_heaps
 from mixframe.em.e_pass import ImaginaryRows
 from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.shrinkage import Shapes, matrix_power
@@ -22,9 +24,9 @@ from mixframe.protocol.support import (
     REAL,
     Support,
     agreed_supports,
+    bare,
     central_row,
     fold_rows,
-    levels_by_column,
     supports_of,
     unwrap_rows,
 )
@@ -131,55 +133,70 @@ class Partition:
             return None
         # Sobol's points are balanced in powers of two, and a full matrix needs enough of them to span the columns.
         count = 2 ** int(np.log2(max(_ALL_POINTS / len(clusters), _FEWEST_POINTS)))
-        while not by_column and count < 4 * self.rows.X.shape[1]:
+        supports = agreed_supports([self.mixture.components[g] for g in clusters], self.rows.X.shape[1])
+        numbers = [j for j, support in enumerate(supports) if support.levels is None]
+        while not by_column and count < 4 * len(numbers):
             count *= 2
-        points = self._normal_points(clusters, count, by_column, strays)
-        self._deal_levels(points)
+        points = {g: np.empty((count, len(supports)), order="F") for g in clusters if strays is None or g in strays}
+        if numbers:
+            self._place_numbers(points, clusters, numbers, supports, by_column, strays is not None)
+        self._deal_levels(points, supports)
+        self._deal_heaps(points, supports)
         self._make_possible(points)
         return ImaginaryRows.of(points, weight, np.zeros(len(self.groups)))
 
-    def _normal_points(
-        self, clusters: list[int], count: int, by_column: bool, strays: list[int] | None
-    ) -> dict[int, Array]:
+    def _place_numbers(
+        self,
+        points: dict[int, Array],
+        clusters: list[int],
+        numbers: list[int],
+        all_supports: Sequence[Support],
+        by_column: bool,
+        are_strays: bool,
+    ) -> None:
         """Place normal points on each cluster, on the log or logit scale in bounded columns."""
-        components, p = self.mixture.components, self.rows.X.shape[1]
-        supports = agreed_supports([components[g] for g in clusters], p)
+        supports, p = [bare(all_supports[j]) for j in numbers], len(numbers)
+        heaps = tuple((k, s.heaps) for k, j in enumerate(numbers) if (s := all_supports[j]).heaps and not s.discrete)
+        data = without_heaps(of_columns(self.data, tuple(numbers)), heaps)
         chart = Chart(tuple(REAL if s.periodic or s.discrete else s for s in supports), np.zeros(p))
-        opened = chart.opened(self._off_the_bounds(chart.supports).T).T
+        key = "prior", tuple(numbers), heaps, chart.supports
+        opened = self.rows.view(key, lambda rows: _opened(rows.X[:, numbers], heaps, chart, data))
         groups = self.groups[clusters] + 1e-100 * self.groups.sum(axis=0)  # An empty cluster stands for all rows.
         views = (unwrap_rows(supports, opened, central_row(supports, opened, group)) for group in groups)
-        is_plain = np.array([support == REAL for support in chart.supports])
-        least = np.where(is_plain, self.data.floor.variances, 1e-10)
-        shapes = Shapes.of(zip(views, groups, strict=True), least, self.data.row_weight, by_column)
-        points = {}
-        for k, g in enumerate(clusters):
-            if strays is None or g in strays:
-                own = shapes.placed(
-                    k, normal_nodes(count, p, by_column), footing_of(components[g]).ample_rows, strays is not None
-                )
-                points[g] = fold_rows(supports, chart.closed(own.T, np.arange(p))[0].T)
-        return points
+        least = np.where([support == REAL for support in chart.supports], data.floor.variances, 1e-10)
+        shapes = Shapes.of(zip(views, groups, strict=True), least, data.row_weight, by_column)
 
-    def _deal_levels(self, points: dict[int, Array]) -> None:
-        """Give each column of categories the table's own frequencies, and every level at least one point."""
         for g, own in points.items():
-            for j in levels_by_column(self.mixture.components[g]):
-                codes, levels = np.unique(self.rows.X[:, j], return_inverse=True)
-                shares = np.bincount(levels, self.groups.sum(axis=0))
-                sure = np.arange(len(codes) if len(codes) <= len(own) // 2 else 0)
-                wanted = np.maximum(shares / shares.sum() * len(own) - (len(sure) > 0), 0)
-                dealt = _evenly_spaced(wanted, len(own) - len(sure))
-                own[:, j] = np.random.default_rng(j).permutation(codes[np.concatenate([sure, dealt])])
+            ample_rows, nodes = footing_of(self.mixture.components[g]).ample_rows, normal_nodes(len(own), p, by_column)
+            placed = shapes.placed(clusters.index(g), nodes, ample_rows, are_strays)
+            own[:, numbers] = fold_rows(supports, chart.closed(placed.T, np.arange(p))[0].T)
 
-    def _off_the_bounds(self, supports: tuple[Support, ...]) -> Array:
-        """Return the rows with any value on a bound moved half a step inside, where it has a logarithm."""
-        if set(supports) == {REAL}:
-            return self.rows.X
-        lower, upper = np.array([(support.lower, support.upper) for support in supports]).T
-        margin = np.minimum(np.maximum(self.data.floor.resolution, 1e-3 * self.data.spread), (upper - lower) / 2) / 2
-        return np.where(
-            lower >= self.rows.X, lower + margin, np.where(upper <= self.rows.X, upper - margin, self.rows.X)
-        )
+    def _deal_levels(self, points: dict[int, Array], supports: Sequence[Support]) -> None:
+        """Give each column of categories the table's own frequencies, and every level at least one point."""
+        bundles = list(footing_of(self.mixture.components[next(iter(points))]).bundles)
+        bundled = {j for bundle in bundles for j in bundle}
+        bundles += [(j,) for j, support in enumerate(supports) if support.levels is not None and j not in bundled]
+        columns, count = [j for bundle in bundles for j in bundle], len(next(iter(points.values())))
+
+        def dealt(rows: Block) -> Array:
+            return np.concatenate(
+                [_dealt(rows.X[:, own], rows.dense_weights, count, own[0]) for own in bundles], axis=1
+            )
+
+        for own in points.values() if bundles else ():
+            own[:, columns] = self.rows.view(("dealt", tuple(bundles), count), dealt)
+
+    def _deal_heaps(self, points: dict[int, Array], supports: Sequence[Support]) -> None:
+        """Put points on each heap as often as the table's rows are on it, but leave at least half beside the heaps."""
+        count, weights = len(next(iter(points.values()))), self.rows.dense_weights
+        for j, heaps in ((j, support.heaps) for j, support in enumerate(supports) if support.heaps):
+            shares = np.array([weights @ on_heaps(self.rows.X[:, j], (heap,)) for heap in heaps]) / weights.sum()
+            # The points come in mirrored pairs, and those that are left keep their mean if pairs are taken.
+            n_pairs = np.maximum(np.rint(shares * count / 2 / max(2 * shares.sum(), 1)), 1).astype(int)
+            values = np.repeat(heaps, n_pairs)[: count // 4]
+            taken = np.random.default_rng(j).permutation(count // 2)[: len(values)]
+            for own in points.values():
+                own[taken, j] = own[taken + count // 2, j] = values
 
     def _make_possible(self, points: dict[int, Array]) -> None:
         """Put real rows in place of points that the family cannot produce, if it has not declared its support."""
@@ -193,6 +210,25 @@ class Partition:
             if (impossible := ~np.isfinite(part[g]) | np.isnan(part).any(axis=0)).any():
                 real = self.order[_evenly_spaced(self.groups[g, self.order], int(impossible.sum()))]
                 own[impossible] = self.rows.X[real]
+
+
+def _opened(X: Array, heaps: Sequence[tuple[int, tuple[float, ...]]], chart: Chart, data: DataSummary) -> Array:
+    """Return a copy of some columns on the chart's scale, with like values in place of those on heaps."""
+    for j, values in heaps:
+        X[on_heaps(X[:, j], values), j] = np.nan
+    X = filled_in(data, X)
+    # A value on a bound is moved half a step inside, where it has a logarithm.
+    lower, upper = np.array([(support.lower, support.upper) for support in chart.supports]).T
+    margin = np.minimum(np.maximum(data.floor.resolution, 1e-3 * data.spread), (upper - lower) / 2) / 2
+    return chart.opened(np.where(lower >= X, lower + margin, np.where(upper <= X, upper - margin, X)).T).T
+
+
+def _dealt(X: Array, weights: Array, count: int, seed: int) -> Array:
+    """Return so many of the distinct rows, in random order: each once if there is room, and else by its weight."""
+    distinct, places = np.unique(X, axis=0, return_inverse=True)
+    shares, sure = np.bincount(places.ravel(), weights), np.arange(len(distinct) if len(distinct) <= count // 2 else 0)
+    wanted = np.maximum(shares / shares.sum() * count - (len(sure) > 0), 0)
+    return np.random.default_rng(seed).permutation(distinct[np.r_[sure, _evenly_spaced(wanted, count - len(sure))]])
 
 
 def _evenly_spaced(weights: Array, count: int) -> np.ndarray:

@@ -1,19 +1,30 @@
 """Bind families to a table: find the columns that each names, and what it takes them for."""
 
 from collections.abc import Iterable, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import attrs
 
 from mixframe.components.categorical import Categorical
 from mixframe.data.tables.headings import CATEGORIES, Heading
-from mixframe.data.tables.schema import Column
+from mixframe.data.tables.schema import RANGES, Column
 from mixframe.family import Families, Family
+from mixframe.fitting.nesting import heaped, transformed
 from mixframe.kit.independent import Independent
 from mixframe.protocol.base import Component
-from mixframe.protocol.support import REAL, Support, declared_support, levels_by_column, role_of_support, supports_of
+from mixframe.protocol.support import (
+    REAL,
+    Support,
+    bare,
+    declared_support,
+    levels_by_column,
+    role_of_support,
+    supports_of,
+)
 from mixframe.table_families import Selector
 from mixframe.wrappers.common import Wrapper
+from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.product import Product
 from mixframe.wrappers.transformed import TransformedComponent
 
@@ -49,7 +60,8 @@ def bind_all(families: Families, headings: Sequence[Heading]) -> Bound:
     for other in others:
         if _uses(other.columns) != _uses(first.columns):
             raise ValueError(
-                "The families of one mixture must use the same columns, and take the same ones for categories."
+                "The families of one mixture must use the same columns, take the same ones for categories, and give a "
+                "measurement the same heaps."
             )
     # A row is within range if any component can produce it.
     columns = [
@@ -63,18 +75,29 @@ def bind_all(families: Families, headings: Sequence[Heading]) -> Bound:
     return Bound(tuple(fitted[g].family if g in fitted else f for g, f in enumerate(families)), columns, first.supports)
 
 
-def _uses(columns: Iterable[Column]) -> list[tuple[int, bool]]:
-    return [(column.position, column.role == "category") for column in columns]
+def _uses(columns: Iterable[Column]) -> list[tuple[Any, ...]]:
+    return [(column.position, column.role == "category", column.heaps) for column in columns]
 
 
 def _of_component(component: Component[Any], headings: Sequence[Heading]) -> Bound:
     levels = levels_by_column(component)
-    columns = [_column(h, "category" if j in levels else "number") for j, h in enumerate(headings)]
-    return Bound(component, columns, list(supports_of(component)))
+    supports = list(supports_of(component))[: len(headings)]
+    columns = [
+        _column(h, s if j in levels or not s.discrete else REAL)
+        for j, (h, s) in enumerate(zip(headings, supports, strict=False))
+    ]
+    return Bound(component, [*columns, *(_column(heading, REAL) for heading in headings[len(columns) :])], supports)
 
 
-def _column(heading: Heading, role: str) -> Column:
-    return Column(heading.position, heading.name, heading.holds, role)
+def _column(heading: Heading, support: Support) -> Column:
+    return with_support(Column(heading.position, heading.name, heading.holds), support)
+
+
+def with_support(column: Column, support: Support) -> Column:
+    """Return a column as it is read for a family with this support."""
+    heaps = (support.heaps,) if support.heaps and not support.discrete else ()
+    role, levels = role_of_support(support), support.levels or ()
+    return attrs.evolve(column, role=role, levels=levels, ordered=support.ordered, heaps=heaps)
 
 
 def bind(family: Family, headings: Sequence[Heading]) -> Bound:
@@ -82,8 +105,10 @@ def bind(family: Family, headings: Sequence[Heading]) -> Bound:
         return _bind_product(family.options["parts"], headings)
     if family.component is TransformedComponent:
         return _bind_transformed(family.options["base"], family.options["kinds"], headings)
+    if family.component is HeapedComponent:
+        return _bind_heaped(family.options["base"], family.options["heaps"], headings)
     supports = supports_of(family.component, len(headings))
-    return Bound(family, list(map(_column, headings, map(role_of_support, supports))), list(supports))
+    return Bound(family, list(map(_column, headings, supports)), list(supports))
 
 
 def _bind_product(parts: Sequence[tuple[tuple[Selector, ...] | None, Family]], headings: Sequence[Heading]) -> Bound:
@@ -118,7 +143,7 @@ def _joined(groups: list[tuple[list[Heading], Family]]) -> list[tuple[list[Headi
 def _bind_transformed(base: Family, kinds: str | Sequence[tuple[Selector, str]], headings: Sequence[Heading]) -> Bound:
     inner, columns, supports = bind(base, headings)
     if isinstance(kinds, str):
-        chosen = {j: kinds for j, support in enumerate(supports) if support == REAL}
+        chosen = {j: kinds for j, support in enumerate(supports) if bare(support) == REAL}
         if not chosen:
             raise ValueError(f"Transformed({base!r}, {kinds!r}) has no column of unbounded numbers to transform.")
     else:
@@ -133,24 +158,50 @@ def _bind_transformed(base: Family, kinds: str | Sequence[tuple[Selector, str]],
             chosen[places[heading.position]] = kind
     for j, kind in chosen.items():
         columns[j] = attrs.evolve(columns[j], transform=kind)
-        supports[j] = {"log": Support.positive(), "logit": Support.interval(0, 1)}.get(kind, supports[j])
-    if inner.component is TransformedComponent and not set(chosen) & set(earlier := dict(inner.options["kinds"])):
-        inner, chosen = inner.options["base"], earlier | chosen  # Transforms of different columns are one.
-    return Bound(Family(TransformedComponent, base=inner, kinds=tuple(sorted(chosen.items()))), columns, supports)
+        if kind in ("log", "logit"):
+            supports[j] = Support(*RANGES[kind], heaps=supports[j].heaps)
+    return Bound(transformed(inner, chosen), columns, supports)
 
 
-def find_column(selector: Selector, headings: Sequence[Heading]) -> Heading:
-    """Find a column by name, or by its position among those that the family is given."""
-    named = [heading for heading in headings if heading.name == str(selector)]
+def _bind_heaped(
+    base: Family, heaps: Sequence[tuple[Selector | None, tuple[float, ...]]], headings: Sequence[Heading]
+) -> Bound:
+    inner, columns, supports = bind(base, headings)
+    if heaps[0][0] is None:
+        chosen = {j: heaps[0][1] for j, support in enumerate(supports) if support.levels is None}
+        if not chosen:
+            raise ValueError(
+                f"Heaped({base!r}, ...) has only categories, whose levels have shares of their own already."
+            )
+    else:
+        named = [find_column(selector, headings) for selector, _ in heaps if selector is not None]
+        _require_once(named, "Heaped")
+        places, chosen = {column.position: j for j, column in enumerate(columns)}, {}
+        for heading, (_, values) in zip(named, heaps, strict=True):
+            if heading.position not in places or supports[places[heading.position]].levels is not None:
+                raise ValueError(f"There is a heap for {heading}, which {base} does not take for numbers or counts.")
+            chosen[places[heading.position]] = values
+    for j, values in chosen.items():
+        chosen[j] = tuple(sorted({*values, *supports[j].heaps}))
+        if supports[j].discrete and not all(value.is_integer() for value in values):
+            raise ValueError(f"The heaps of {columns[j].heading} must be whole numbers, as its family's values are.")
+        supports[j] = attrs.evolve(supports[j], heaps=chosen[j])
+        columns[j] = attrs.evolve(_column(columns[j].heading, supports[j]), transform=columns[j].transform)
+    return Bound(heaped(inner, chosen, len(columns)), columns, supports)
+
+
+def find_column(selector: Selector, headings: Sequence[Heading], by_position: bool = False) -> Heading:
+    """Find a column by name, or by its position among those given. A number is a name first, unless `by_position`."""
+    named = [heading for heading in headings if heading.name == (selector if by_position else str(selector))]
     if len(named) > 1:
         raise ValueError(f"X has {len(named)} columns named {selector!r}. Rename them, or give their positions.")
     if named:
         return named[0]
-    if isinstance(selector, int) and -len(headings) <= selector < len(headings):
-        return headings[selector]
+    if isinstance(selector, Integral) and -len(headings) <= int(selector) < len(headings):
+        return headings[int(selector)]
     names = [heading.name for heading in headings[:30] if heading.name is not None]
     choices = f"one of {names}{' and more' * (len(headings) > 30)}, or " if names else ""
-    raise ValueError(f"There is no column {selector!r} for the family. Give {choices}a position below {len(headings)}.")
+    raise ValueError(f"There is no column {selector!r}. Give {choices}a position below {len(headings)}.")
 
 
 def _require_once(headings: Sequence[Heading], owner: str) -> None:

@@ -1,7 +1,7 @@
 """What the two estimators share: running a fit, its attributes, and opening later data."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -25,7 +25,7 @@ from mixframe.em.search.cost import Progress
 from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.pipeline import fit_plans
 from mixframe.em.search.plan import Plan
-from mixframe.family import Family
+from mixframe.family import Family, joint_columns
 from mixframe.fitting.intake import open_by_schema, own_schema
 from mixframe.fitting.questions import Questions
 from mixframe.fitting.ranges import support_fault
@@ -33,12 +33,27 @@ from mixframe.fitting.reading import require_enough_rows
 from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.base import Component, has_lost_sharing
 from mixframe.protocol.support import agreed_supports
-from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note, warn_once
+from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note
 from mixframe.reports.progress import progress_bar
 from mixframe.wrappers.common import plain_parts
 
-Notes: TypeAlias = Callable[[Outcome, Survey], list[str]]
-"""What an estimator has to add to the warning of a fit."""
+
+class Fitted(NamedTuple):
+    """One fit, before a model adopts it."""
+
+    plan: Plan
+    outcome: Outcome
+    found: Survey
+
+    def notes(self) -> tuple[list[str], str | None]:
+        """Return what to warn of, and why the winner did not converge."""
+        plan, outcome, found = self
+        best = next(restart for restart in outcome.restarts if restart.best)
+        notes = [] if plan.adapts else data_notes(found, plan, outcome.mixture)
+        notes += [degeneracy_note(best)] if best.degenerate else []
+        return [*notes, *set_aside_notes(outcome.restarts)], stop_note(
+            best, plan.max_iter, plan.convergence is not None
+        )
 
 
 def run_plans(
@@ -56,7 +71,9 @@ def run_plans(
     """
     results: dict[int, Outcome | str] = {}
     with one_native_thread():
-        found = found or survey(rows, all(plan.by_column for plan in plans), _steps(plans[0], rows, resolution))
+        if found is None:
+            joint = joint_columns([family for plan in plans for family in plan.families], range(rows.X.shape[1]))
+            found = survey(rows, not joint, _steps(plans[0], rows, resolution), joint)
         n_distinct = count_distinct(rows, max(len(plan.families) for plan in plans))
         for k, plan in enumerate(plans):
             try:
@@ -124,22 +141,13 @@ class MixtureEstimator(Questions, BaseEstimator):
     _schema: Schema | None = None
     """How the model reads a table, unless it takes all columns as numbers."""
 
-    def _run(
-        self, plan: Plan, rows: Rows, quiet: bool = False, more_notes: Notes = lambda *_: []
-    ) -> tuple[Outcome, Survey]:
-        """Fit, and warn unless `quiet`, but change nothing: a warning may be turned into an error."""
+    def _run(self, plan: Plan, rows: Rows) -> Fitted:
+        """Fit, but change nothing and give no warning yet: a warning may be turned into an error."""
         with progress_bar(1, "Fitting", self.progress) as bar:
             (outcome,), found = run_plans([plan], rows, self.resolution, seed_entropy(self.random_state), bar.update)
         if isinstance(outcome, str):
             raise FitFailure(outcome)
-        if quiet:
-            return outcome, found
-        best = next(restart for restart in outcome.restarts if restart.best)
-        notes = [] if plan.adapts else data_notes(found, plan, outcome.mixture)
-        notes += [degeneracy_note(best)] if best.degenerate else []
-        notes += [*set_aside_notes(outcome.restarts), *more_notes(outcome, found)]
-        warn_once(notes, stop_note(best, plan.max_iter, plan.convergence is not None), stacklevel=3)
-        return outcome, found
+        return Fitted(plan, outcome, found)
 
     def _store(self, outcome: Outcome, found: Survey, rows: Rows) -> None:
         assert outcome.mixture is not None
@@ -154,6 +162,12 @@ class MixtureEstimator(Questions, BaseEstimator):
     @property
     def _names(self) -> Names:
         return tuple(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
+
+    @property
+    def _titles(self) -> tuple[str, ...]:
+        """The columns' names, or else "x" and their positions in the user's table."""
+        positions = [column.position for column in self._schema.columns] if self._schema else range(self.n_features_in_)
+        return self._names or tuple(f"x{j}" for j in positions)
 
     def _open(self, X: Any, sample_weight: Any = None) -> Rows:
         return self._open_labelled(X, {}, sample_weight)[0]

@@ -11,18 +11,19 @@ from mixframe.data.rows.block import Block
 from mixframe.data.rows.impossible import warn_caller
 from mixframe.data.rows.opening import open_labelled
 from mixframe.data.rows.source import Rows
-from mixframe.data.tables.headings import as_table, found_values, headings_of, levels_of
+from mixframe.data.tables.headings import as_table, found_values, headings_of, levels_of, require_order
 from mixframe.data.tables.levels import Levels, codes_of, is_own_code, slots_of
 from mixframe.data.tables.row_order import is_on_dask
 from mixframe.data.tables.schema import Column, Schema, library_of
 from mixframe.em.prior import Prior
 from mixframe.family import Families, Family, label_of
-from mixframe.fitting.binding import Bound, bind_all, reads_tables
+from mixframe.fitting.binding import Bound, bind_all, reads_tables, with_support
 from mixframe.fitting.ranges import require_in_range
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
-from mixframe.protocol.support import joint_support, levels_by_column, role_of_support
+from mixframe.protocol.support import joint_support, levels_by_column, supports_of
 from mixframe.wrappers.common import independent_parts
+from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.transformed import TransformedComponent
 
 
@@ -51,6 +52,8 @@ def open_for_fit(
     levels = given | dict(zip(unlisted, map(levels_of, own, found_values(table, own)), strict=True))
     schema = _with_levels(Schema(tuple(columns), len(headings), library_of(table)), levels)
     _require_one_coding(schema, families, bounds)
+    for column in (schema.columns[j] for j in unlisted if columns[j].ordered):
+        require_order(headings[column.position], column.levels)
 
     opened = partial(open_labelled, table, labels, sample_weight, n_jobs)
     rows, ordered_labels = opened(schema)
@@ -74,7 +77,13 @@ def _common_columns(families: Sequence[Families], bounds: Sequence[Bound]) -> li
                 f"and {label_of(other)} does not. Give every family the same columns."
             )
     alternatives = zip(*(bound.columns for bound in bounds), strict=True)
-    return [max(own, key=lambda c: (c.role == "category", c.transform in ("log", "logit"))) for own in alternatives]
+    return [
+        attrs.evolve(
+            max(own, key=lambda c: (c.role == "category", c.ordered, c.transform in ("log", "logit"))),
+            heaps=tuple(dict.fromkeys(heaps for column in own for heaps in column.heaps)),
+        )
+        for own in alternatives
+    ]
 
 
 def _given_levels(families: Sequence[Families], starts: Sequence[Any]) -> dict[int, Levels]:
@@ -132,13 +141,13 @@ def own_schema(schema: Schema | None, mixture: Mixture) -> Schema | None:
     clusters = [component for component in mixture.components if not component.is_noise]
     if schema is None or not reads_tables(tuple(clusters)):
         return None
-    columns, categories = [], levels_by_column(clusters[0])
+    columns, first = [], supports_of(clusters[0])
     for j, (column, kinds) in enumerate(
         zip(schema.columns, zip(*map(_transforms, clusters), strict=True), strict=True)
     ):
-        role = "category" if j in categories else role_of_support(joint_support(clusters, j))
+        support = first[j] if first[j].levels else joint_support(clusters, j)
         transform = kinds[0] if len(set(kinds)) == 1 else "none"
-        columns.append(attrs.evolve(column, role=role, levels=tuple(categories.get(j, ())), transform=transform))
+        columns.append(attrs.evolve(with_support(column, support), transform=transform))
     return attrs.evolve(schema, columns=tuple(columns))
 
 
@@ -147,6 +156,7 @@ def _transforms(component: Component[Any]) -> list[str]:
     kinds: dict[int, str] = {}
     for columns, part in independent_parts(component):
         own = ["none"] * len(columns)
+        part = part.base if isinstance(part, HeapedComponent) else part
         if isinstance(part, TransformedComponent):
             own = [b if a == "none" else a for a, b in zip(part.transform.kinds, _transforms(part.base), strict=True)]
         kinds |= dict(zip(columns, own, strict=True))

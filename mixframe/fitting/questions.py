@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from mixframe.basics.aliases import Array, Names
+from mixframe.basics.aliases import Array
 from mixframe.data.rows.source import Rows
 from mixframe.mixture.finite import Mixture
 from mixframe.reports.outliers import TailProbability
@@ -18,7 +18,7 @@ class Questions(ABC):
 
     @property
     @abstractmethod
-    def _names(self) -> Names: ...
+    def _titles(self) -> tuple[str, ...]: ...
 
     @abstractmethod
     def _open(self, X: Any, sample_weight: Any = None) -> Rows: ...
@@ -51,9 +51,9 @@ class Questions(ABC):
         check_is_fitted(self)
         if not isinstance(column, str):
             return column
-        names = self._names or ()
+        names = self._titles
         if names.count(column) != 1:
-            choices = f"one of {list(names[:30])}, or " if names else ""
+            choices = f"one of {list(names[:30])}, or "
             found = "Several columns are" if column in names else "No column of the model is"
             raise ValueError(f"{found} named {column!r}. Give {choices}a position below {self.mixture_.n_features}.")
         return names.index(column)

@@ -5,19 +5,22 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.data.tables.conversion import name_columns
+from mixframe.data.tables.levels import on_heaps
 from mixframe.data.tables.schema import RANGES, Column
 from mixframe.family import Family
-from mixframe.protocol.support import REAL, Support, supports_of
+from mixframe.protocol.support import REAL, Support, bare, supports_of
 from mixframe.wrappers.common import Wrapper
 
 _NEEDS = {
-    "log": "The log transform needs values above 0: shift the column, or leave it untransformed.",
+    "log": "The log transform needs values above 0: shift the column, leave it untransformed, or give a value such as "
+    "0 a share of its own with mixframe.Heaped.",
     "logit": "The logit transform needs values strictly between 0 and 1: rescale the column, or drop the transform.",
 }
 
@@ -32,7 +35,7 @@ class _Limit(NamedTuple):
 def require_in_range(columns: Sequence[tuple[int, Column]], rows: Rows) -> None:
     """Refuse a value that its column's transform does not take."""
     limits = [
-        _Limit(j, str(column.heading), partial(_between, *RANGES[column.transform]), _NEEDS[column.transform])
+        _Limit(j, str(column.heading), partial(_in_range, column), _NEEDS[column.transform])
         for j, column in dict.fromkeys(columns)
         if column.transform in _NEEDS
     ]
@@ -65,20 +68,22 @@ def _declared(family: Family, columns: Sequence[int]) -> Iterator[tuple[int, Sup
             yield from ((j, support) for j, support in supports if support != REAL and support.levels is None)
         return
     changed = {columns[k] for k, _ in family.options.get("kinds", ())}
+    heaps = {columns[k]: values for k, values in family.options.get("heaps", ())}
     for own, inner in kind.families_in(family.options):
         found = _declared(inner, [columns[k] for k in own] if own else columns)
-        yield from ((j, support) for j, support in found if j not in changed)
+        yield from ((j, attrs.evolve(s, heaps=heaps.get(j, s.heaps))) for j, s in found if j not in changed)
 
 
 def _needs(support: Support) -> str:
-    if support == Support.whole():
+    if bare(support) == Support.whole():
         return "A family of counts needs whole numbers from 0 up"
     kind = "whole numbers" if support.discrete else "values"
     return f"Its family needs {kind} from {support.lower:g} to {support.upper:g}"
 
 
-def _between(lower: float, upper: float, x: Array) -> np.ndarray:
-    return (x > lower) & (x < upper)
+def _in_range(column: Column, x: Array) -> np.ndarray:
+    lower, upper = RANGES[column.transform]
+    return ((x > lower) & (x < upper)) | on_heaps(x, sum(column.heaps, ()))
 
 
 def _first_fault(limits: Sequence[_Limit], rows: Rows) -> str | None:

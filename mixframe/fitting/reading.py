@@ -12,7 +12,7 @@ from mixframe.basics.arguments import choice, whole_number
 from mixframe.basics.memory import require_memory
 from mixframe.components.gaussian import Gaussian
 from mixframe.components.noise import Noise
-from mixframe.components.table_noise import TableNoise
+from mixframe.components.table_noise import HeapedNoise, TableNoise
 from mixframe.data.rows.local import LocalRows
 from mixframe.data.rows.source import Rows
 from mixframe.data.tables.labels import encode_labels
@@ -22,7 +22,7 @@ from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition
 from mixframe.em.search.plan import Evolution, GivenLabels, Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import continues
-from mixframe.family import CONTINUOUS, Family, families_of, family_name, map_leaves, needs_no_matrix
+from mixframe.family import CONTINUOUS, Family, families_of, family_name, joint_columns, map_leaves, needs_no_matrix
 from mixframe.fitting.binding import bind_all, reads_tables
 from mixframe.fitting.intake import open_for_fit
 from mixframe.mixture.finite import Mixture
@@ -79,14 +79,15 @@ def read_plan(
         families, columns, _ = bind_all(families, rows.schema.headings)
         if (roles := tuple(column.role for column in columns)).count("number") < n_features:
             background = Family(TableNoise, roles=roles)
+        if heaps := tuple((j, column.heaps[0]) for j, column in enumerate(columns) if column.heaps):
+            background = Family(HeapedNoise, base=background, heaps=heaps)
     if prior and prior.mixture:
         init = _start_of_adapting(prior.mixture, init, n_components, n_features)
     listed = families if isinstance(families, tuple) else (families,)
-    by_column = needs_no_matrix(listed)
     n_init, convergence = whole_number(n_init, "n_init"), convergence_rule(convergence)
     is_auto = isinstance(init, str) and init.lower() == "auto"
     search = _read_search(search, is_auto and n_init > 1 and convergence is not None)
-    wide = by_column and n_features > SETTINGS.wide
+    wide = n_features > max(SETTINGS.wide, 4 * len(joint_columns(listed, range(n_features))))
     if reads_tables(families):
         init = _read_init(init, _NAMED | _starts_for_tables(listed, wide))
     elif search and is_auto:
@@ -214,7 +215,7 @@ def _size(n_components: Any, families: Any, init: Any, proportions: Any) -> int:
 def attach(plans: Sequence[Plan], rows: Rows) -> Rows:
     """Check that the plans of one call fit in memory together, and give the rows their starting labels."""
     n, p = rows.X.shape
-    sizes = [len(plan.families) * p * (3 if plan.by_column else p + 2) for plan in plans]
+    sizes = [len(plan.families) * (3 * p + len(joint_columns(plan.families, range(p))) ** 2) for plan in plans]
     # Every start of every plan is held until the end, and a few more copies of the one at work.
     held = sum((plan.n_init + (9 if plan.search else 3)) * size for plan, size in zip(plans, sizes, strict=True))
     labels = len(plans) * n // 2 if isinstance(rows, LocalRows) else 0

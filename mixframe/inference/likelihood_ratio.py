@@ -15,6 +15,7 @@ from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.basics.memory import require_memory
 from mixframe.data.rows.local import LocalRows, job_pool
 from mixframe.data.rows.source import Rows
+from mixframe.data.tables.levels import on_heaps
 from mixframe.data.tables.schema import Schema
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
@@ -199,7 +200,8 @@ class _Recording:
             if not support.discrete:
                 rounded = origin + step * np.rint((X[:, j] - origin) / step)
                 # Rounding must not carry a value to a bound, where the density may be zero or infinite.
-                X[:, j] = np.where((rounded > support.lower) & (rounded < support.upper), rounded, X[:, j])
+                is_inside = (rounded > support.lower) & (rounded < support.upper)
+                X[:, j] = np.where(is_inside & ~on_heaps(X[:, j], support.heaps), rounded, X[:, j])
         X[self.gaps] = np.nan
         return X
 

@@ -1,10 +1,10 @@
-"""Join components into clusters by the entropy criterion of Baudry et al. (2010)."""
+"""Join components into clusters, by the entropy criterion of Baudry et al. (2010) or by linkage."""
 
 import copy
 from collections.abc import Sequence
 from functools import partial
 from itertools import combinations
-from typing import Any, TypeAlias
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,17 +13,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.auto.model import AutoMixture, chosen_model
 from mixframe.basics.aliases import Array, Labels, Names
-from mixframe.basics.arguments import whole_number
+from mixframe.basics.arguments import choice, whole_number
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.impossible import Verdicts
 from mixframe.data.rows.source import Rows
 from mixframe.estimator import MixtureModel
 from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.mixture.linkage import Group, Link, links_of, n_linked_clusters, overlap_of
 from mixframe.reports.layout import Report, Summary, Table
 from mixframe.reports.profiles import profile_frame
 from mixframe.reports.summary import cluster_parts
 
-Group: TypeAlias = tuple[int, ...]
+METHODS = ("entropy", "linkage")
 
 _LEAST_OVERLAP = 0.15
 """About that of two equal Gaussians that lie three and a half standard deviations apart."""
@@ -36,7 +37,7 @@ class Level:
     groups: tuple[Group, ...]
     entropy: float
     overlap: float | None = None
-    """The entropy that the last merge removed, as a share of what it would remove if the two clusters coincided."""
+    """That of the two clusters that were joined last, or for linkage of their closest components."""
 
 
 @attrs.frozen(repr=False, eq=False)
@@ -49,12 +50,14 @@ class MergedModel(Report):
         The fit that was merged. Merging changes its labels, and not its density.
     n_clusters : int
         The number of clusters, noise aside.
+    method : {"entropy", "linkage"}
     """
 
     model: MixtureModel | Mixture
     n_clusters: int
     _levels: dict[int, Level]
     _total_weight: float
+    method: str = attrs.field(default="entropy", kw_only=True)
 
     @property
     def groups(self) -> tuple[Group, ...]:
@@ -111,7 +114,7 @@ class MergedModel(Report):
 
     @property
     def _names(self) -> Names:
-        return None if isinstance(self.model, Mixture) else self.model._names
+        return None if isinstance(self.model, Mixture) else self.model._titles
 
     @property
     def _members(self) -> Array:
@@ -129,16 +132,21 @@ class MergedModel(Report):
             ]
             for k, level in self._levels.items()
         ]
-        title = f"Components merged by entropy: {len(self._levels)} into {self.n_clusters}"
+        title = f"Components merged by {self.method}: {len(self._levels)} into {self.n_clusters}"
         if self.n_clusters == len(self._levels):
-            title = f"No components merged by entropy: {self.n_clusters} cluster{'s' * (self.n_clusters > 1)}"
+            title = f"No components merged by {self.method}: {self.n_clusters} cluster{'s' * (self.n_clusters > 1)}"
         return [title, Table(["clusters", "entropy", "overlap", "components", ""], rows, ">>><<")]
 
 
 def merge(
-    model: AutoMixture | MixtureModel | Mixture, X: Any, n_clusters: int | None = None, *, sample_weight: Any = None
+    model: AutoMixture | MixtureModel | Mixture,
+    X: Any,
+    n_clusters: int | None = None,
+    *,
+    sample_weight: Any = None,
+    method: str = "entropy",
 ) -> MergedModel:
-    """Join components into clusters, at each step the two whose union removes most entropy from the labels.
+    """Join components into clusters, one pair of clusters at a time.
 
     Parameters
     ----------
@@ -146,15 +154,18 @@ def merge(
         Of any families. Noise is never merged.
     X : array-like of shape (n, p)
     n_clusters : int, optional
-        By default the elbow of the entropy, where two straight lines fit it best. That choice
-        never joins clusters that hardly overlap, and never gives a single cluster for several.
+        By default the elbow of the entropy, where two straight lines fit it best, or for linkage the largest
+        drop in overlap. Neither joins clusters that hardly overlap, or gives a single cluster for several.
     sample_weight : array-like of shape (n,), optional
+    method : {"entropy", "linkage"}, default "entropy"
+        "entropy" joins the two clusters whose union removes most entropy from the labels. "linkage" joins the two
+        that have the most overlapping pair of components, and so follows a chain such as a ring.
 
     Returns
     -------
     MergedModel
     """
-    model = chosen_model(model)
+    model, method = chosen_model(model), choice(method, "method", METHODS)
     if not isinstance(model, MixtureModel | Mixture):
         raise TypeError(
             f"merge needs a fitted MixtureModel or a Mixture; got {type(model).__name__}. "
@@ -169,29 +180,32 @@ def merge(
     rows = model._open(X, sample_weight).by_position()
     probabilities = rows.map(scorer_of(mixture).judged_responsibilities, float, len(mixture.components))
     weights = rows.counted_weights()
-    levels = _hierarchy(type(rows)(probabilities, weights), singles, _noise_of(mixture))
+    links = links_of(mixture) if method == "linkage" else None
+    levels = _hierarchy(type(rows)(probabilities, weights), singles, _noise_of(mixture), links)
+    n_clusters = n_clusters or (_default_size(levels) if links is None else n_linked_clusters(links))
     # The copy keeps this fit, should the model be fitted again.
-    return MergedModel(copy.copy(model), n_clusters or _default_size(levels), levels, float(weights.sum()))
+    return MergedModel(copy.copy(model), n_clusters, levels, float(weights.sum()), method=method)
 
 
-def _hierarchy(probabilities: Rows, groups: list[Group], noise: Group) -> dict[int, Level]:
-    """Return the levels from most clusters to one, with one pass over the rows for each."""
-    entropy: dict[Group, float] = {}
-    size: dict[Group, float] = {}
-    levels, overlap = {}, None
+def _hierarchy(probabilities: Rows, groups: list[Group], noise: Group, links: list[Link] | None) -> dict[int, Level]:
+    """Return the levels from most clusters to one, with one pass over the rows for each. `links` may fix the steps."""
+    sums: dict[Group, Array] = {}
+    levels: dict[int, Level] = {}
+    overlap = None
     while True:
-        unions = {(a, b): tuple(sorted(a + b)) for a, b in combinations(groups, 2)}
-        if new := [group for group in (noise, *groups, *unions.values()) if group not in entropy]:
-            entropies, sizes = probabilities.reduce(partial(_block_sums, _membership(new, probabilities.X.shape[1])))
-            entropy.update(zip(new, entropies.tolist(), strict=True))
-            size.update(zip(new, sizes.tolist(), strict=True))
-        levels[len(groups)] = Level(tuple(groups), sum(entropy[group] for group in (noise, *groups)), overlap)
-        if not unions:
+        unions = {} if links is not None else {(a, b): tuple(sorted(a + b)) for a, b in combinations(groups, 2)}
+        if new := [group for group in (noise, *groups, *unions.values()) if group not in sums]:
+            found = probabilities.reduce(partial(_block_sums, _membership(new, probabilities.X.shape[1])))
+            sums.update(zip(new, found.T, strict=True))
+        levels[len(groups)] = Level(tuple(groups), float(sum(sums[group][0] for group in (noise, *groups))), overlap)
+        if len(groups) == 1:
             return levels
-        gains = {(a, b): entropy[a] + entropy[b] - entropy[union] for (a, b), union in unions.items()}
+        if links is not None:
+            groups, overlap = list(links[len(levels) - 1].groups), links[len(levels) - 1].overlap
+            continue
+        gains = {(a, b): sums[a][0] + sums[b][0] - sums[union][0] for (a, b), union in unions.items()}
         a, b = max(gains, key=gains.__getitem__)
-        most = float(entr(size[a]) + entr(size[b]) - entr(size[a] + size[b]))
-        overlap = max(gains[a, b], 0.0) / most if most > 0 else 1.0
+        overlap = float(overlap_of(*np.transpose([sums[a], sums[b], sums[unions[a, b]]])))
         groups = sorted([unions[a, b], *(group for group in groups if group not in (a, b))])
 
 

@@ -22,7 +22,7 @@ from mixframe.data.tables.row_order import require_fixed_order
 from mixframe.data.tables.schema import Schema
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
-from mixframe.inference.estimates import bounds_reached, stacked_estimates
+from mixframe.inference.estimates import ByName, bounds_reached, stacked_estimates
 from mixframe.inference.refits import (
     TOLERATED_FAILURES,
     UnsoundFit,
@@ -38,7 +38,7 @@ from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.base import aligned
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Report, Table, as_frame
-from mixframe.reports.parameters import column_titles, component_titles, entry_titles
+from mixframe.reports.parameters import component_titles, entry_titles
 
 _MOST_LINES = 80
 _STABLE = 0.9
@@ -86,19 +86,22 @@ class Bootstrap(Report):
 
     @cached_property
     def _values(self) -> dict[str, Array]:
-        return stacked_estimates([self.mixture, *self.mixtures])
+        return stacked_estimates([self.mixture, *self.mixtures], self._names)
+
+    def _by_name(self, figures: dict[str, Any]) -> dict[str, Any]:
+        return ByName(figures, self.mixture, self._names)
 
     @property
     def estimates(self) -> dict[str, Array]:
         """The values in the fit to the data."""
-        return {name: values[0].copy() for name, values in self._values.items()}
+        return self._by_name({name: values[0].copy() for name, values in self._values.items()})
 
     @property
     def errors(self) -> dict[str, Array]:
         """The standard errors."""
         # Taken about the estimate, so that a fixed value has an error of exactly zero.
         with np.errstate(invalid="ignore"):
-            return {name: (values[1:] - values[0]).std(axis=0, ddof=1) for name, values in self._values.items()}
+            return self._by_name({name: (v[1:] - v[0]).std(axis=0, ddof=1) for name, v in self._values.items()})
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[Array, Array]]:
         """Return the lower and upper ends of percentile intervals."""
@@ -106,7 +109,7 @@ class Bootstrap(Report):
         # This rule puts the k-th of B values at k / (B + 1), so that few resamples do not narrow an interval.
         with np.errstate(invalid="ignore"):
             ends = {n: np.quantile(v[1:], [tail, 1 - tail], axis=0, method="weibull") for n, v in self._values.items()}
-        return {name: (lower, upper) for name, (lower, upper) in ends.items()}
+        return self._by_name({name: (lower, upper) for name, (lower, upper) in ends.items()})
 
     def to_frame(self, level: float = 0.95) -> Any:
         """Return a pandas frame with each fitted number's estimate, error and interval. Needs pandas."""
@@ -114,7 +117,7 @@ class Bootstrap(Report):
         return as_frame([{key: value for key, value in own.items() if key != "on_bound"} for own in records])
 
     def _records(self, level: float) -> Iterator[_Record]:
-        bounds = [bounds_reached(component) for component in self.mixture.components]
+        bounds = [bounds_reached(component, self._names) for component in self.mixture.components]
         errors, intervals = self.errors, self.intervals(level)
         for name, values in self._values.items():
             for g, component in enumerate(self.mixture.components):
@@ -229,7 +232,7 @@ def bootstrap(
     if n_unconverged > TOLERATED_FAILURES * n_resamples:
         stop = f"{n_unconverged} of {n_resamples} resamples had not converged. Raise the model's max_iter."
     warn_once(notes, stop, stacklevel=2)
-    names = column_titles(model._names or rows.names, model.n_features_in_)
+    names = rows.names or model._titles
     return Bootstrap(model.mixture_, tuple(mixtures), kept / len(mixtures), failures, n_unconverged, names)
 
 

@@ -50,7 +50,7 @@ class Independent(VectorizedComponent[S]):
         return Workload(by_column=True)
 
     def _footing(self) -> Footing:
-        return Footing(usual_ample_rows(self.n_features), by_column=True)
+        return Footing(usual_ample_rows(0), by_column=True)
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -22,7 +22,8 @@ from mixframe.mixture.cuts import cut_points
 from mixframe.mixture.margins import Cdf, column_cdf, least_reaching
 from mixframe.mixture.scorer import Scorer
 from mixframe.protocol.base import Component, law_of
-from mixframe.protocol.support import joint_support, levels_by_column
+from mixframe.protocol.support import joint_support, levels_by_column, supports_of
+from mixframe.wrappers.heaped import beside_heaps
 
 
 @attrs.frozen(slots=False, init=False)
@@ -178,7 +179,8 @@ class Mixture:
             raise ValueError(f"q must hold probabilities from 0 to 1; got {q[outside][0]:g}.")
         support = joint_support([self.components[g] for g in self._present], column)
         values = least_reaching(partial(self._cdf, column), q.ravel()).reshape(q.shape)
-        return np.select([q == 0, q == 1], [support.lower, support.upper], values)[()]
+        ends = [min((support.lower, *support.heaps)), max((support.upper, *support.heaps))]
+        return np.select([q == 0, q == 1], ends, values)[()]
 
     def cut_points(self, column: int = 0) -> Array:
         """Return, in rising order, the values of a column at which the likeliest component changes.
@@ -188,11 +190,12 @@ class Mixture:
         """
         column = self._checked_column(column)
         present = [self.components[g] for g in self._present]
-        if not all(is_own_code(level) for c in present for level in levels_by_column(c).get(column, ())):
+        supports = [supports_of(component)[column] for component in present]
+        if not all(s.ordered or all(map(is_own_code, s.levels or ())) for s in supports):
             raise ValueError(
                 f"Column {column} holds categories, which have no order to cut. See the model's profiles()."
             )
-        return cut_points(present, column, partial(self._likeliest_by, column))
+        return cut_points(list(map(beside_heaps, present)), column, partial(self._likeliest_by, column))
 
     def _likeliest_by(self, column: int, values: Array) -> Labels:
         X = np.full((len(values), self.n_features), np.nan, order="F")

@@ -10,8 +10,9 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.numerics.fourier import invert
-from mixframe.protocol.base import Component, law_of
+from mixframe.protocol.base import Component, heap_shares, law_of
 from mixframe.protocol.support import Support, fold_rows, supports_of
+from mixframe.wrappers.heaped import beside_heaps
 
 GUIDE_DRAWS = 30_000
 """Enough draws to show where the mass of a known density lies."""
@@ -66,15 +67,25 @@ class Cdf(Protocol):
 def column_cdf(component: Component[Any], column: int) -> Cdf:
     """Return the distribution function of a column: summed or integrated from its density, or else from draws."""
     support, draw = supports_of(component)[column], partial(draws_of, component)
+    if (rest := beside_heaps(component)) is not component and not support.discrete:
+        shares = heap_shares(component).get(column, {})
+        return partial(_with_steps, column_cdf(rest, column), shares)
     if known := known_margin(component, [column], draw):
         density, draws = known[0], np.sort(known[1][:, 0])
         if not support.discrete:
             return _Integral.of(density, _knots(draws, support))
         reach = 10 * (np.ptp(draws) + 10)
         if reach < _MOST_COUNTS:
-            counts = np.arange(max(support.lower, draws[0] - reach), min(support.upper, draws[-1] + reach) + 1)
+            counts = np.arange(
+                max(min((support.lower, *support.heaps)), draws[0] - reach), min(support.upper, draws[-1] + reach) + 1
+            )
             return _Steps.of(counts, density(counts[:, None]))
     return _Steps.of(*np.unique(draw(ample_draws(component.n_features))[:, column], return_counts=True))
+
+
+def _with_steps(rest: Cdf, shares: dict[float, float], x: Array) -> Array:
+    steps = [share * (x >= heap) for heap, share in shares.items()]
+    return (1 - sum(shares.values())) * rest(x) + sum(steps)
 
 
 @attrs.frozen(eq=False)

@@ -10,12 +10,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mixframe.basics.arguments import choice
-from mixframe.data.tables.levels import codes_of
+from mixframe.data.tables.levels import codes_of, on_heaps
 from mixframe.plotting import style
 from mixframe.plotting.marginals import join
 from mixframe.plotting.regions import checked_masses, draw_regions
 from mixframe.plotting.scene import Scene
-from mixframe.protocol.support import Support, levels_by_column
+from mixframe.protocol.support import Support, bare, levels_by_column
 
 MASSES = (0.5, 0.8, 0.95)
 MAX_POINTS = 10_000
@@ -177,7 +177,7 @@ def draw_pair(ax: Axes, scene: Scene, pair: list[int], masses: list[float], whol
     parts = scene.parts(pair)
     for part in [join(parts)] if whole else [part for part in parts if part.group >= 0]:
         color = style.INK if whole else style.darker(style.color(part.group))
-        draw_regions(ax, part.marginal, masses, color, [scene.support(j) for j in pair], single=part.single)
+        draw_regions(ax, part.marginal, masses, color, [bare(scene.support(j)) for j in pair], single=part.single)
     _label_axes(ax, scene, pair)
 
 
@@ -240,17 +240,23 @@ def _name_levels(axis: Any, scene: Scene, column: int) -> bool:
 
 def _draw_density(ax: Axes, scene: Scene, column: int, bins: Any) -> None:
     parts, support = scene.parts([column]), scene.support(column)
-    whole = join(parts).marginal
+    whole, beside = join(parts).marginal, sum(part.weight for part in parts)
     low, high = np.quantile(whole.draws, [0.002, 0.998])
     values = np.empty(0) if scene.X is None else scene.values(column)
-    if len(values := values[~np.isnan(values)]):
+    observed, heaps = values[~np.isnan(values)], () if support.discrete else support.heaps
+    if len(values := observed[~on_heaps(observed, heaps)]):
         heights, edges = np.histogram(values, _bins(values, support) if bins is None else bins, density=True)
+        heights *= len(values) / len(observed)
         ax.stairs(heights, edges, fill=True, color="#d9d9d9")
         low, high = min(low, edges[0]), max(high, edges[-1])
     x = _curve_points(max(low, support.lower), min(high, support.upper), whole.draws, support)[:, None]
     for part in parts:
         ax.plot(x, part.weight * part.marginal.density(x), color=style.color(part.group), linewidth=1.8)
-    curve = whole.density(x)
+    curve = beside * whole.density(x)
+    for heap, share in zip(heaps, scene.mixture.weights @ scene.heap_shares(column), strict=True):
+        ax.axvline(heap, color=style.GREY, linewidth=2.5, zorder=0)
+        place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "va": "top"}
+        ax.annotate(f"{share:.0%} at {heap:g}", (heap, 1), (4, -2), fontsize="small", color=style.INK, **place)
     ax.plot(x, curve, color=style.INK, linewidth=1, linestyle="--")
     if support.discrete:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))

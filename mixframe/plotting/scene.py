@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.utils.validation import check_is_fitted
 
-from mixframe.auto.model import chosen_model
+from mixframe.auto.model import chosen_model, user_positions
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
 from mixframe.data.rows.opening import open_rows
@@ -19,8 +19,10 @@ from mixframe.inference.merging import MergedModel
 from mixframe.mixture.finite import Mixture
 from mixframe.mixture.margins import draws_of
 from mixframe.plotting.marginals import Part, join, marginal
-from mixframe.protocol.base import Component
+from mixframe.protocol.base import Component, heap_shares
 from mixframe.protocol.support import Support, joint_support
+from mixframe.reports.parameters import column_titles
+from mixframe.wrappers.heaped import beside_heaps
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -33,10 +35,13 @@ class Scene:
     titles: dict[int, str]
     merged: bool = False
     """Whether the components of a cluster are drawn as one."""
+    positions: Callable[[int], int] | None = None
+    """Turns a position in the user's table into one among the model's columns, if those differ."""
 
     @classmethod
     def of(cls, model: Any, X: Any, feature_names: Sequence[str] | None, max_points: int) -> "Scene":
         merged = model if isinstance(model, MergedModel) else None
+        positions = user_positions(model)
         model = merged.model if merged else chosen_model(model)
         mixture = _mixture_of(model)
         names = tuple(getattr(model, "feature_names_in_", ()))
@@ -58,9 +63,8 @@ class Scene:
         titles = {
             g: "noise" if g < 0 else f"cluster {g}" if classes is None else str(classes[g]) for g in groups.tolist()
         }
-        return cls(
-            mixture, X, names or tuple(f"x{j}" for j in range(mixture.n_features)), groups, titles, merged is not None
-        )
+        names = names or getattr(model, "_titles", None) or column_titles(None, mixture.n_features)
+        return cls(mixture, X, names, groups, titles, merged is not None, positions)
 
     def columns(self, columns: Any, count: int | None) -> list[int]:
         """Resolve positions or names. The default is the first `count` columns."""
@@ -73,6 +77,8 @@ class Scene:
         for column in [columns] if isinstance(columns, str | Integral) else columns:
             if isinstance(column, str) and column in self.names:
                 found.append(self.names.index(column))
+            elif isinstance(column, Integral) and self.positions:
+                found.append(self.positions(int(column)))
             elif isinstance(column, Integral) and -p <= int(column) < p:
                 found.append(int(column) % p)
             else:
@@ -94,12 +100,18 @@ class Scene:
     def _draw(self) -> Callable[[int, int], Array]:
         """Draw n rows from component g, once for all the panels of a figure."""
         components = self.mixture.components
-        return cache(lambda g, n: draws_of(components[g], n))
+        return cache(lambda g, n: draws_of(beside_heaps(components[g]), n))
 
     def support(self, column: int) -> Support:
         """Return the values that the clusters can take in a column."""
         components = self.mixture.components
         return joint_support([c for c in components if not c.is_noise] or components, column)
+
+    def heap_shares(self, column: int) -> Array:
+        """Return the share (G, K) that each component gives to each heap of a measurement."""
+        support, components = self.support(column), self.mixture.components
+        heaps, found = () if support.discrete else support.heaps, [heap_shares(c).get(column, {}) for c in components]
+        return np.array([[own.get(heap, 0.0) for heap in heaps] for own in found])
 
     def values(self, column: int) -> Array:
         """Return a column as it is drawn: angles in their declared turn, and NaN where a value is missing."""
@@ -108,9 +120,12 @@ class Scene:
         return support.fold(self.X[:, column]) if support.periodic else self.X[:, column]
 
     def parts(self, columns: list[int]) -> list[Part]:
-        """Return what gets a curve of its own: each component, or each merged cluster."""
+        """Return what gets a curve of its own: each component, or each merged cluster, beside any heaps."""
         weights = self.mixture.weights
-        marginals = [marginal(c, columns, partial(self._draw, g)) for g, c in enumerate(self.mixture.components)]
+        components = list(map(beside_heaps, self.mixture.components))
+        marginals = [marginal(c, columns, partial(self._draw, g)) for g, c in enumerate(components)]
+        for j in columns:
+            weights = weights * (1 - self.heap_shares(j).sum(axis=1))
         parts = [Part(*fields) for fields in zip(self.groups.tolist(), weights.tolist(), marginals, strict=True)]
         if not self.merged:
             return parts

@@ -12,7 +12,7 @@ from mixframe.basics.fields import constructor_arguments
 from mixframe.data.survey.overview import DataSummary
 from mixframe.protocol.facts import Estimates, Footing, Law, Workload, law_of_draws, usual_ample_rows
 from mixframe.protocol.stack import Stack
-from mixframe.protocol.support import levels_by_column
+from mixframe.protocol.support import declared_support, levels_by_column
 
 S = TypeVar("S")
 
@@ -269,3 +269,11 @@ def has_lost_sharing(component: Component[Any]) -> bool:
 def _owner_of(kind: type, name: str) -> Mapping[str, Any]:
     """Return the members of the class from which `kind` gets this one."""
     return next(vars(owner) for owner in kind.__mro__ if name in vars(owner))
+
+
+def heap_shares(component: Component[Any]) -> dict[int, dict[float, float]]:
+    """Return, for each column with heaps, the share of each."""
+    declared = declared_support(component)
+    heaps = {j: s.heaps for j, s in enumerate(declared) if s.heaps} if isinstance(declared, tuple) else {}
+    shares = law_of(component).heap_shares() if heaps else {}
+    return {j: dict(zip(own, shares[j].tolist(), strict=True)) for j, own in heaps.items() if j in shares}

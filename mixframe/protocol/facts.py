@@ -29,6 +29,8 @@ class Footing(NamedTuple):
     """Says whether EM moves so slowly from here that a few small gains do not show convergence."""
     contacts: Callable[[], list[Contact]] = list
     """Finds the directions in which it rests on the floor."""
+    bundles: tuple[tuple[int, ...], ...] = ()
+    """Groups of columns of categories whose values make sense only together."""
 
 
 class Law(NamedTuple):
@@ -43,6 +45,8 @@ class Law(NamedTuple):
     is_normal: bool = False
     level_shares: Callable[[], dict[int, Array]] = dict
     """Gives the probabilities of the levels, for each column that has such."""
+    heap_shares: Callable[[], dict[int, Array]] = dict
+    """The same for the columns that have heaps."""
     characteristic: Callable[[Sequence[int], Array], np.ndarray | None] = lambda columns, t: None
     """Gives E exp(i t'(x − mean)) over some columns for each row of t, or None if that is not known."""
 

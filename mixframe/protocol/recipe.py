@@ -24,16 +24,22 @@ class StartsOnBlocks(Component[S]):
 
     @classmethod
     @abstractmethod
-    def start(cls, block: Block, weights: Array, data: DataSummary, *args: Any, **options: Any) -> Self:
+    def start_on_block(cls, block: Block, weights: Array, data: DataSummary, *args: Any, **options: Any) -> Self:
         """Do `initialize` on a block. Its keyword arguments are the family's options."""
 
     @classmethod
     def initialize(cls, X: Array, weights: Array, data: DataSummary, **options: Any) -> Self:
-        return cls.start(Block.of(X), weights, data, **options)
+        return cls.start_on_block(Block.of(X), weights, data, **options)
 
 
 def started(family: Recipe, block: Block, weights: Array, data: DataSummary) -> Component[Any]:
     """Do `initialize` on a block without gaps."""
-    if issubclass(family.component, StartsOnBlocks):
-        return family.component.start(block, weights, data, **family.options)
-    return family.component.initialize(block.X, weights, data, **family.options)
+    kind: Any = family.component
+    if starts_on_blocks(kind):
+        return kind.start_on_block(block, weights, data, **family.options)
+    return kind.initialize(block.X, weights, data, **family.options)
+
+
+def starts_on_blocks(kind: type[Component[Any]]) -> bool:
+    """A subclass that has its own `initialize` is started by that."""
+    return getattr(kind.initialize, "__func__", None) is vars(StartsOnBlocks)["initialize"].__func__

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixframe.basics.aliases import Array
-from mixframe.data.tables.levels import Levels, codes_of
+from mixframe.data.tables.levels import Levels, codes_of, on_heaps
 
 
 def _bound(value: Any) -> float:
@@ -36,6 +36,10 @@ class Support:
         Whether values that differ by whole turns are the same.
     levels : tuple or None
         For a column of categories, the levels that its whole numbers stand for.
+    ordered : bool
+        Whether the order of those levels matters.
+    heaps : tuple of float
+        Values that have shares of their own, which `Heaped` gives them. They may lie beyond the bounds.
     """
 
     lower: float = attrs.field(default=-math.inf, converter=_bound)
@@ -43,6 +47,8 @@ class Support:
     discrete: bool = attrs.field(default=False, kw_only=True)
     periodic: bool = attrs.field(default=False, kw_only=True)
     levels: Levels | None = attrs.field(default=None, kw_only=True, repr=False)
+    ordered: bool = attrs.field(default=False, kw_only=True, repr=False)
+    heaps: tuple[float, ...] = attrs.field(default=(), kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         bounds = f"got {self.lower:g} and {self.upper:g}"
@@ -87,7 +93,8 @@ class Support:
         """Say which values are possible. An angle may be given in any turn."""
         x = np.asarray(values, dtype=float)
         possible = np.isfinite(x) & (self.periodic | ((x >= self.lower) & (x <= self.upper)))
-        return possible & (x == np.rint(x)) if self.discrete else possible
+        possible = possible & (x == np.rint(x)) if self.discrete else possible
+        return possible | on_heaps(x, self.heaps) if self.heaps else possible
 
     def fold(self, values: ArrayLike) -> Array:
         """Bring values into the support: wrap angles, round whole numbers, and reflect at the bounds.
@@ -95,6 +102,8 @@ class Support:
         Values within the bounds of a continuous support stay as they are, and so does NaN.
         """
         x = np.asarray(values, dtype=float)
+        if self.heaps:
+            return np.where(on_heaps(x, self.heaps), x, bare(self).fold(x))
         if self.discrete:
             x = np.rint(x) + 0.0  # The sum turns −0 into 0.
         if self.periodic:
@@ -110,14 +119,26 @@ class Support:
 
 REAL = Support()
 
-UNLISTED_LEVELS = Support(0, discrete=True, levels=())
-"""What the class of a family for categories declares, since only a component knows its levels."""
+
+class SupportsOfLevels:
+    """The `column_support` of a family for categories. Only a component knows its levels, so its class has none."""
+
+    def __init__(self, ordered: bool = False) -> None:
+        self._of_class = Support(0, discrete=True, levels=(), ordered=ordered)
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return self._of_class if instance is None else instance._supports
 
 
-def support_of_levels(levels: Levels) -> Support:
+def bare(support: Support) -> Support:
+    """Return a support without its heaps."""
+    return attrs.evolve(support, heaps=()) if support.heaps else support
+
+
+def support_of_levels(levels: Levels, ordered: bool = False) -> Support:
     codes = codes_of(levels)
     upper = max(codes[-1], codes[0] + 1)  # A support cannot be a single point.
-    return Support(codes[0], upper, discrete=True, levels=levels)
+    return Support(codes[0], upper, discrete=True, levels=levels, ordered=ordered)
 
 
 def role_of_support(support: Support) -> str:
@@ -125,13 +146,13 @@ def role_of_support(support: Support) -> str:
     if support.levels is not None:
         return "category"
     if support.discrete:
-        return "count" if support.lower >= 0 else "whole"
+        return "count" if min((support.lower, *support.heaps)) >= 0 else "whole"
     return "number"
 
 
 def carries_mass(support: Support, values: Array) -> np.ndarray:
     """Mark the values that have a probability, and not a density."""
-    return ~np.isnan(values) & support.discrete
+    return ~np.isnan(values) if support.discrete else on_heaps(values, support.heaps)
 
 
 def levels_by_column(component: Any) -> dict[int, Levels]:
@@ -229,10 +250,19 @@ def joint_support(components: Sequence[Any], column: int) -> Support:
     if len(supports) == 1:
         return supports.pop()
     lower, upper = min(s.lower for s in supports), max(s.upper for s in supports)
-    return Support(lower, upper, discrete=all(s.discrete for s in supports))
+    heaps = tuple(sorted({value for support in supports for value in support.heaps}))
+    return Support(lower, upper, discrete=all(s.discrete for s in supports), heaps=heaps)
 
 
 def agreed_supports(components: Sequence[Any], p: int) -> tuple[Support, ...]:
     """Return the support that the components declare for each column, or the real line where they differ."""
     declared = {supports_of(component, p) for component in components} or {(REAL,) * p}
-    return tuple(column[0] if len(set(column)) == 1 else REAL for column in zip(*declared, strict=True))
+    return tuple(map(_agreed, zip(*declared, strict=True)))
+
+
+def _agreed(supports: Sequence[Support]) -> Support:
+    """Counts agree whether or not they have heaps, and categories whether or not they are ordered."""
+    if len(set(supports)) == 1:
+        return supports[0]
+    plain = {attrs.evolve(support, ordered=False, heaps=()) if support.discrete else support for support in supports}
+    return plain.pop() if len(plain) == 1 else REAL

@@ -7,22 +7,28 @@ import numpy as np
 from scipy import stats
 
 from mixframe.basics.aliases import Array
+from mixframe.data.survey.column_maps import Transform
 from mixframe.family import family_name
 from mixframe.mixture.margins import GUIDE_DRAWS, draws_of
-from mixframe.protocol.base import Component, law_of, level_shares
+from mixframe.protocol.base import Component, heap_shares, law_of, level_shares
 from mixframe.protocol.support import supports_of
 from mixframe.wrappers.common import independent_parts
+from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.transformed import TransformedComponent
 
 _TAIL = 0.001
 
 
 class ColumnProfile(NamedTuple):
-    """A column's mean and standard deviation, which are NaN if they do not exist, and the shares of any levels."""
+    """A column's mean and standard deviation, which are NaN if they do not exist, and the shares of any levels.
+
+    `heaps` has the shares of its heaps, by the text that names each.
+    """
 
     mean: float
     sd: float
     shares: dict[Any, float] | None = None
+    heaps: dict[str, float] | None = None
 
 
 def describe_columns(component: Component[Any], title: str = "A component") -> tuple[list[ColumnProfile], list[str]]:
@@ -30,15 +36,33 @@ def describe_columns(component: Component[Any], title: str = "A component") -> t
     profiles: dict[int, ColumnProfile] = {}
     notes: list[str] = []
     for columns, part in independent_parts(component):
-        (mean, sd), shares = _moments(part, title, notes), level_shares(part)
-        profiles |= {j: ColumnProfile(float(mean[k]), float(sd[k]), shares.get(k)) for k, j in enumerate(columns)}
+        (mean, sd), shares, heaps = _moments(part, title, notes), level_shares(part), _named_heaps(part)
+        for k, j in enumerate(columns):
+            profiles[j] = ColumnProfile(float(mean[k]), float(sd[k]), shares.get(k), heaps.get(k))
     return [profiles[j] for j in range(len(profiles))], list(dict.fromkeys(notes))
 
 
+def unwrapped(part: Component[Any]) -> tuple[Component[Any], list[Transform]]:
+    """Return the component inside any heaps and transforms, and the transforms from the outermost in."""
+    transforms = []
+    while isinstance(part, TransformedComponent | HeapedComponent):
+        transforms += [part.transform] if isinstance(part, TransformedComponent) else []
+        part = part.base
+    return part, transforms
+
+
+def _named_heaps(part: Component[Any]) -> dict[int, dict[str, float]]:
+    """A count's family gives the value too, so the share of its heap comes on top of that."""
+    supports = supports_of(part)
+    return {
+        j: {f"{value:.15g}" + " (extra)" * supports[j].discrete: share for value, share in shares.items()}
+        for j, shares in heap_shares(part).items()
+    }
+
+
 def _moments(part: Component[Any], title: str, notes: list[str]) -> tuple[Array, Array]:
-    base, is_bent = part, False
-    while isinstance(base, TransformedComponent):
-        is_bent, base = is_bent or bool(base.transform.bent), base.base
+    base, transforms = unwrapped(part)
+    is_bent = any(transform.bent for transform in transforms)
 
     def attempt(moment: Callable[[], Array], name: str, estimate: Callable[..., Array]) -> Array:
         try:
@@ -75,7 +99,17 @@ def _pooled_column(profiles: Sequence[ColumnProfile], weights: Array) -> ColumnP
     mean = float(weights @ means)
     sd = float(np.sqrt(weights @ (sds**2 + (means - mean) ** 2)))
     shares = [profile.shares for profile in profiles if profile.shares is not None]
-    if len(shares) < len(profiles):
-        return ColumnProfile(mean, sd)
-    levels = dict.fromkeys(level for own in shares for level in own)
-    return ColumnProfile(mean, sd, {level: float(weights @ [own.get(level, 0) for own in shares]) for level in levels})
+    heaps = _pooled_shares([profile.heaps or {} for profile in profiles], weights)
+    return ColumnProfile(
+        mean, sd, _pooled_shares(shares, weights) if len(shares) == len(profiles) else None, heaps or None
+    )
+
+
+def _pooled_shares(shares: Sequence[dict[Any, float]], weights: Array) -> dict[Any, float]:
+    keys = dict.fromkeys(key for own in shares for key in own)
+    return {key: float(weights @ [own.get(key, 0) for own in shares]) for key in keys}
+
+
+def all_shares(profiles: Sequence[ColumnProfile]) -> dict[tuple[int, Any], float]:
+    """Return the share of every level and heap, by its column's position and its name."""
+    return {(j, key): share for j, own in enumerate(profiles) for key, share in (own.shares or own.heaps or {}).items()}

@@ -1,5 +1,7 @@
 """What tables call the components, the columns, and the entries of a parameter."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,9 +11,10 @@ from mixframe.components.gaussian import Gaussian
 from mixframe.components.poisson import Poisson
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.mixture.finite import Mixture
-from mixframe.protocol.base import Component, estimates_of, level_shares
+from mixframe.protocol.base import Component, estimates_of, heap_shares
+from mixframe.protocol.support import levels_by_column
+from mixframe.reports.columns import all_shares, describe_columns, unwrapped
 from mixframe.wrappers.common import Wrapper, independent_parts
-from mixframe.wrappers.transformed import TransformedComponent
 
 Part: TypeAlias = tuple[Component[Any], tuple[str, ...]]
 """A plain component, and the titles of its columns."""
@@ -29,18 +32,37 @@ def unshown_parts(component: Component[Any], columns: tuple[str, ...]) -> dict[i
     """Return, by position, the plain components inside one whose parameters say more than its moments and shares."""
     parts = {}
     for k, (own, part) in enumerate(independent_parts(component)):
-        titles, is_bent = tuple(columns[j] for j in own), False
-        while isinstance(part, TransformedComponent):
-            kinds = zip(part.transform.kinds, titles, strict=True)
+        titles, (base, transforms) = tuple(columns[j] for j in own), unwrapped(part)
+        for transform in transforms:
+            kinds = zip(transform.kinds, titles, strict=True)
             titles = tuple(title if kind == "none" else f"{kind} {title}" for kind, title in kinds)
-            is_bent, part = is_bent or bool(part.transform.bent), part.base
-        if is_bent or not (type(part) in (Gaussian, Poisson) or level_shares(part)):
-            parts[k] = part, titles
+        is_changed = any(transform.bent for transform in transforms) or heap_shares(part)
+        if not levels_by_column(base) and (is_changed or type(base) not in (Gaussian, Poisson)):
+            parts[k] = base, titles
     return parts
 
 
-def name_in_factor(name: str, position: int) -> str:
-    return f"{name} (factor {position})"
+def part_parameters(
+    component: Component[Any], columns: tuple[str, ...]
+) -> dict[str, tuple[Component[Any], str, tuple[str, ...]]]:
+    """Give each parameter of the `unshown_parts` a title of its own, with its part, its name there and its columns.
+
+    It keeps its name unless the profile or another part has that too.
+    """
+    found = [
+        (part, name, titles)
+        for part, titles in unshown_parts(component, columns).values()
+        for name in estimates_of(part).values
+    ]
+    taken = Counter(["weights", "mean", "sd", "share", *(name for _, name, _ in found)])
+    return {
+        name if taken[name] == 1 else f"{name} of {brief_list(titles)}": (part, name, titles)
+        for part, name, titles in found
+    }
+
+
+def brief_list(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
 
 
 def vector_titles(component: Component[Any], name: str, length: int, columns: tuple[str, ...]) -> tuple[str, ...]:
@@ -54,13 +76,12 @@ def entry_titles(
     component: Component[Any], name: str, values: Array, columns: tuple[str, ...]
 ) -> dict[tuple[int, ...], str]:
     """Name the entries of a parameter, given its values in many fits. A symmetric matrix shows one half."""
-    if name == "share" and (shares := level_shares(component)):
-        return {(k,): title for k, title in enumerate(f"{columns[j]} = {level}" for j in shares for level in shares[j])}
+    if name == "share" and (shares := all_shares(describe_columns(component)[0])):
+        return {(k,): f"{columns[j]} = {level}" for k, (j, level) in enumerate(shares)}
     if isinstance(component, Wrapper):
-        for k, (part, titles) in unshown_parts(component, columns).items():
-            for own in estimates_of(part).values:
-                if name == name_in_factor(own, k):
-                    return entry_titles(part, own, values, titles)
+        for title, (part, own, titles) in part_parameters(component, columns).items():
+            if name == title:
+                return entry_titles(part, own, values, titles)
     shape = values.shape[1:]
     sides = [vector_titles(component, name, length, columns) for length in shape]
     indices = [index for index in np.ndindex(shape) if not np.isnan(values[0][index])]

@@ -54,5 +54,7 @@ def _record(cluster: Cluster, titles: Sequence[str], total_weight: float) -> Map
     record |= {("mean", j, title): column.mean for j, (title, column) in columns if column.shares is None}
     record |= {("sd", j, title): column.sd for j, (title, column) in columns if column.shares is None}
     for j, (title, column) in columns:
-        record |= {("share", j, f"{title} = {level}"): share for level, share in (column.shares or {}).items()}
+        record |= {
+            ("share", j, f"{title} = {level}"): share for level, share in (column.shares or column.heaps or {}).items()
+        }
     return record

@@ -20,7 +20,7 @@ from mixframe.reports.bounds import bound_notes, floor_notes
 from mixframe.reports.columns import ColumnProfile, describe_columns
 from mixframe.reports.diagnostics import set_aside_notes
 from mixframe.reports.layout import Summary, Table
-from mixframe.reports.parameters import column_titles, unshown_parts, vector_titles
+from mixframe.reports.parameters import brief_list, column_titles, unshown_parts, vector_titles
 from mixframe.reports.profiles import describe_clusters
 
 Cells: TypeAlias = dict[tuple[Any, ...], str]
@@ -35,7 +35,7 @@ _LARGEST_PLAIN = 1e9
 
 def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = None, n_gaps: int = 0) -> Summary:
     mixture = model.mixture_
-    names = column_titles(model._names, mixture.n_features)
+    names = model._titles
     mixed = len({type(c) for c in mixture.components}) > 1 or bool(mixture.known)
     clusters, notes = [], []
     for g, (title, weight, component) in enumerate(zip(titles, mixture.weights, mixture.components, strict=True)):
@@ -126,7 +126,7 @@ def _profile(profiles: Sequence[ColumnProfile], names: tuple[str, ...]) -> Cells
     cells: Cells = {("mean", j, name): _moment_text(own.mean, own.sd) for j, name, own in numbers}
     cells |= {("sd", j, name): _moment_text(own.sd, own.sd) for j, name, own in numbers}
     for j, own in enumerate(profiles[:_MOST_COLUMNS]):
-        for level, share in (own.shares or {}).items():
+        for level, share in (own.shares or own.heaps or {}).items():
             cells["share", j, level, f"{names[j]} = {level}"] = f"{share:.3f}"
     return cells
 
@@ -163,13 +163,9 @@ def _parameters_by_part(component: Component[Any], names: tuple[str, ...]) -> Ce
     cells: Cells = {}
     parts = unshown_parts(component, names)
     for k, (part, titles) in parts.items():
-        whose = _brief_list(titles) * (len(parts) > 1)
+        whose = brief_list(titles) * (len(parts) > 1)
         cells |= {(key[0], k, *key[1:-1], key[-1] or whose): text for key, text in _parameters(part, titles).items()}
     return cells
-
-
-def _brief_list(names: Sequence[str]) -> str:
-    return ", ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
 
 
 def _parameters(component: Component[Any], names: tuple[str, ...]) -> Cells:

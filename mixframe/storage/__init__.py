@@ -18,7 +18,7 @@ from mixframe.storage.document import build, describe
 from mixframe.storage.outer_models import unwrap, wrap
 from mixframe.storage.text import dumps, write_atomically
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def save(

@@ -14,7 +14,7 @@ import numpy as np
 from mixframe.auto.account import Final
 from mixframe.basics.fields import constructor_arguments
 from mixframe.components.noise import Noise
-from mixframe.components.table_noise import FixedCategorical, TableNoise
+from mixframe.components.table_noise import FixedCategorical, HeapedNoise, TableNoise
 from mixframe.data.survey.column_maps import Transform
 from mixframe.data.survey.floors import Floor
 from mixframe.data.tables.schema import Column, Schema
@@ -34,6 +34,7 @@ from mixframe.storage import seeds
 from mixframe.storage.arrays import decode_array, encode_array
 from mixframe.storage.records import build_record
 from mixframe.storage.scalars import SCALARS, series
+from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.product import Product
 from mixframe.wrappers.transformed import TransformedComponent
 
@@ -43,7 +44,9 @@ _FAMILIES: dict[str, type] = {
     "noise": Noise,
     "columns": Product,
     "transformed": TransformedComponent,
+    "heaped": HeapedComponent,
     "table-noise": TableNoise,
+    "heaped-noise": HeapedNoise,
     "fixed-categorical": FixedCategorical,
 }
 _RECORDS: dict[str, type] = {

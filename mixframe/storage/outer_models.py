@@ -9,7 +9,7 @@ from mixframe.auto.model import AutoMixture, chosen_model
 from mixframe.auto.roles import LEFT_OUT, ROLES, ColumnUse
 from mixframe.classifier import MixtureClassifier
 from mixframe.estimator import MixtureModel
-from mixframe.inference.merging import Level, MergedModel
+from mixframe.inference.merging import METHODS, Level, MergedModel
 from mixframe.storage.codec import Decoder, Encoder
 from mixframe.storage.document import require
 from mixframe.storage.records import conforms
@@ -20,7 +20,7 @@ def unwrap(model: Any, encoder: Encoder) -> tuple[Any, dict[str, Any]]:
     if type(model) is MergedModel:
         levels = list(model._levels.values())
         merged = {"n_clusters": model.n_clusters, "total_weight": model._total_weight, "levels": encoder.encode(levels)}
-        return model.model, {"merged": merged}
+        return model.model, {"merged": merged | {"method": model.method}}
     if type(model) is AutoMixture:
         best = chosen_model(model)
         auto = {
@@ -41,7 +41,7 @@ def wrap(model: Any, document: dict[str, Any], decoder: Decoder) -> Any:
     return model
 
 
-def _merged(model: Any, n_clusters: Any, total_weight: Any, levels: Any) -> MergedModel:
+def _merged(model: Any, n_clusters: Any, total_weight: Any, levels: Any, method: Any = "entropy") -> MergedModel:
     labels = getattr(model, "mixture_", model).component_labels
     clusters = labels[labels >= 0].tolist()
     require(
@@ -51,8 +51,9 @@ def _merged(model: Any, n_clusters: Any, total_weight: Any, levels: Any) -> Merg
         require(isinstance(level, Level) and len(level.groups) == size and all(level.groups), "merged")
         require(sorted(g for group in level.groups for g in group) == clusters, "merged")
     require(type(n_clusters) is int and 1 <= n_clusters <= len(clusters), "merged")
+    require(isinstance(method, str) and method in METHODS, "merged")
     require(type(total_weight) is float and 0 < total_weight < np.inf, "merged")
-    return MergedModel(model, n_clusters, {len(level.groups): level for level in levels}, total_weight)
+    return MergedModel(model, n_clusters, {len(level.groups): level for level in levels}, total_weight, method=method)
 
 
 def _auto(best: Any, decoder: Decoder, parameters: Any, feature_names: Any, columns: Any, final: Any) -> AutoMixture:

@@ -15,7 +15,11 @@ def default_rows(supports: Sequence[Support], rng: np.random.Generator) -> Array
     p = len(supports)
     mixing = np.eye(p) * np.arange(1, p + 1) + np.triu(np.full((p, p), 0.6), 1)
     sizes = (rng.gamma(4, 0.5, (600, p)) * np.exp(rng.normal(0, 0.2, (600, 1)))) @ mixing
-    return np.column_stack([_within(support, size, rng) for support, size in zip(supports, sizes.T, strict=True)])
+    X = np.column_stack([_within(support, size, rng) for support, size in zip(supports, sizes.T, strict=True)])
+    for j, support in enumerate(supports):
+        if support.heaps:
+            X[:, j] = np.where(rng.random(len(X)) < 0.3, rng.choice(support.heaps, len(X)), X[:, j])
+    return X
 
 
 def _within(support: Support, size: Array, rng: np.random.Generator) -> Array:

@@ -64,6 +64,7 @@ def support_is_respected(subject: Subject) -> None:
             continue
         gap = 1 if support.discrete else column.std() / 2
         outside = [value for value in (support.lower - gap, support.upper + gap) if np.isfinite(value)]
+        outside = [value for value in outside if value not in support.heaps]
         for value in outside + [column.min() + 0.5] * support.discrete:
             require(
                 (log_density(j, value) == -np.inf).all(),

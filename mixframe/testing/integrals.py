@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from mixframe.basics.aliases import Array
+from mixframe.data.tables.levels import on_heaps
 from mixframe.protocol.support import Support, fold_rows, possible_rows, unwrap_rows
 
 _REPLICATES = 8
@@ -31,12 +32,21 @@ class Quadrature:
         p, center = X.shape[1], np.median(X, axis=0)
         size = 2**11 if p == 1 else 2**14
         discrete = np.array([support.discrete for support in supports])
-        factor = np.linalg.cholesky(np.atleast_2d(np.cov(X.T)) + np.diag(discrete / 4))
+        is_heaped = np.array([bool(support.heaps) for support in supports])
+        covariance = np.atleast_2d(np.cov(X.T)) * ~((is_heaped[:, None] | is_heaped) & ~np.eye(p, dtype=bool))
+        factor = np.linalg.cholesky(covariance + np.diag(discrete / 4))
         u = np.concatenate([qmc.Sobol(p, seed=rng).random(size) for _ in range(_REPLICATES)]).clip(1e-12, 1 - 1e-12)
         standard = (2 * u - 1) / np.sqrt(2 * u * (1 - u))
-        log_proposal = -1.5 * np.log(2 + standard**2).sum(axis=1) - np.log(np.diag(factor)).sum()
+        by_column = -1.5 * np.log(2 + standard**2) - np.log(np.diag(factor))
         points = center + standard @ factor.T
         points[:, discrete] = np.rint(points[:, discrete])
+        for j in np.flatnonzero(is_heaped).tolist():
+            # Half of the points go to the heaps, and the others count only beside them.
+            heaps, is_moved = supports[j].heaps, rng.random(len(points)) < 0.5
+            beside = np.where(on_heaps(points[:, j], heaps), np.inf, by_column[:, j])
+            by_column[:, j] = np.where(is_moved, -np.log(len(heaps)), beside) - np.log(2)
+            points[is_moved, j] = rng.choice(heaps, is_moved.sum())
+        log_proposal = by_column.sum(axis=1)
         inside = possible_rows(supports, points) & (unwrap_rows(supports, points, center) == points).all(axis=1)
         points, weights = fold_rows(supports, points), np.zeros(len(points))
         with np.errstate(all="ignore"):

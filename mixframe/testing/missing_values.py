@@ -4,6 +4,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.rows.block import Block
+from mixframe.data.tables.levels import on_heaps
 from mixframe.mixture.batch import Batch
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.support import Support
@@ -20,7 +21,10 @@ def gaps_are_integrated_out(subject: Subject) -> None:
         return
     rows = subject.X[subject.rng(20).choice(len(subject.X), _ROWS)]
     for j in (0, p - 1):
-        values, widths = _cells(subject.X[:, j], subject.supports[j])
+        support = subject.supports[j]
+        values, widths = _cells(subject.X[:, j], support)
+        is_beside = ~on_heaps(values, support.heaps)
+        values, widths = np.r_[values[is_beside], support.heaps], np.r_[widths[is_beside], np.ones(len(support.heaps))]
         points, hidden = np.repeat(rows, len(values), axis=0), rows.copy()
         points[:, j], hidden[:, j] = np.tile(values, _ROWS), np.nan
         with np.errstate(all="ignore"):

@@ -25,8 +25,9 @@ from mixframe.protocol.base import Component, aligned, estimates_of, footing_of,
 from mixframe.protocol.facts import Estimates, Footing, Law, Workload, law_of_draws
 from mixframe.protocol.gap_method import Evaluation
 from mixframe.protocol.leading_axes import map_arrays, pick
-from mixframe.protocol.recipe import StartsOnBlocks
+from mixframe.protocol.recipe import Recipe, StartsOnBlocks
 from mixframe.protocol.stack import BlockStack, Stack, stack_of, tied_stack, update_occupied, update_some
+from mixframe.protocol.support import REAL, Support, supports_of
 
 Positions: TypeAlias = tuple[int, ...]
 
@@ -73,7 +74,7 @@ class Wrapper(StartsOnBlocks[WrapperStats]):
 
     base: Component[Any]
 
-    # What every wrapper states, with `start`.
+    # What every wrapper states, with `start_on_block`.
 
     @classmethod
     @abstractmethod
@@ -235,16 +236,18 @@ class Wrapper(StartsOnBlocks[WrapperStats]):
         families = cls.families_in(options)
         loads = [workload_of(family.component, family.options) for _, family in families]
         widths = [len(columns) if columns else 1 for columns, _ in families]
-        cost = sum(width * load.cost for width, load in zip(widths, loads, strict=True)) / sum(widths)
-        return Workload(all(load.by_column for load in loads), cost)
+        cost = sum(width * load.cost for width, load in zip(widths, loads, strict=True)) / max(sum(widths), 1)
+        return Workload(all(load.by_column for load in loads), cost or 1.0)
 
     def _footing(self) -> Footing:
         footings = list(map(footing_of, self.parts))
+        pairs = zip(self.part_columns, footings, strict=True)
         return Footing(
             max(footing.ample_rows for footing in footings),
             all(footing.by_column for footing in footings),
             lambda: any(footing.creeps() for footing in footings),
             self.contacts,
+            tuple(tuple(columns[j] for j in bundle) for columns, footing in pairs for bundle in footing.bundles),
         )
 
     def contacts(self) -> list[Contact]:
@@ -356,3 +359,13 @@ def spell_dict(entries: Sequence[tuple[Sequence[Any], str]], show: Callable[[Any
         return "{" + ", ".join(f"{own[0] if len(own) == 1 else tuple(own)!r}: {text}" for own, text in entries) + "}"
     keys = (", ".join(map(str, own)) if len(own) <= 3 else f"{len(own)} columns" for own, _ in entries)
     return "; ".join(f"{key}: {text}" for key, (_, text) in zip(keys, entries, strict=True))
+
+
+def class_supports(family: Recipe, p: int) -> list[Support]:
+    """Return the support that the plain family of each column declares, before any transform."""
+    kind, supports = family.component, [REAL] * p
+    inner = kind.families_in(family.options) if issubclass(kind, Wrapper) else []
+    for columns, own in inner:
+        for j, support in zip(columns or range(p), class_supports(own, len(columns) if columns else p), strict=True):
+            supports[j] = support
+    return supports if inner else list(supports_of(kind, p))

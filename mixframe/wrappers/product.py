@@ -54,7 +54,7 @@ class Product(Wrapper):
             raise ValueError(f"columns must deal 0 to p − 1 out to factors of {widths} columns; got {self.columns}.")
 
     @classmethod
-    def start(cls, block: Block, weights: Array, data: DataSummary, *, parts: Parts) -> Self:
+    def start_on_block(cls, block: Block, weights: Array, data: DataSummary, *, parts: Parts) -> Self:
         factors = [started(family, _columns_of(block, own), weights, of_columns(data, own)) for own, family in parts]
         return cls.unchecked(factors=tuple(factors), columns=tuple(own for own, _ in parts))
 
@@ -151,6 +151,7 @@ class Product(Wrapper):
             covariance,
             is_sampled=any(law.is_sampled for law in laws.values()),
             level_shares=lambda: {own[j]: p for own, law in laws.items() for j, p in law.level_shares().items()},
+            heap_shares=lambda: {own[j]: p for own, law in laws.items() for j, p in law.heap_shares().items()},
             characteristic=characteristic,
         )
 

@@ -52,7 +52,7 @@ class TransformedComponent(Wrapper):
             raise ValueError(f"The transform has {self.n_features} columns, but its base has {self.base.n_features}.")
 
     @classmethod
-    def start(cls, block: Block, weights: Array, data: DataSummary, *, base: Recipe, kinds: Kinds) -> Self:
+    def start_on_block(cls, block: Block, weights: Array, data: DataSummary, *, base: Recipe, kinds: Kinds) -> Self:
         by_position = _by_position(kinds, block.X.shape[1])
         transform, mapped = derived(data, ("transform", by_position), partial(_fitted_to, by_position, data))
         return cls.unchecked(base=started(base, _mapped(block, transform)[0], weights, mapped), transform=transform)

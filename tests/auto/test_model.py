@@ -4,6 +4,7 @@ import contextlib
 import pickle
 from pathlib import Path
 
+import attrs
 import dask.array as da
 import dask.dataframe as dd
 import joblib
@@ -208,7 +209,7 @@ def test_progress_rises_to_its_total(monkeypatch):
         ({"families": []}, "one or more families"),
         ({"families": mf.Columns()}, "roles in columns"),
         ({"columns": {"incme": "log"}}, "no column 'incme'"),
-        ({"columns": {"income": "ordinal"}}, "Unknown role"),
+        ({"columns": {"income": "rank"}}, "Unknown role"),
         ({"columns": {"region": "number"}}, "'region' holds text"),
         ({"columns": {"visits": "log"}}, "log transform needs values above 0"),
     ],
@@ -218,3 +219,67 @@ def test_a_bad_argument_is_named_and_the_earlier_fit_stays(options, cause):
     with pytest.raises(ValueError, match=cause):
         model.set_params(**options).fit(TABLE)
     assert model.predict(X).shape == (150,) and len(model.columns_) == 2
+
+
+@attrs.frozen
+class WrappedCauchy(mf.kit.DensityComponent):
+    direction: np.ndarray = mf.kit.real()
+    rho: np.ndarray = mf.kit.interval(0, 1)
+    column_support = mf.kit.Support.angle(0, 24)
+
+    def log_density(self, X):
+        cosine = np.cos((X - self.direction) * np.pi / 12)
+        return np.log((1 - self.rho**2) / (1 + self.rho**2 - 2 * self.rho * cosine) / 24).sum(axis=1)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("own", [WrappedCauchy, "poisson"])
+def test_families_with_a_support_get_the_columns_as_they_are_in_any_order(own, order):
+    hours = np.random.default_rng(0).lognormal(1, 0.7, (200, 1)) % 24
+    hours = hours.round() if own == "poisson" else hours
+    fits = quick(1, [own, "gaussian"][::order]).fit(hours).comparison_
+    assert len(fits) == 2 and all(candidate.status != "failed" for candidate in fits)
+    alone = mf.MixtureModel(own, 1, prior="auto").fit(hours).log_likelihood_
+    assert alone in [pytest.approx(candidate.model.log_likelihood_, abs=0.1) for candidate in fits]
+
+
+def test_a_fixed_parameter_is_in_the_units_of_the_data():
+    model = quick(1, mf.Family("gaussian", mean=[1, 20])).fit(np.exp(X))
+    assert_allclose(model.mixture_.mean, [1, 20])
+
+
+def test_a_position_means_the_users_own_column():
+    wider = np.c_[np.arange(150), X]
+    model = quick(2).fit(wider)
+    assert_array_equal(model.cut_points(1), model.best_.cut_points(0))
+    assert model.quantile(0.5, "x2") == model.best_.quantile(0.5, 1)
+    assert list(model.profiles()["mean"]) == ["x1", "x2"]
+    with pytest.raises(ValueError, match=r"does not use.*an id"):
+        model.cdf(0.0, 0)
+
+
+def test_a_stray_row_that_takes_a_cluster_is_named():
+    table = pd.DataFrame(X, columns=["x", "y"])
+    table.loc[100, "y"] = -999
+    with pytest.warns(mf.FitWarning, match="100"):
+        quick(2).fit(table)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mixframe.FitWarning", "ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_sound_fit_is_preferred_to_a_degenerate_one():
+    rng = np.random.default_rng(0)
+    answers = (rng.random((500, 6)) < rng.choice([0.85, 0.2], (500, 1))).astype(int)
+    assert not quick(None, None).fit(answers, sample_weight=rng.uniform(1000, 3000, 500)).degenerate_
+
+
+def test_unrelated_heaps_draw_no_cluster():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(X, columns=["x", "y"]).assign(
+        spend=rng.lognormal(4, 1, 150).round(2) * (rng.random(150) < 0.6),
+        rating=rng.choice(np.arange(1, 11), 150, p=np.r_[[0.06] * 9, 0.46]),
+        hours=np.where(rng.random(150) < 0.4, 40, rng.normal(38, 9, 150).round()),
+    )
+    model = quick((1, 2, 3, 4)).fit(table)
+    assert [use.role for use in model.columns_.values()][2:] == ["heaped", "ordinal", "heaped"]
+    assert ari(CLASSES, model.labels_) > 0.9

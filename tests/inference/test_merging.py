@@ -122,3 +122,34 @@ def test_the_table_shows_every_level():
 def test_errors(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+def rings(*radii):
+    angles = np.arange(12) * np.pi / 6
+    parts = [mf.Gaussian([r * np.cos(a), r * np.sin(a)], np.eye(2) * (r / 7) ** 2) for r in radii for a in angles]
+    return mf.Mixture(np.full(len(parts), 1 / len(parts)), parts)
+
+
+def test_linkage_follows_each_ring_and_survives_a_file(tmp_path):
+    mixture = rings(1, 4)
+    X = mixture.sample(600, 0)
+    merged = mf.merge(mixture, X, method="linkage")
+    assert merged.groups == (tuple(range(12)), tuple(range(12, 24)))
+    assert mf.merge(mixture, X).groups != merged.groups
+    assert mf.merge(mixture, X, 5, method="linkage").n_clusters == 5
+    mf.save(merged, tmp_path / "rings.json")
+    loaded = mf.load(tmp_path / "rings.json")
+    assert (loaded.method, loaded.levels) == ("linkage", merged.levels)
+
+
+@pytest.mark.parametrize(("means", "expected"), [((0, 10, 20, 30, 40), 5), ((0, 2, 4, 20, 22, 40), 3), ((0, 1, 9), 3)])
+def test_linkage_cuts_at_the_gaps_and_leaves_few_components_alone(means, expected):
+    mixture = on_a_line(*means)
+    assert mf.merge(mixture, mixture.sample(200, 0), method="linkage").n_clusters == expected
+
+
+def test_an_automatic_summary_points_to_linkage_only_if_it_would_join_some():
+    ring = mf.AutoMixture(8, "gaussian", random_state=0).fit(rings(1).sample(500, 0))
+    assert 'method="linkage"' in str(ring.summary())
+    apart = mf.AutoMixture(5, "gaussian", random_state=0).fit(on_a_line(0, 10, 20, 30, 40).sample(300, 0))
+    assert "linkage" not in str(apart.summary())

@@ -328,7 +328,10 @@ def test_merging_and_the_bootstrap_take_a_table(model):
     errors = mf.bootstrap(model, frame, 30, random_state=0).to_frame().set_index(["component", "parameter", "entry"])
     share, error = errors.loc[(0, "share", "owner = True"), ["estimate", "error"]]
     assert error == pytest.approx(np.sqrt(share * (1 - share) / frame.owner[model.labels_ == 0].count()), rel=0.4)
-    assert errors.loc[(1, "mean (factor 0)", "log income"), "estimate"] == model.components_[1].factors[0].base.mean[1]
+    assert (
+        errors.loc[(1, "mean of age, log income", "log income"), "estimate"]
+        == model.components_[1].factors[0].base.mean[1]
+    )
     assert list(errors.sort_index().loc[0, "mean"].index) == ["age", "income", "visits"]
 
 

@@ -5,8 +5,8 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.survey.column_maps import Transform
-from mixframe.data.survey.overview import DataSummary
-from mixframe.data.tables.levels import slots_of
+from mixframe.data.survey.overview import DataSummary, without_heaps
+from mixframe.data.tables.levels import on_heaps, slots_of
 from mixframe.data.tables.schema import RANGES, Schema
 
 _MOST_AXES = 16
@@ -15,7 +15,10 @@ _MOST_AXES = 16
 
 @attrs.frozen(eq=False)
 class Embedding:
-    """Numbers are standardised on the scale on which they are modelled. Any two levels are about √2 apart."""
+    """Numbers and ratings are standardised on the scale on which they are modelled. Any two levels are about √2 apart.
+
+    A value on a heap lies at the middle of the other values, and one unit to the side.
+    """
 
     schema: Schema
     transform: Transform
@@ -24,7 +27,7 @@ class Embedding:
 
     @classmethod
     def of(cls, schema: Schema, data: DataSummary) -> "Embedding":
-        kinds = []
+        kinds, data = [], without_heaps(data, tuple((j, c.heaps[0]) for j, c in enumerate(schema.columns) if c.heaps))
         for column, lower, upper in zip(schema.columns, data.lower, data.upper, strict=True):
             least, most = RANGES[column.transform]
             kinds.append(column.transform if least < lower and upper < most else "none")
@@ -34,10 +37,15 @@ class Embedding:
 
     def __call__(self, X: Array) -> Array:
         numbers = (self.transform.forward(X)[0] - self.center) / self.spread
-        axes = [
-            _corners(len(column.levels))[slots_of(column.levels, X[:, j])[0]] if column.levels else numbers[:, [j]]
-            for j, column in enumerate(self.schema.columns)
-        ]
+        axes = []
+        for j, column in enumerate(self.schema.columns):
+            if column.heaps:
+                on_heap = on_heaps(X[:, j], column.heaps[0])
+                axes.append(np.c_[np.where(on_heap, 0.0, numbers[:, j]), on_heap])
+            elif column.levels and not column.ordered:
+                axes.append(_corners(len(column.levels))[slots_of(column.levels, X[:, j])[0]])
+            else:
+                axes.append(numbers[:, [j]])
         return np.concatenate(axes, axis=1)
 
 

@@ -1,5 +1,6 @@
 """Describe the data before a fit: their summary, and what about them will trouble EM."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,11 +12,15 @@ from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.data.survey.embedding import Embedding
 from mixframe.data.survey.floors import VARIANCE_FLOOR, Floor, flat_within
-from mixframe.data.survey.overview import DataSummary, TableFacts
+from mixframe.data.survey.overview import DataSummary, Rest, TableFacts
 from mixframe.data.survey.resolution import find_resolution
 from mixframe.data.survey.suspects import Suspects
 from mixframe.data.tables.conversion import name_columns
+from mixframe.data.tables.levels import on_heaps
+from mixframe.data.tables.schema import Schema
 from mixframe.numerics.patterns import has_gaps
+
+Reduce = Callable[[Callable[[Block], Any]], Any]
 
 _TRIM = 3.0
 _SWAMPED = 10.0
@@ -78,8 +83,9 @@ class _Scatter:
         return cls(len(block.X), total, origin + shift, scatter, lower, upper)
 
     @classmethod
-    def of_complete(cls, block: Block) -> "_Scatter | None":
-        complete = block.select(~np.isnan(block.X).any(axis=1))
+    def of_complete(cls, columns: list[int], block: Block) -> "_Scatter | None":
+        part = block.with_values(block.X[:, columns])
+        complete = part.select(~np.isnan(part.X).any(axis=1))
         return cls.of(False, complete) if len(complete.X) else None
 
     def __add__(self, other: "_Scatter") -> "_Scatter":
@@ -97,49 +103,87 @@ class _Scatter:
         )
 
 
-def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None) -> Survey:
+def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None, joint: Sequence[int] = ()) -> Survey:
     """Describe the rows. `by_column` keeps the cost to O(np), and does not look for flat directions.
 
-    `resolution` has the steps that the user gave, with NaN for the others.
+    `resolution` has the steps that the user gave, with NaN for the others. With `joint`, flat directions are looked for
+    among those columns alone.
     """
-    with np.errstate(all="ignore"):
-        sums: _Scatter = rows.reduce(partial(_Scatter.of, by_column))
-        if sums is None:
-            raise ValueError("No rows are left to fit: none has both a value and a weight above zero.")
-        total_weight, complete = float(sums.weight), bool(np.isfinite(sums.mean).all())
-        if not complete:
-            rows.require_finite()
-            sums = rows.reduce(_Scatter.of_observed)
+    p, schema = rows.X.shape[1], rows.schema
+    is_partial = 0 < len(joint) < p
+    sums, total_weight = _sums_of(rows.reduce, by_column or is_partial, rows)
     if len(empty := np.flatnonzero(np.isnan(sums.lower))):
         raise ValueError(f"X has only missing values in {name_columns(empty.tolist(), rows.names)}. Drop such columns.")
+
     covariance, constant = sums.scatter / sums.weight, sums.lower == sums.upper
     variances = covariance if covariance.ndim == 1 else np.diag(covariance)
     if (extreme := ~constant & ~((variances > 1e-280) & (variances < 1e280))).any():
         columns = name_columns(np.flatnonzero(extreme).tolist(), rows.names)
         raise ValueError(f"The variance of {columns} is too large or too small for float64. Rescale the data.")
-
-    center, spread = _unswamped(rows, sums.mean, np.sqrt(variances))
+    center, spread = _unswamped(rows.reduce, sums.mean, np.sqrt(variances))
     spread = np.where(constant, 1.0 if constant.all() else spread[~constant].min(), spread)
-    if not (complete or by_column):
-        covariance = _complete_covariance(rows, variances)
-    flat = np.empty((len(spread), 0)) if by_column else _flat_directions(covariance / np.outer(spread, spread))
+
+    flat = np.empty((p, 0))
+    if not by_column:
+        own = list(joint) if is_partial else list(range(p))
+        covariance = _complete_covariance(rows, own, variances[own]) if covariance.ndim == 1 else covariance
+        directions = _flat_directions(covariance / np.outer(spread[own], spread[own]))
+        flat = np.zeros((p, directions.shape[1]))
+        flat[own] = directions
+
     row_weight = min(1.0, total_weight / sums.n_rows)
     steps = find_resolution(rows, sums.n_rows, row_weight, resolution)
     floor = Floor(spread, flat, resolution=steps, constant=constant)
     data = DataSummary(total_weight, row_weight, center, sums.lower, sums.upper, floor)
-    measured = np.ones(len(center), dtype=bool)
-    if schema := rows.schema:
-        measured[:] = [c.role == "number" and c.transform in ("none", "standard") for c in schema.columns]
-        levels = tuple(column.levels for column in schema.columns)
-        data = attrs.evolve(data, table=TableFacts(levels, Embedding.of(schema, data)))
+    measured = np.ones(p, dtype=bool)
+    if schema:
+        measured[:] = [
+            c.role == "number" and c.transform in ("none", "standard") and not c.heaps for c in schema.columns
+        ]
+        facts = TableFacts(tuple(column.levels for column in schema.columns), rests=_rests(rows, schema, spread))
+        embedding = Embedding.of(schema, attrs.evolve(data, table=facts))
+        data = attrs.evolve(data, table=facts._replace(embedding=embedding))
     suspects = Suspects.of(sums.n_rows, sums.lower, sums.upper, sums.mean, variances, schema)
     return Survey(data, sums.n_rows, _far_rows_note(rows, data, measured), rows.names, suspects, measured)
 
 
-def _complete_covariance(rows: Rows, variances: Array) -> Array:
-    """Return a covariance that shows the dependent columns of data with gaps, if there are complete rows to tell."""
+def _sums_of(reduce: Reduce, by_column: bool, rows: Rows) -> tuple[_Scatter, float]:
+    """Return the moments, which are by column if there are gaps, and the total weight."""
     with np.errstate(all="ignore"):
-        sums: _Scatter | None = rows.reduce(_Scatter.of_complete)
+        sums: _Scatter | None = reduce(partial(_Scatter.of, by_column))
+        if sums is None:
+            raise ValueError("No rows are left to fit: none has both a value and a weight above zero.")
+        if np.isfinite(sums.mean).all():
+            return sums, float(sums.weight)
+        rows.require_finite()
+        return reduce(_Scatter.of_observed), float(sums.weight)
+
+
+def _rests(rows: Rows, schema: Schema, spread: Array) -> dict[tuple[int, tuple[float, ...]], Rest]:
+    """Describe the values beside each set of heaps. A column that has none gets no entry."""
+    wanted = [(j, heaps) for j, column in enumerate(schema.columns) for heaps in column.heaps]
+    if not wanted:
+        return {}
+
+    def reduce(function: Callable[[Block], Any]) -> Any:
+        return rows.reduce(partial(_beside_heaps, wanted, function))
+
+    sums = _sums_of(reduce, True, rows)[0]
+    with np.errstate(all="ignore"):
+        center, sd = _unswamped(reduce, sums.mean, np.sqrt(sums.scatter / sums.weight))
+    rests = zip(wanted, center.tolist(), sums.lower.tolist(), sums.upper.tolist(), sd.tolist(), strict=True)
+    return {key: Rest(mean, low, high, own or spread[key[0]]) for key, mean, low, high, own in rests if low <= high}
+
+
+def _beside_heaps(wanted: list[tuple[int, tuple[float, ...]]], function: Callable[[Block], Any], block: Block) -> Any:
+    columns = [np.where(on_heaps(block.X[:, j], heaps), np.nan, block.X[:, j]) for j, heaps in wanted]
+    return function(block.with_values(np.transpose(columns)))
+
+
+def _complete_covariance(rows: Rows, columns: list[int], variances: Array) -> Array:
+    """Return a covariance that shows the dependent columns among some, if there are complete rows to tell."""
+    with np.errstate(all="ignore"):
+        sums: _Scatter | None = rows.reduce(partial(_Scatter.of_complete, columns))
     if sums is None or sums.n_rows < 2 * len(variances) + 10:
         return np.diag(variances)
     # A column may be constant in the complete rows alone.
@@ -151,17 +195,17 @@ def _flat_directions(correlation: Array) -> Array:
     return vectors[:, values < max(VARIANCE_FLOOR, 1e-14 * values[-1])]
 
 
-def _unswamped(rows: Rows, center: Array, spread: Array) -> tuple[Array, Array]:
+def _unswamped(reduce: Reduce, center: Array, spread: Array) -> tuple[Array, Array]:
     """Leave out values so far away that floors and starts would be blind to the others."""
     for _ in range(_MOST_TRIMS):
         inner = partial(_inner_sums, center - _TRIM * spread, center + _TRIM * spread)
-        weight, total, squares = rows.reduce(partial(inner, center))
+        weight, total, squares = reduce(partial(inner, center))
         mean = total / weight
         swamped = (squares / weight - (mean - center) ** 2) * _SWAMPED**2 < spread**2
         if not swamped.any():
             break
         # That difference cancels badly in just this case, so measure again about the new mean.
-        trimmed = np.sqrt(rows.reduce(partial(inner, mean))[2] / weight)
+        trimmed = np.sqrt(reduce(partial(inner, mean))[2] / weight)
         # What is left of a column that is constant but for a few values is no measure of spread.
         swamped &= trimmed > 1e-12 * np.abs(mean)
         if not swamped.any():

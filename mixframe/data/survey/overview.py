@@ -1,6 +1,6 @@
 """What a family may know of the whole data. The functions below are for mixframe's own use."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import attrs
@@ -36,6 +36,15 @@ class Moments:
         return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])
 
 
+class Rest(NamedTuple):
+    """What a summary says of one column, for its values that are on no heap."""
+
+    center: float
+    lower: float
+    upper: float
+    spread: float
+
+
 class TableFacts(NamedTuple):
     """What is known of a table that is read by a schema."""
 
@@ -43,6 +52,8 @@ class TableFacts(NamedTuple):
     """Those of each column. A column of numbers has none."""
     embedding: Callable[[Array], Array] | None = None
     """The map from rows to the points that starts measure distances between."""
+    rests: Mapping[tuple[int, tuple[float, ...]], Rest] = {}
+    """By a column's position and the values of its heaps."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -104,11 +115,30 @@ def of_columns(data: DataSummary, columns: tuple[int, ...]) -> DataSummary:
         own, floor, levels = list(columns), data.floor, data._table.levels
         flat = flat_within(floor, own)[own]
         part = Floor(floor.spread[own], flat, resolution=floor.resolution[own], constant=floor.constant[own])
-        table = TableFacts(tuple(levels[j] for j in own) if levels else ())
+        rests = {(own.index(j), heaps): rest for (j, heaps), rest in data._table.rests.items() if j in own}
+        table = TableFacts(tuple(levels[j] for j in own) if levels else (), rests=rests)
         vectors = data.center[own], data.lower[own], data.upper[own]
         return DataSummary(data.total_weight, data.row_weight, *vectors, part, table=table)
 
     return derived(data, ("columns", columns), summary)
+
+
+def without_heaps(data: DataSummary, heaps: tuple[tuple[int, tuple[float, ...]], ...]) -> DataSummary:
+    """Return the summary of the data if the values of some columns' heaps were gaps."""
+
+    def summary() -> DataSummary:
+        floor, rests = data.floor, {j: data._table.rests[j, own] for j, own in heaps if (j, own) in data._table.rests}
+        vectors = np.array([data.center, data.lower, data.upper, floor.spread])
+        for j, rest in rests.items():
+            vectors[:, j] = rest
+        center, lower, upper, spread = vectors
+        flat = flat_within(floor, [j for j in range(len(center)) if j not in rests])
+        part = Floor(spread, flat, resolution=floor.resolution, constant=lower == upper)
+        return DataSummary(
+            data.total_weight, data.row_weight, center, lower, upper, part, table=TableFacts(data._table.levels)
+        )
+
+    return derived(data, ("heaps", heaps), summary)
 
 
 def likelihood_unit(data: DataSummary) -> float:

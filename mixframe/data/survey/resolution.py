@@ -10,6 +10,7 @@ from mixframe.basics.aliases import Array, Names
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.data.survey.subsample import LARGE, thin
+from mixframe.data.tables.levels import on_heaps
 
 _SAMPLED_ROWS = 10_000
 _FEW = 0.1
@@ -47,11 +48,13 @@ def find_resolution(rows: Rows, n_rows: int, row_weight: float, given: Array | N
     if given is not None and not np.isnan(given).any():
         return given
     sample = rows.gather(partial(thin, 1.0 if n_rows <= LARGE else _SAMPLED_ROWS / n_rows, 0))
-    (found,) = rows.run([partial(_steps, row_weight)], sample)
+    heaps = {j: column.heaps[0] for j, column in enumerate(rows.schema.columns if rows.schema else ()) if column.heaps}
+    (found,) = rows.run([partial(_steps, row_weight, heaps)], sample)
     return found if given is None else np.where(np.isnan(given), found, given)
 
 
-def _steps(row_weight: float, block: Block) -> Array:
+def _steps(row_weight: float, heaps: dict[int, tuple[float, ...]], block: Block) -> Array:
+    """Heaps that have shares of their own say nothing of the step."""
     counts = block.dense_weights / row_weight
     steps, plain = np.zeros(block.X.shape[1]), np.zeros(block.X.shape[1], dtype=bool)
     if len(counts) > 1 and counts.max() < 2 - 1e-9:
@@ -60,7 +63,8 @@ def _steps(row_weight: float, block: Block) -> Array:
         steps = np.diff(values).min(axis=1)
         plain = steps > 2e-11 * np.maximum(-values[:, 0], values[:, -1])
     for j in np.flatnonzero(~plain).tolist():
-        steps[j] = column_step(block.X[:, j], counts)
+        x = block.X[:, j]
+        steps[j] = column_step(np.where(on_heaps(x, heaps.get(j, ())), np.nan, x), counts)
     return steps
 
 

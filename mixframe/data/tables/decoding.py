@@ -9,8 +9,9 @@ from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_serie
 from mixframe.basics.aliases import Array
 from mixframe.data.tables.conversion import name_columns
 from mixframe.data.tables.frames import arrow_data_columns, as_frame, column_names, is_arrow_table, is_dask_table
-from mixframe.data.tables.headings import columns_of, distinct_values, headings_of, is_gap, numbers_of, values_of
+from mixframe.data.tables.headings import distinct_values, headings_of, is_gap, numbers_of, values_of
 from mixframe.data.tables.schema import Column, Schema
+from mixframe.data.tables.stretches import columns_of
 from mixframe.data.tables.values import is_from, unmasked
 
 _DTYPES = {"float": float, "integer": np.int64, "boolean": bool}

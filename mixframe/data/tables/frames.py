@@ -120,3 +120,9 @@ def column_values(column: nw.Series[Any]) -> np.ndarray:
     if dtype in (nw.Categorical, nw.Enum) and set(map(type, values)) in ({int}, {float}, {bool}):
         return np.array(values)
     return np.fromiter(values, dtype=object, count=len(values))
+
+
+def holds_objects(column: nw.Series[Any]) -> bool:
+    """Say whether a column is one of pandas' Python objects. Narwhals guesses the type of those from the first rows."""
+    dtype = getattr(column.to_native(), "dtype", None)
+    return isinstance(dtype, np.dtype) and dtype.kind == "O"

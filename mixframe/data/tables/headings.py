@@ -1,6 +1,6 @@
 """The columns of a table of any kind: their names, what they hold, and the levels of those that are categories."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,16 +10,22 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.tables.conversion import numeric_matrix
-from mixframe.data.tables.frames import as_frame, column_names, column_numbers, is_dask_table, require_split_cells
+from mixframe.data.tables.frames import (
+    as_frame,
+    column_names,
+    column_numbers,
+    holds_objects,
+    is_dask_table,
+    require_split_cells,
+)
 from mixframe.data.tables.levels import MOST_LEVELS, Levels, is_own_code
 from mixframe.data.tables.row_order import is_on_dask
 from mixframe.data.tables.sliced import SlicedMatrix, needs_slicing
+from mixframe.data.tables.stretches import ROWS_AT_ONCE, columns_of, each_part
 from mixframe.data.tables.values import as_numbers, is_from, is_null, unmasked
 
 CATEGORIES = ("text", "boolean", "category", "ordered")
 TYPES = ("float", "integer", *CATEGORIES, "other")
-
-_ROWS_AT_ONCE = 65_536
 
 
 class Heading(NamedTuple):
@@ -45,26 +51,28 @@ def as_table(X: Any) -> Any:
     return numeric_matrix(X)
 
 
-def columns_of(part: Any) -> list[Any]:
-    """Return the columns of a table in memory, as Narwhals series or as vectors."""
-    frame = as_frame(part)
-    return list(unmasked(part).T if frame is None else frame.iter_columns())
-
-
 def headings_of(table: Any) -> list[Heading]:
+    """What a column of Python objects holds is judged by all of its values."""
     names, part = column_names(table), table._meta if is_dask_table(table) else table
     if as_frame(part) is None and part.dtype.kind in "fiub":
         width = part.shape[1] if part.ndim == 2 else 1
         return [Heading(j, None, _NUMPY_TYPES[part.dtype.kind]) for j in range(width)]
-    return [Heading(j, names[j] if names else None, *_contents(c)) for j, c in enumerate(columns_of(part))]
+    contents = dict(enumerate(map(_contents, columns_of(part))))
+    if objects := [j for j, content in contents.items() if content is None]:
+        by_part = each_part(table, partial(_types_in, objects))
+        contents |= {
+            j: (_type_of_objects(set().union(*kinds)), ()) for j, *kinds in zip(objects, *by_part, strict=True)
+        }
+    return [Heading(j, names[j] if names else None, *content) for j, content in contents.items() if content]
 
 
 _NUMPY_TYPES = {"f": "float", "i": "integer", "u": "integer", "b": "boolean"}
 
 
-def _contents(column: Any) -> tuple[str, Levels]:
-    if isinstance(column, np.ndarray) or column.dtype in (nw.Object, nw.Unknown):
-        return _type_of_objects(values_of(column)), ()
+def _contents(column: Any) -> tuple[str, Levels] | None:
+    """Return what a column's type says that it holds, and its declared levels; or None if only its values can say."""
+    if isinstance(column, np.ndarray) or column.dtype in (nw.Object, nw.Unknown) or holds_objects(column):
+        return None
     dtype, native = column.dtype, column.to_native()
     if is_from(getattr(native, "dtype", None), "pandas", "CategoricalDtype"):
         return "ordered" if native.dtype.ordered else "category", tuple(native.dtype.categories.tolist())
@@ -76,9 +84,13 @@ def _contents(column: Any) -> tuple[str, Levels]:
     return next((name for name, kind in known.items() if dtype == kind), "other"), ()
 
 
-def _type_of_objects(values: list[Any]) -> str:
-    kinds = {type(value) for value in values if not is_gap(value)}
-    if not values or any(issubclass(kind, str | bytes) for kind in kinds):
+def _types_in(positions: list[int], part: Any) -> list[set[type]]:
+    columns = columns_of(part)
+    return [{type(value) for value in values_of(columns[j]) if not is_gap(value)} for j in positions]
+
+
+def _type_of_objects(kinds: set[type]) -> str:
+    if any(issubclass(kind, str | bytes) for kind in kinds):
         return "text"
     for name, wanted in (("boolean", bool | np.bool_), ("integer", int | np.integer)):
         if kinds and all(issubclass(kind, wanted) for kind in kinds):
@@ -87,7 +99,7 @@ def _type_of_objects(values: list[Any]) -> str:
 
 
 def is_gap(value: Any) -> bool:
-    return is_null(value) or bool(value != value)
+    return is_null(value) or (not isinstance(value, np.ndarray) and bool(value != value))
 
 
 def values_of(column: Any) -> list[Any]:
@@ -112,24 +124,6 @@ def distinct_values(column: Any) -> tuple[list[Any], np.ndarray]:
     return list(places), np.fromiter(map(places.__getitem__, values), np.intp, len(values))
 
 
-def slices_of(table: Any) -> Iterator[Any]:
-    """Cut a matrix into parts that fit in memory. A frame is there already."""
-    if as_frame(table) is not None:
-        yield table
-    else:
-        yield from (table[first : first + _ROWS_AT_ONCE] for first in range(0, table.shape[0], _ROWS_AT_ONCE))
-
-
-def each_part(table: Any, function: Callable[[Any], Any]) -> Sequence[Any]:
-    """Apply a function to every part of a table, where that part is."""
-    if not is_on_dask(table):
-        return list(map(function, slices_of(table)))
-    import dask
-
-    parts = table.to_delayed() if is_dask_table(table) else table.rechunk({1: -1}).to_delayed().ravel()
-    return dask.compute(*map(dask.delayed(function), parts))
-
-
 def found_values(table: Any, headings: Sequence[Heading]) -> list[set[Hashable]]:
     """Return the values in each of some columns. Collecting them stops soon after there are too many for levels."""
     parts = each_part(table, partial(_values_in, headings)) if headings else []
@@ -140,9 +134,9 @@ def _values_in(headings: Sequence[Heading], part: Any) -> list[set[Hashable]]:
     columns, found = columns_of(part), []
     for heading in headings:
         column, values = columns[heading.position], set[Hashable]()
-        for first in range(0, len(column), _ROWS_AT_ONCE):
+        for first in range(0, len(column), ROWS_AT_ONCE):
             try:
-                distinct = distinct_values(column[first : first + _ROWS_AT_ONCE])[0]
+                distinct = distinct_values(column[first : first + ROWS_AT_ONCE])[0]
             except TypeError as error:
                 raise ValueError(f"X's {heading} holds values that cannot be levels ({error}).") from None
             values.update([v.item() if isinstance(v, np.generic) else v for v in distinct if not is_gap(v)])
@@ -171,3 +165,17 @@ def levels_of(heading: Heading, values: set[Any]) -> Levels:
     with suppress(TypeError):
         return tuple(sorted(values))
     return tuple(sorted(values, key=repr))
+
+
+def require_order(heading: Heading, levels: Levels) -> None:
+    """Refuse levels as ordered ones if nothing says what their order is, or if their type and their values disagree."""
+    declared = tuple(level for level in heading.order if level in levels) if heading.holds == "ordered" else ()
+    if len(levels) <= 2 or (
+        declared in (levels, levels[::-1]) if declared else not any(isinstance(v, str | bytes) for v in levels)
+    ):
+        return
+    problem = "numbers in an order that neither rises nor falls" if declared else "text, which has no order"
+    raise ValueError(
+        f"X's {heading} holds {problem}. For the ordinal family, give it an ordered categorical type with its levels "
+        "from lowest to highest, or code them as rising numbers."
+    )

@@ -10,17 +10,9 @@ import numpy as np
 from mixframe.basics.aliases import Array, Names
 from mixframe.data.tables.conversion import joined_columns, numeric_matrix
 from mixframe.data.tables.frames import as_frame, column_names, is_dask_table
-from mixframe.data.tables.headings import (
-    TYPES,
-    Heading,
-    columns_of,
-    distinct_values,
-    found_values,
-    headings_of,
-    is_gap,
-    numbers_of,
-)
+from mixframe.data.tables.headings import TYPES, Heading, distinct_values, found_values, headings_of, is_gap, numbers_of
 from mixframe.data.tables.levels import MOST_LEVELS, Levels, codes_of, slots_of
+from mixframe.data.tables.stretches import columns_of
 
 LIBRARIES = ("pandas", "polars", "pyarrow")
 ROLES = ("number", "count", "whole", "category")
@@ -44,6 +36,10 @@ class Column:
         Those of a category.
     transform : str
         The kind of the first transform of its values, which limits their range.
+    ordered : bool
+        Whether the levels are modelled in their order.
+    heaps : tuple
+        The values of a measurement that have shares of their own. The fits of a comparison may each have other values.
     """
 
     position: int
@@ -52,6 +48,8 @@ class Column:
     role: str = attrs.field(default="number", validator=attrs.validators.in_(ROLES))
     levels: tuple[Hashable, ...] = ()
     transform: str = attrs.field(default="none", validator=attrs.validators.in_(RANGES))
+    ordered: bool = False
+    heaps: tuple[tuple[float, ...], ...] = ()
 
     @property
     def heading(self) -> Heading:
@@ -73,7 +71,8 @@ class Column:
             return numbers > 0.5
         if holds != "integer" and self.role == "number":
             return numbers
-        least = 1 if self.transform == "log" else 0 if self.role == "count" else -(2.0**62)
+        is_logged = self.transform == "log" and not self.heaps
+        least = 1 if is_logged else 0 if self.role == "count" else -(2.0**62)
         whole = np.clip(np.rint(numbers), least, 2.0**62) + 0.0  # The sum turns −0 into 0.
         return whole.astype(np.int64) if holds == "integer" else whole
 

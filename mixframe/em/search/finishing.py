@@ -12,7 +12,7 @@ from mixframe.em.search.attempt import Attempt, rank
 from mixframe.em.search.ground import Ground, converge
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.pool import Search
-from mixframe.em.search.repair import repaired
+from mixframe.em.search.repair import repaired, rows_apart
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.under_prior import under_prior
 from mixframe.mixture.batch import Batch
@@ -51,7 +51,8 @@ def finish(finalists: Finalists, plan: Plan, ground: Ground) -> Finish:
     if not any(finalists):
         return Finish(None)
     if plan.prior:
-        return Finish(under_prior(_worth_the_prior(finalists), plan.prior, plan, ground))
+        winner = under_prior(_worth_the_prior(finalists), plan.prior, plan, ground)
+        return Finish(winner, stray_rows=rows_apart(winner, plan, ground.problem))
 
     tried = _until_one_holds(finalists, plan, ground)
     winner = tried[-1] if tried[-1].is_sound else min(tried, key=_finished_first)

@@ -4,6 +4,7 @@ Such a component is degenerate, but it keeps those rows from distorting all the 
 the prior's imaginary rows, which give it a scale, and the fit wins if it then leads clearly.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ def repaired(winner: Attempt, degenerate: list[Attempt], plan: Plan, ground: Gro
     attempt.descend_from(origin, plan.max_iter)  # It enters the trace of its start as a move does.
     ground.report(attempt.remembered())
     n_alike = sum(_has_same_sizes(other, origin) for other in degenerate)
-    return Repair(attempt, _rows_of(attempt, ground.problem), n_alike)
+    return Repair(attempt, _rows_of(attempt, attempt.repaired, ground.problem), n_alike)
 
 
 def _bar(winner: Attempt, data: DataSummary) -> float:
@@ -106,11 +107,20 @@ def _were_strays_before(attempt: Attempt, plan: Plan, data: DataSummary) -> bool
     )
 
 
-def _rows_of(attempt: Attempt, problem: Problem) -> tuple[int, ...]:
-    """Return the rows of the repaired components that are still small."""
+def rows_apart(attempt: Attempt, plan: Plan, problem: Problem) -> tuple[int, ...]:
+    """Return the stray rows of a fit under the prior, which has given their components a scale."""
+    if attempt.run.failure or plan.adapts or plan.owners is not None or plan.takes_labels_only:
+        return ()
+    n_rows = attempt.run.sizes / problem.data.row_weight
+    lone = [g for g in estimated_clusters(attempt.run.mixture) if EMPTY <= n_rows[g] < min(1.5, n_rows.max() / 10)]
+    return _rows_of(attempt, [*_strays(attempt, problem.data), *lone], problem)
+
+
+def _rows_of(attempt: Attempt, components: Sequence[int], problem: Problem) -> tuple[int, ...]:
+    """Return the rows of those of some components that are small."""
     mixture, n_rows = attempt.run.mixture, attempt.run.sizes / problem.data.row_weight
-    small = [g for g in attempt.repaired if n_rows[g] < footing_of(mixture.components[g]).ample_rows]
-    return tuple(problem.rows.reduce(partial(_rows_in, Batch.of([mixture]), small))[:_MOST_ROWS])
+    small = [g for g in components if n_rows[g] < footing_of(mixture.components[g]).ample_rows]
+    return tuple(problem.rows.reduce(partial(_rows_in, Batch.of([mixture]), small))[:_MOST_ROWS]) if small else ()
 
 
 def _rows_in(batch: Batch, components: list[int], block: Block) -> list[int]:

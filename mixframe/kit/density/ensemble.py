@@ -10,6 +10,8 @@ from mixframe.protocol.support import Support, UndeclaredSupportError, fold_rows
 
 _MOST_CHAINS = 5000
 _JITTER = 1e-3
+_JUMP = 1e-3
+"""A log-density that changes by this much between neighbouring floats is not continuous there."""
 
 
 @attrs.frozen(eq=False)
@@ -74,6 +76,7 @@ def ensemble_sample(target: Target, guesses: Array, spread: Array, n: int, rng: 
             if not np.isfinite(values).all():
                 raise target.refusal("no rows were found at which its density is above zero", "interval(0, 1)", start)
             draws.append(points.copy())
+        _require_no_point_mass(target, start, np.concatenate([draws[0], guesses]))
     return fold_rows(supports, np.concatenate(draws)[:n])
 
 
@@ -107,3 +110,26 @@ def _require_declared(target: Target, start: Array, sizes: Array) -> None:
         if np.ptp(peaks) < 2:
             reason = f"its density does not die away along column {j}, as if that were an angle"
             raise target.refusal(reason, "angle()", start)
+
+
+def _require_no_point_mass(target: Target, start: Array, near: Array) -> None:
+    """Refuse a density that jumps at a single value, which no chain would ever hit. `near` are rows of the law."""
+    for j, support in enumerate(target.supports):
+        if support.discrete:
+            continue
+        round_values = np.concatenate([near[:, j].round(digits) for digits in (0, 1, 2)])
+        values = np.unique(np.r_[0, support.lower, support.upper, -1, 1, round_values])
+        values = values[support.contains(values)]
+        nudges = np.maximum(4 * np.spacing(np.abs(values)), 1e-300)
+        rows = np.tile(start, (3 * len(values), 1))
+        rows[:, j] = np.concatenate([values, values - nudges, values + nudges])
+        at, below, above = target.at(rows).reshape(3, -1)
+        is_mass = np.isfinite(at) & (np.abs(at - below) > _JUMP) & (np.abs(at - above) > _JUMP)
+        if is_mass.any():
+            error = UndeclaredSupportError(
+                f"Cannot sample {target.name}: its density jumps at the single value {values[is_mass][0]:g} in column "
+                f"{j}, which is a point mass. Leave that value out of the family, and give it a share of its own with "
+                "mixframe.Heaped."
+            )
+            error.row = start
+            raise error
