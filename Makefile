@@ -18,7 +18,7 @@ lint: $(VENV)/.with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.base
+bench: $(VENV)/.pandas
 	$(BIN)/python -m benchmarks
 
 paper: $(VENV)/.pandas

@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import held_out, iterations, missing, scaling, tables, whole_fits
+from benchmarks import held_out, iterations, labels, missing, scaling, tables, whole_fits
 
 
 def main() -> None:
@@ -23,6 +23,10 @@ def main() -> None:
         "compare": whole_fits.parallel_comparison,
         "winners": lambda _: held_out.winners(arguments.tables),
         "auto": lambda _: held_out.automatic(arguments.tables),
+        "labels": lambda repeats: labels.known_groups(repeats, arguments.tables),
+        "heaps": lambda repeats: labels.known_groups(repeats, arguments.tables, heaps=True),
+        "seeds": lambda _: labels.two_seeds(arguments.tables),
+        "heaped": tables.heaped,
         "gaps": missing.gaps,
         "product": tables.product,
         "classes": tables.latent_classes,
@@ -33,7 +37,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(benchmarks)}")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--csv", type=Path, help="numeric data with a header line, for the cost experiment")
-    parser.add_argument("--tables", type=Path, help="a folder of such files, for the scores on new rows")
+    parser.add_argument("--tables", type=Path, help="a folder of CSV files, for the scores and the labels")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(benchmarks):
         parser.error(f"unknown benchmark: {', '.join(sorted(unknown))}")

@@ -39,6 +39,20 @@ def product(repeats: int) -> None:
     print_table("One iteration of a product and of its factors, with three components", header, rows)
 
 
+def heaped(repeats: int) -> None:
+    rows, rng = [], np.random.default_rng(0)
+    for n, n_iter in ((500, 40), (20_000, 20), (200_000, 8)):
+        X, on_heap = clusters(n, 6, 3), rng.random((n, 6)) < [0.3, 0.3, 0, 0, 0, 0]
+        for family in ("gaussian", "t"):
+            base = _iteration(np.where(on_heap, np.nan, X), family, n_iter)
+            wrapped = _iteration(np.where(on_heap, 0, X), mf.Heaped(family, {(0, 1): 0}), n_iter)
+            times = alternate({"base": base, "heaped": wrapped}, 3 * repeats)
+            ratio = times["heaped"] / times["base"]
+            rows.append([f"{n:,}", family, *(f"{t * 1e3:.2f} ms" for t in times.values()), f"{ratio:.2f}"])
+    header = ["Rows", "Family", "With gaps", "With heaps in their place", "Ratio"]
+    print_table("One iteration with three components, on six columns of which two have heaps", header, rows)
+
+
 def latent_classes(repeats: int) -> None:
     if importlib.util.find_spec("stepmix") is None:
         print("\nThe latent class benchmark needs StepMix: pip install stepmix")
