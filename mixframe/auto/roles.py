@@ -8,6 +8,7 @@ import numpy as np
 from mixframe.auto.census import Census, Values
 from mixframe.auto.objections import FEW_VALUES, ROWS_PER_LEVEL
 from mixframe.basics.aliases import Array
+from mixframe.data.survey.resolution import column_step
 from mixframe.data.tables.levels import is_own_code
 
 LEFT_OUT = "left out"
@@ -24,9 +25,12 @@ _LOG_GAIN = 0.05
 _LOG_VALUES = 15
 """A column with no more values is a scale of some kind, and stays as it is."""
 _HEAPS = ((0.1, 2.5), (0.05, 5.0))
-"""A heap has one of these shares of the rows, and is then that many times as common as the values beside it."""
-_HEAP_ROWS = 10
-_MOST_HEAPS = 3
+"""A heap has one of these shares of the rows, and is then that many times as common as its surroundings."""
+_FURTHER_HEAPS = ((0.025, 10.0),)
+"""Beside a heap, smaller ones count too. The components would move on to them."""
+_HEAP_PRICE = 5
+"""A heap can draw a cluster if it gains this times log n in likelihood: what BIC asks for ten more parameters."""
+_MOST_HEAPS = 12
 _MOSTLY_HEAPED = 0.75
 """Beyond this share, too few rows are left to show how a column goes with the others."""
 
@@ -99,13 +103,17 @@ def _frequencies(column: Census, excerpt: Values) -> tuple[Array, Array]:
 
 
 def _heaps_among(values: Array, counts: Array) -> list[int]:
-    """Return the places of the values that are far commoner than the two on each side, heaps aside."""
+    """Return the places of the values that have far more rows than a step has between the two values on each side."""
     heaps: list[int] = []
-    for k in np.argsort(-counts, kind="stable")[:_MOST_HEAPS].tolist():
+    total, step = counts.sum(), column_step(values, counts)
+    for k in np.argsort(-counts, kind="stable")[: min(_MOST_HEAPS, len(values) // 2)].tolist():
         others = np.delete(np.arange(len(values)), [*heaps, k])
-        beside, share = counts[np.r_[others[others < k][-2:], others[others > k][:2]]], counts[k] / counts.sum()
-        usual = beside.mean() if len(beside) else 0.0
-        if counts[k] >= _HEAP_ROWS and any(share >= least and counts[k] >= times * usual for least, times in _HEAPS):
+        beside = np.r_[others[others < k][-2:], others[others > k][:2]]
+        expected = counts[beside].sum() / max(np.ptp(values[np.r_[beside, k]]) / (step or np.inf), len(beside))
+        kinds = _HEAPS + _FURTHER_HEAPS * bool(heaps)
+        stands_out = any(counts[k] >= max(share * total, times * expected) for share, times in kinds)
+        gain = counts[k] * math.log(counts[k] / expected) - counts[k] + expected
+        if stands_out and gain > _HEAP_PRICE * math.log(total):
             heaps.append(k)
     return sorted(heaps)
 
@@ -113,6 +121,7 @@ def _heaps_among(values: Array, counts: Array) -> list[int]:
 def _of_numbers(column: Census, values: Array, counts: Array, places: list[int]) -> Decision:
     heaps, shares = tuple(values[places].tolist()), counts / counts.sum()
     of_heaps = " and ".join(f"{shares[k]:.1%} at {values[k]:g}".replace(".0%", "%") for k in places)
+    of_heaps = f"{shares[places].sum():.0%} at {len(places)} values" if len(places) > 3 else of_heaps
     if column.is_whole and column.lowest[:2].tolist() == [0, 1] and shares[0] >= _ZEROS and values[0] == 0:
         return Decision(
             "count", f"counts with {of_heaps}" if heaps else f"whole numbers, {shares[0]:.0%} of them zero", heaps

@@ -9,7 +9,9 @@ import attrs
 from mixframe.comparison.contest import Entry
 from mixframe.em.criteria import CRITERIA
 from mixframe.em.search.losers import Prospect, shortfalls
+from mixframe.estimator import MixtureModel
 from mixframe.family import Family, label_of
+from mixframe.protocol.support import supports_of
 from mixframe.wrappers.common import Wrapper
 from mixframe.wrappers.product import Product
 
@@ -57,7 +59,20 @@ class Contender:
 
 
 def _score(entry: Entry, criterion: str) -> float:
-    return CRITERIA[criterion](entry.model._evidence) if entry.candidate._is_sound else math.inf
+    return criterion_of(entry.model, criterion) if entry.candidate._is_sound else math.inf
+
+
+def criterion_of(model: MixtureModel, name: str = "bic") -> float:
+    """Return a criterion in which a cluster pays for its ratings as for joint numbers, or as for categories if less.
+
+    Ratings are independent within a cluster, and cost it one parameter each. At that price a group would be cut into
+    slices, only to mimic the correlations among its ratings.
+    """
+    mixture, evidence = model.mixture_, model._evidence
+    sizes = [len(own.levels or ()) for own in supports_of(mixture.components[0], mixture.n_features) if own.ordered]
+    surcharge = min(len(sizes) * (len(sizes) + 3) // 2, sum(sizes) - len(sizes)) - len(sizes)
+    n_parameters = evidence.n_parameters + max(surcharge, 0) * (len(mixture.components) - 1)
+    return CRITERIA[name](attrs.evolve(evidence, n_parameters=n_parameters))
 
 
 def in_the_running(contenders: Sequence[Contender], total_weight: float) -> list[Contender]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mixframe.auto.choices import Choices
 from mixframe.auto.roles import LEFT_OUT
-from mixframe.auto.shortlist import Contender, followers, given_contenders, in_the_running, scouts
+from mixframe.auto.shortlist import Contender, criterion_of, followers, given_contenders, in_the_running, scouts
 from mixframe.basics.arguments import seed_entropy
 from mixframe.comparison.coinciding import simplest_form
 from mixframe.comparison.contest import SHARE_OF_A_FOLD, Contest, Entry
@@ -17,7 +17,6 @@ from mixframe.comparison.grid import with_notes
 from mixframe.comparison.result import Comparison
 from mixframe.data.rows.source import Rows
 from mixframe.em.convergence import Aitken
-from mixframe.em.criteria import CRITERIA
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family, same_families
 from mixframe.fitting.reading import attach, open_with_start, plan_of
@@ -78,7 +77,7 @@ class Tournament:
         return open_with_start(families, self.X, "auto", None, self.sample_weight, self.n_jobs)[0]
 
     def _contest(self, entries: list[Entry], rows: Rows, bar: "_Weighted | None" = None) -> Contest:
-        return Contest(entries, rows, "auto", seed_entropy(self.seed), bar or self.bar, _bic, "bic")
+        return Contest(entries, rows, "auto", seed_entropy(self.seed), bar or self.bar, criterion_of, "bic")
 
     def _entry(self, label: str, family: Family, size: int, options: dict[str, Any]) -> Entry:
         model = MixtureModel(family, size, prior="auto", n_jobs=self.n_jobs, random_state=self.seed, **options)
@@ -204,10 +203,6 @@ def _last_gain(contender: Contender) -> float:
     *smaller, _ = sorted(contender.fits)
     rest = Contender(contender.label, contender.base, {size: contender.fits[size] for size in smaller})
     return rest.score() - contender.score() if math.isfinite(rest.score()) else 0.0
-
-
-def _bic(model: MixtureModel) -> float:
-    return CRITERIA["bic"](model._evidence)
 
 
 def _has_gaps(rows: Rows, choices: Choices) -> bool:
