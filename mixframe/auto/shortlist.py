@@ -40,11 +40,11 @@ class Contender:
     """By how much the last round lowered its best BIC."""
 
     def score(self, criterion: str = "bic") -> float:
-        return min((_score(entry, criterion) for entry in self.fits.values()), default=math.inf)
+        return min((sound_score(entry, criterion) for entry in self.fits.values()), default=math.inf)
 
     @property
     def best_size(self) -> int:
-        return min(sorted(self.fits), key=lambda size: _score(self.fits[size], "bic"))
+        return min(sorted(self.fits), key=lambda size: sound_score(self.fits[size]))
 
     def next_sizes(self, allowed: Sequence[int], ahead: int) -> list[int]:
         """Return the untried sizes next to the best one: one below it, and `ahead` above it."""
@@ -58,7 +58,7 @@ class Contender:
         return sorted(far - set(self.fits))
 
 
-def _score(entry: Entry, criterion: str) -> float:
+def sound_score(entry: Entry, criterion: str = "bic") -> float:
     return criterion_of(entry.model, criterion) if entry.candidate._is_sound else math.inf
 
 

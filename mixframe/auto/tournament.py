@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import attrs
 import numpy as np
+from sklearn.base import clone
 
 from mixframe.auto.choices import Choices
 from mixframe.auto.roles import LEFT_OUT
-from mixframe.auto.shortlist import Contender, criterion_of, followers, given_contenders, in_the_running, scouts
+from mixframe.auto.shortlist import (
+    Contender,
+    criterion_of,
+    followers,
+    given_contenders,
+    in_the_running,
+    scouts,
+    sound_score,
+)
 from mixframe.basics.arguments import seed_entropy
 from mixframe.comparison.coinciding import simplest_form
 from mixframe.comparison.contest import SHARE_OF_A_FOLD, Contest, Entry
@@ -70,6 +80,7 @@ class Tournament:
         # Heavy tails and skewness do with fewer components what the Gaussians do with more.
         place = self.sizes.index(min(first, key=Contender.score).best_size)
         self._climb(later, first + later, [self.sizes[place * 2 // 3]], ahead=1)
+        self._share_partitions(first + later)
         return self._final(first + later)
 
     def _open(self, contenders: list[Contender]) -> Rows:
@@ -131,6 +142,24 @@ class Tournament:
         entry = self._entry(contender.label, self.choices.family(contender.base), size, _QUICK)
         self._forms.append((form, size, entry))
         return entry
+
+    def _share_partitions(self, contenders: list[Contender]) -> None:
+        """Let each family start again from the best partition that any has found, at the sizes about its own best.
+
+        Two starts are few, and without this the luck of a family's own would often decide.
+        """
+        retries = {}
+        for c in in_the_running(contenders, self.contest.found.data.total_weight):
+            for size in {c.best_size - 1, c.best_size, c.best_size + 1} & set(c.fits) - {1}:
+                entry, rivals = c.fits[size], [other for _, own, other in self._forms if own == size]
+                donor = min(rivals, key=partial(sound_score, criterion="aic"))
+                if donor is not entry and donor.candidate._is_sound:
+                    plan = attrs.evolve(entry.plan, init=donor.model.mixture_, takes_labels_only=True)
+                    retries[entry] = Entry(entry.label, (), clone(entry.model), plan)
+        self._contest([], self.contest.rows, _Weighted(self.bar, 0)).add(list(retries.values()))
+        for entry, retry in retries.items():
+            if sound_score(retry) < sound_score(entry):
+                entry.model, entry.candidate, entry.overcount = retry.model, retry.candidate, None
 
     def _finalists(self, contenders: list[Contender]) -> list[Contender]:
         """Take each family at its best size, and keep those that do best on held-out rows.

@@ -283,3 +283,18 @@ def test_unrelated_heaps_draw_no_cluster():
     model = quick((1, 2, 3, 4)).fit(table)
     assert [use.role for use in model.columns_.values()][2:] == ["heaped", "ordinal", "heaped"]
     assert ari(CLASSES, model.labels_) > 0.9
+
+
+def test_families_gain_by_the_partitions_that_others_have_found(monkeypatch):
+    share, gains = tournament.Tournament._share_partitions, []
+
+    def spy(self, contenders):
+        before = [contender.score() for contender in contenders]
+        share(self, contenders)
+        gains.extend(np.subtract(before, [contender.score() for contender in contenders]))
+
+    monkeypatch.setattr(tournament.Tournament, "_share_partitions", spy)
+    quick(range(3, 7), [mf.Family("gaussian", structure=s) for s in ("VVV", "VEV", "EEV", "EEE")]).fit(
+        mf.datasets.load_crabs().data
+    )
+    assert min(gains) >= 0 and max(gains) > 2
