@@ -201,6 +201,14 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         """Return −2 log L + 3ρ; lower is better."""
         return self._criterion("aic3", X, y, sample_weight)
 
+    def sabic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return −2 log L + ρ log((n + 2) / 24); lower is better."""
+        return self._criterion("sabic", X, y, sample_weight)
+
+    def caic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return −2 log L + ρ (log n + 1); lower is better."""
+        return self._criterion("caic", X, y, sample_weight)
+
     def profiles(self) -> Any:
         """Return a pandas frame with a row for each class, as `MixtureModel.profiles` does for clusters."""
         check_is_fitted(self)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Self
 
+import attrs
 import numpy as np
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
@@ -19,6 +20,7 @@ from mixframe.em.search.plan import Plan
 from mixframe.fitting.core import MixtureEstimator
 from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.mixture.finite import scorer_of
+from mixframe.reports.cross_table import g_squared
 from mixframe.reports.diagnostics import share_notes, warn_once
 from mixframe.reports.layout import Summary
 from mixframe.reports.profiles import profile_frame
@@ -149,7 +151,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
 
     def _adopt(self, outcome: Outcome, found: Survey, rows: Rows) -> None:
         assert outcome.mixture is not None
-        evidence = Evidence.of(outcome.mixture, rows)
+        evidence = attrs.evolve(Evidence.of(outcome.mixture, rows), g_squared=g_squared(outcome.mixture, rows))
         self.labels_ = detach_if_few(rows.map(scorer_of(outcome.mixture).labels, np.int32))
         self._evidence = evidence
         self._store(outcome, found, rows)
@@ -208,6 +210,14 @@ class MixtureModel(DensityMixin, MixtureEstimator):
     def aic3(self, X: Any, sample_weight: Any = None) -> float:
         """Return −2 log L + 3ρ; lower is better."""
         return self._criterion("aic3", X, sample_weight)
+
+    def sabic(self, X: Any, sample_weight: Any = None) -> float:
+        """Return the sample-size adjusted BIC, −2 log L + ρ log((n + 2) / 24); lower is better."""
+        return self._criterion("sabic", X, sample_weight)
+
+    def caic(self, X: Any, sample_weight: Any = None) -> float:
+        """Return the consistent AIC, −2 log L + ρ (log n + 1); lower is better."""
+        return self._criterion("caic", X, sample_weight)
 
     def sample(self, n: int = 1, random_state: Seed = None) -> tuple[Any, Labels]:
         """Draw n rows and their labels. Without a seed of its own it uses the model's.

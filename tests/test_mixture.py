@@ -151,7 +151,7 @@ def test_the_summary_gives_sizes_and_moments_before_parameters():
 
 def test_the_summary_says_which_moments_do_not_exist_and_averages_angles_on_the_circle():
     summary = brief(Heavy, 1).fit(PARTS[0].sample(50, 0)).summary()
-    assert ["sd", "x0", "none"] in lines_of(summary)
+    assert [line[0] for line in lines_of(summary) if line[1:2] == ["x0"]][:3] == ["mean", "median", "IQR"]
     assert "Component 0 has no standard deviation. Its tails are too heavy." in summary
     law = ANGLE.first(1)
     summary = brief(mf.Family(type(law), law=law), 1).fit(law.sample(50, 0) % 6).summary()

@@ -236,3 +236,10 @@ def test_a_large_comparison_shows_its_leaders():
     assert "And 21 more (21 ok)" in str(result)
     assert [shown._repr_html_().count("<tr>") for shown in (result, result.summary(), result.summary(3))] == [11, 32, 4]
     assert "more" not in result.summary()
+
+
+def test_a_logged_t_has_no_contour_at_its_pole():
+    X = np.exp(np.random.default_rng(0).normal([6, -2], 0.5, (300, 2)))
+    model = mf.MixtureModel(mf.Transformed(mf.Family("t", df=4), "log"), 1).fit(X)
+    (contours,) = mf.plotting.contours(model, masses=(0.5, 0.9)).collections
+    assert (np.vstack([path.vertices for path in contours.get_paths()]).min(axis=0) > X.min(axis=0) / 2).all()

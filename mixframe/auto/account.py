@@ -7,18 +7,25 @@ from collections.abc import Mapping
 from typing import Self
 
 import attrs
+import numpy as np
 
 from mixframe.auto.roles import ColumnUse
-from mixframe.comparison.result import Comparison
+from mixframe.basics.aliases import Array, Labels
+from mixframe.comparison.result import Candidate, Comparison
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
 from mixframe.mixture.finite import Mixture
 from mixframe.mixture.linkage import FEWEST_TO_LINK, links_of, n_linked_clusters
+from mixframe.reports.cross_table import fit_line
+from mixframe.reports.diagnostics import set_aside_notes
 from mixframe.reports.layout import Summary, Table
-from mixframe.reports.summary import cluster_parts
+from mixframe.reports.parameters import component_titles
+from mixframe.reports.summary import cluster_parts, component_notes
 
 _MOST_COLUMNS = 40
 _WIDTH = 110
+_AGREEMENT = 0.7
+"""Labels with a lower adjusted Rand index than this tell another story."""
 _TEXT = r"""(?P<text>'(\\.|[^'\\])*'|"(\\.|[^"\\])*")"""
 _NAME_OR_TEXT = re.compile(rf"{_TEXT}|\b(Family|Columns|Transformed|Heaped)\(")
 _SPACE_OR_TEXT = re.compile(rf"{_TEXT}|, ")
@@ -35,13 +42,42 @@ class Final:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, comparison: Comparison) -> Self:
+    def of(cls, comparison: Comparison, weights: Array | None) -> Self:
         first, *others = comparison
         finalists = [first, *(candidate for candidate in others if not math.isnan(candidate.score))]
         rows = [
             (c.family, c.n_components, c._ranking_score - first._ranking_score, c.standard_error) for c in finalists
         ]
-        return cls(len(comparison), comparison.best._evidence.total_weight, tuple(rows), comparison.notes)
+        return cls(
+            len(comparison),
+            comparison.best._evidence.total_weight,
+            tuple(rows),
+            (*comparison.notes, *_disagreement(finalists, weights)),
+        )
+
+
+def _disagreement(finalists: list[Candidate], weights: Array | None) -> list[str]:
+    """Name the finalists that predict about as well as the winner, but with other groups."""
+    first, *others = finalists
+    rivals = []
+    for rival in others:
+        if first.model and rival.model and rival._ranking_score - first._ranking_score <= 2 * rival.standard_error:
+            agreement = _adjusted_rand_index(first.model.labels_, rival.model.labels_, weights)
+            rivals += [f"{rival.family} with G = {rival.n_components} ({agreement:z.2f})"] * (agreement < _AGREEMENT)
+    note = (
+        f"The finalists disagree about the groups, so treat these as one reading among several. Fits that predict "
+        f"about as well, with the adjusted Rand index of their labels: {', '.join(rivals)}."
+    )
+    return [note] * bool(rivals)
+
+
+def _adjusted_rand_index(first: Labels, second: Labels, weights: Array | None) -> float:
+    rows, columns = first + 1, second + 1
+    table = np.zeros((rows.max() + 1, columns.max() + 1))
+    np.add.at(table, (rows, columns), 1 if weights is None else weights / min(weights.mean(), 1))
+    both, one, other, every = (np.sum(n * (n - 1)) for n in (table, table.sum(0), table.sum(1), table.sum()))
+    chance, most = one * other / every, (one + other) / 2
+    return float((both - chance) / (most - chance)) if most > chance else 1.0
 
 
 def summarize_choice(best: MixtureModel, final: Final, uses: Mapping[str | int, ColumnUse]) -> Summary:
@@ -51,6 +87,9 @@ def summarize_choice(best: MixtureModel, final: Final, uses: Mapping[str | int, 
         f"{size} cluster{'s' * (size > 1)} in {evidence.total_weight:.10g} rows and {mixture.n_features} of "
         f"{len(uses)} columns\nlog-likelihood {best.log_likelihood_:.2f}, {mixture.n_parameters} parameters"
     )
+    heading = "\n".join([heading, *fit_line(mixture, evidence)])
+    notes = [*component_notes(best, component_titles(mixture)), *set_aside_notes(best.restarts_)]
+    notes = [note for note in notes if note not in final.notes]
     if best._best.degeneracy:
         heading += f"\nDEGENERATE: {best._best.degeneracy}"
     return Summary._of(
@@ -58,6 +97,7 @@ def summarize_choice(best: MixtureModel, final: Final, uses: Mapping[str | int, 
             heading,
             *_columns(uses),
             *cluster_parts(mixture, mixture.component_labels, best._titles, evidence.total_weight),
+            *["\n".join(notes)] * bool(notes),
             *_finalists(final, evidence.total_weight),
             *_chain_note(mixture),
             f"The same model, explicitly:\n{explicit_call(best)}",

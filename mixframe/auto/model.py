@@ -151,7 +151,7 @@ class AutoMixture(DensityMixin, BaseEstimator):
         warn_once([*warnings, *notes], stop, stacklevel=2)
 
         self.best_, self.comparison_, self.columns_ = best, comparison, choices.uses
-        self._final, self.n_features_in_ = Final.of(comparison), width
+        self._final, self.n_features_in_ = Final.of(comparison, weights), width
         if names := column_names(table):
             self.feature_names_in_ = np.array(names, dtype=object)
         elif hasattr(self, "feature_names_in_"):
@@ -184,6 +184,8 @@ class AutoMixture(DensityMixin, BaseEstimator):
     icl = _forwarded_with_rows(MixtureModel.icl)
     aic = _forwarded_with_rows(MixtureModel.aic)
     aic3 = _forwarded_with_rows(MixtureModel.aic3)
+    sabic = _forwarded_with_rows(MixtureModel.sabic)
+    caic = _forwarded_with_rows(MixtureModel.caic)
     impute = _forwarded_with_rows(MixtureModel.impute)
     sample = _forwarded(MixtureModel.sample)
     profiles = _forwarded(MixtureModel.profiles)

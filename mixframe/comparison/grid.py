@@ -11,7 +11,7 @@ from mixframe.basics.aliases import Seed
 from mixframe.basics.arguments import choice, seed_entropy, whole_number
 from mixframe.comparison.coinciding import simplest_form
 from mixframe.comparison.contest import Contest, Entry
-from mixframe.comparison.ranking import doubts, prior_note, remarks
+from mixframe.comparison.ranking import doubts, edge_notes, prior_note, remarks
 from mixframe.comparison.result import Comparison
 from mixframe.data.rows.source import Rows
 from mixframe.em.criteria import CRITERIA, Criterion
@@ -56,7 +56,7 @@ def compare(
         An entry that is itself a list is one mixture of different families, fitted at its own size.
         It may hold known components.
     n_components : int or iterable of int, default range(1, 6)
-    criterion : {"bic", "icl", "aic", "aic3", "cv", "validated"} or Criterion, default "bic"
+    criterion : {"bic", "icl", "aic", "aic3", "sabic", "caic", "cv", "validated"} or Criterion, default "bic"
         Lower is better. "cv" is −2 × the held-out log-likelihood, summed over the folds.
         "validated" picks the size of each family by BIC, and ranks those fits by that held-out score.
     structures : "all", str or list of str, optional
@@ -103,7 +103,7 @@ def compare(
         name = criterion if isinstance(criterion, str) else getattr(criterion, "__name__", type(criterion).__name__)
         result, warnings, stop = with_notes(Comparison(str(name), tuple(ranked)), contest)
     warn_once(warnings, stop, stacklevel=2)
-    return result
+    return attrs.evolve(result, notes=(*result.notes, *edge_notes(ranked[0])))
 
 
 def with_notes(result: Comparison, contest: Contest) -> tuple[Comparison, list[str], str | None]:
@@ -182,7 +182,7 @@ def _without_repeats(fits: list[tuple[str, Any, int]], rows: Rows) -> list[tuple
     for label, family, size in fits:
         form = families_of(family)
         form = simplest_form(
-            bind_all(form, rows.schema.headings).family if rows.schema else form, size, rows.X.shape[1]
+            bind_all(form, rows.schema.headings).family if rows.schema else form, size, rows.n_features
         )
         same = (fit for fit, other in zip(kept, forms, strict=True) if fit[2] == size and same_families(form, other))
         if earlier := next(same, None):

@@ -9,7 +9,9 @@ from mixframe.comparison.result import Candidate
 from mixframe.em.cells import cell_widths, spike_discount
 from mixframe.em.e_pass import Problem
 from mixframe.protocol.support import agreed_supports
+from mixframe.reports.bounds import HARD_EDGE, bound_notes
 from mixframe.reports.diagnostics import failed_cells_note, likelier_start
+from mixframe.reports.parameters import component_titles
 
 CLEAR_LEAD = 2.0
 """A fit that is not in the table is mentioned only if its criterion would lead by this much."""
@@ -136,6 +138,16 @@ def remarks(ranked: Sequence[Candidate]) -> list[str]:
             "could give another winner."
         )
     return notes
+
+
+def edge_notes(winner: Candidate) -> list[str]:
+    if winner.model is None or not winner._is_sound:
+        return []
+    mixture = winner.model.mixture_
+    edges = [
+        note for note in bound_notes(mixture, component_titles(mixture), winner.model._titles) if HARD_EDGE in note
+    ]
+    return [f'In the winner, c{note[1:]} prior="auto" softens it.' for note in edges]
 
 
 def _name(candidate: Candidate) -> str:

@@ -39,6 +39,8 @@ class Evidence:
     doubt: float
     n_parameters: int
     n_gaps: int = attrs.field(default=0, validator=attrs.validators.ge(0))
+    g_squared: float | None = None
+    """For a fit of categories alone, its distance from their whole table."""
 
     @classmethod
     def of(cls, mixture: Mixture, rows: Rows, owners: Labels | None = None) -> "Evidence":
@@ -48,9 +50,6 @@ class Evidence:
         log_likelihood, total_weight, doubt, n_gaps = (0.0, 0.0, 0.0, 0) if sums is None else sums.tolist()
         return cls(log_likelihood, total_weight, doubt, mixture.n_parameters, int(n_gaps))
 
-    def penalized(self, cost: float) -> float:
-        return -2 * self.log_likelihood + cost * self.n_parameters
-
 
 def _block_evidence(mixture: Mixture, owners: Labels | None, block: Block) -> np.ndarray:
     joint = scorer_of(mixture).joint(block, owners)
@@ -59,9 +58,22 @@ def _block_evidence(mixture: Mixture, owners: Labels | None, block: Block) -> np
     return np.array([log_likelihood, block.dense_weights.sum(), doubt, np.count_nonzero(np.isnan(block.X))])
 
 
+PENALTIES: dict[str, Callable[[float], float]] = {
+    "bic": math.log,
+    "aic": lambda n: 2,
+    "aic3": lambda n: 3,
+    "sabic": lambda n: math.log((n + 2) / 24),
+    "caic": lambda n: math.log(n) + 1,
+}
+"""What each criterion charges for a parameter, given the total weight of the rows."""
+
+
+def _penalized(name: str, evidence: Evidence) -> float:
+    return -2 * evidence.log_likelihood + PENALTIES[name](evidence.total_weight) * evidence.n_parameters
+
+
 CRITERIA: dict[str, Callable[[Evidence], float]] = {
-    "bic": lambda e: e.penalized(math.log(e.total_weight)),
-    "icl": lambda e: e.penalized(math.log(e.total_weight)) + 2 * e.doubt,
-    "aic": lambda e: e.penalized(2),
-    "aic3": lambda e: e.penalized(3),
+    "bic": partial(_penalized, "bic"),
+    "icl": lambda evidence: _penalized("bic", evidence) + 2 * evidence.doubt,
+    **{name: partial(_penalized, name) for name in PENALTIES},
 }

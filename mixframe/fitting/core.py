@@ -19,6 +19,7 @@ from mixframe.data.survey.resolution import checked_resolution
 from mixframe.data.tables.conversion import require_same_columns
 from mixframe.data.tables.decoding import impossible_values_note
 from mixframe.data.tables.schema import Schema
+from mixframe.em.criteria import PENALTIES
 from mixframe.em.history import Restart
 from mixframe.em.prior import estimated_clusters
 from mixframe.em.search.cost import Progress
@@ -33,6 +34,8 @@ from mixframe.fitting.reading import require_enough_rows
 from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.base import Component, has_lost_sharing
 from mixframe.protocol.support import agreed_supports
+from mixframe.reports.bounds import Recorded, recorded_values
+from mixframe.reports.cross_table import identification_notes
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note
 from mixframe.reports.progress import progress_bar
 from mixframe.wrappers.common import plain_parts
@@ -72,7 +75,7 @@ def run_plans(
     results: dict[int, Outcome | str] = {}
     with one_native_thread():
         if found is None:
-            joint = joint_columns([family for plan in plans for family in plan.families], range(rows.X.shape[1]))
+            joint = joint_columns([family for plan in plans for family in plan.families], range(rows.n_features))
             found = survey(rows, not joint, _steps(plans[0], rows, resolution), joint)
         n_distinct = count_distinct(rows, max(len(plan.families) for plan in plans))
         for k, plan in enumerate(plans):
@@ -80,7 +83,7 @@ def run_plans(
                 require_enough_rows(plan, found.n_rows, n_distinct)
             except ValueError as error:
                 results[k] = str(error)
-        penalty = {"bic": np.log(found.data.total_weight), "aic": 2.0, "aic3": 3.0}.get(criterion or "")
+        penalty = PENALTIES[criterion](found.data.total_weight) if criterion in PENALTIES else None
         feasible = [k for k in range(len(plans)) if k not in results]
         for k, outcome in zip(
             feasible, fit_plans([plans[k] for k in feasible], rows, found, seed, progress, penalty), strict=True
@@ -95,7 +98,7 @@ def run_plans(
 
 def _steps(plan: Plan, rows: Rows, resolution: Any) -> Array:
     """Return the steps that are given. A few rows to adapt to cannot show theirs, so the prior's mixture does."""
-    steps = checked_resolution(resolution, rows.X.shape[1], rows.names)
+    steps = checked_resolution(resolution, rows.n_features, rows.names)
     if plan.prior is None or plan.prior.mixture is None:
         return steps
     floors = [getattr(component, "floor", None) for component in plan.prior.mixture.components]
@@ -107,7 +110,8 @@ def data_notes(found: Survey, plan: Plan, mixture: Mixture | None) -> list[str]:
     p = len(found.data.center)
     supports = agreed_supports([c for c in mixture.components if not c.is_noise] if mixture else [], p)
     suspects = found.suspects.notes([not support.discrete for support in supports], found.names)
-    return [*found.notes_for(plan.noise, plan.by_column), *suspects, *_sharing_notes(plan, mixture)]
+    unfixed = identification_notes(mixture) if mixture and plan.owners is None else []
+    return [*found.notes_for(plan.noise, plan.by_column), *suspects, *unfixed, *_sharing_notes(plan, mixture)]
 
 
 def _sharing_notes(plan: Plan, mixture: Mixture | None) -> list[str]:
@@ -140,6 +144,8 @@ class MixtureEstimator(Questions, BaseEstimator):
     feature_names_in_: np.ndarray
     _schema: Schema | None = None
     """How the model reads a table, unless it takes all columns as numbers."""
+    _recorded: Recorded = ()
+    """The values on which its components may sit."""
 
     def _run(self, plan: Plan, rows: Rows) -> Fitted:
         """Fit, but change nothing and give no warning yet: a warning may be turned into an error."""
@@ -151,7 +157,8 @@ class MixtureEstimator(Questions, BaseEstimator):
 
     def _store(self, outcome: Outcome, found: Survey, rows: Rows) -> None:
         assert outcome.mixture is not None
-        self.mixture_, self.restarts_, self.n_features_in_ = (outcome.mixture, outcome.restarts, rows.X.shape[1])
+        self._recorded = recorded_values(outcome.mixture, rows)
+        self.mixture_, self.restarts_, self.n_features_in_ = (outcome.mixture, outcome.restarts, rows.n_features)
         self._schema = own_schema(rows.schema, outcome.mixture)
         self.resolution_ = np.array(found.data.floor.resolution)
         if rows.names:
@@ -178,9 +185,9 @@ class MixtureEstimator(Questions, BaseEstimator):
             return open_by_schema(self._schema, X, labels, sample_weight, self.n_jobs)
         rows, labels = open_labelled(X, labels, sample_weight, self.n_jobs)
         require_same_columns(self._names, rows.names)
-        if rows.X.shape[1] != self.n_features_in_:
+        if rows.n_features != self.n_features_in_:
             raise ValueError(
-                f"X has {rows.X.shape[1]} features, but {type(self).__name__} is expecting "
+                f"X has {rows.n_features} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input: the columns that it was fitted to."
             )
         return rows, labels

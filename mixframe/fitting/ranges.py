@@ -45,7 +45,7 @@ def require_in_range(columns: Sequence[tuple[int, Column]], rows: Rows) -> None:
 
 def support_fault(families: Sequence[Any], rows: Rows) -> str | None:
     """Explain a failed fit by a value outside a support that one of its families declares, if there is such."""
-    p = rows.X.shape[1]
+    p = rows.n_features
     titles = (
         [str(c.heading) for c in rows.schema.columns]
         if rows.schema

@@ -73,7 +73,7 @@ def read_plan(
     proportions: Any = None,
     prior: Any = None,
 ) -> Plan:
-    families, prior, n_features = families_of(family), read_prior(prior), rows.X.shape[1]
+    families, prior, n_features = families_of(family), read_prior(prior), rows.n_features
     background = Family(Noise)
     if rows.schema is not None:
         families, columns, _ = bind_all(families, rows.schema.headings)
@@ -214,7 +214,7 @@ def _size(n_components: Any, families: Any, init: Any, proportions: Any) -> int:
 
 def attach(plans: Sequence[Plan], rows: Rows) -> Rows:
     """Check that the plans of one call fit in memory together, and give the rows their starting labels."""
-    n, p = rows.X.shape
+    n, p = len(rows.X), rows.n_features
     sizes = [len(plan.families) * (3 * p + len(joint_columns(plan.families, range(p))) ** 2) for plan in plans]
     # Every start of every plan is held until the end, and a few more copies of the one at work.
     held = sum((plan.n_init + (9 if plan.search else 3)) * size for plan, size in zip(plans, sizes, strict=True))

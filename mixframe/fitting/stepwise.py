@@ -62,12 +62,12 @@ class EM:
         family: Any = "gaussian",
     ) -> None:
         self._rows = open_for_fit([families_of(family)], X, {}, sample_weight, n_jobs)[0]
-        self._resolution = checked_resolution(resolution, self._rows.X.shape[1], self._rows.names)
+        self._resolution = checked_resolution(resolution, self._rows.n_features, self._rows.names)
         self._surveys: dict[bool, Survey] = {}
         self.data: DataSummary = self._survey(by_column=True).data
 
     def _survey(self, by_column: bool) -> Survey:
-        by_column = by_column and self._rows.X.shape[1] > _WIDE
+        by_column = by_column and self._rows.n_features > _WIDE
         if by_column not in self._surveys:
             with one_native_thread():
                 self._surveys[by_column] = survey(self._rows, by_column, self._resolution)
@@ -97,8 +97,8 @@ class EM:
         """
         if not isinstance(start, Mixture):
             raise TypeError(f"start must be a Mixture, such as initialize returns; got {type(start).__name__}.")
-        if start.n_features != self._rows.X.shape[1]:
-            raise ValueError(f"start is a mixture on {start.n_features} columns, but X has {self._rows.X.shape[1]}.")
+        if start.n_features != self._rows.n_features:
+            raise ValueError(f"start is a mixture on {start.n_features} columns, but X has {self._rows.n_features}.")
         fitted = {g: c for g, c in enumerate(start.components) if g not in start.known}
         data = self._survey(all(footing_of(c).by_column for c in fitted.values())).data
         components = [readapted(c, data) if g in fitted else c for g, c in enumerate(start.components)]

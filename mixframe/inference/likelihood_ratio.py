@@ -248,6 +248,6 @@ def _gaps(rows: Rows) -> np.ndarray:
     """Mark the missing values of a sample, in which each row of X stands as often as its weight says."""
     weights = row_weights(rows)
     advice = "Each sample has as many rows as the weights sum to. Test on fewer rows, or choose by BIC with compare."
-    require_memory(round(weights.sum()) * rows.X.shape[1], f"A sample of {weights.sum():,.0f} rows", advice)
+    require_memory(round(weights.sum()) * rows.n_features, f"A sample of {weights.sum():,.0f} rows", advice)
     counts = np.diff(np.floor(np.cumsum(weights) + 0.5), prepend=0).astype(int)
     return np.repeat(np.asarray(np.isnan(rows.X)), counts, axis=0)

@@ -61,7 +61,7 @@ def failure_note(failures: Mapping[int, str], n_resamples: int) -> str:
 def summary_of(rows: Rows, resolution: Any, names: Names) -> DataSummary:
     """Survey the data for their resolution, which resamples keep: their repeated rows would pass for rounding."""
     with one_native_thread():
-        return survey(rows, True, checked_resolution(resolution, rows.X.shape[1], names)).data
+        return survey(rows, True, checked_resolution(resolution, rows.n_features, names)).data
 
 
 def row_weights(rows: Rows) -> np.ndarray:

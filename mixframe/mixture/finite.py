@@ -24,6 +24,7 @@ from mixframe.mixture.scorer import Scorer
 from mixframe.protocol.base import Component, law_of
 from mixframe.protocol.support import joint_support, levels_by_column, supports_of
 from mixframe.wrappers.heaped import beside_heaps
+from mixframe.wrappers.transformed import HEAVY_WHEN_LOGGED
 
 
 @attrs.frozen(slots=False, init=False)
@@ -210,7 +211,9 @@ class Mixture:
 
     def _moment(self, g: int, moment: Callable[[], Array]) -> Array:
         try:
-            return moment()
+            if np.isnan(values := moment()).any():
+                raise ValueError(HEAVY_WHEN_LOGGED)
+            return values
         except ValueError as error:
             raise ValueError(f"The mixture lacks this moment, because component {g} does. {error}") from None
 
@@ -248,8 +251,8 @@ class Mixture:
         if schema is not None:
             warn_caller(schema.new_levels_note(X))
         rows = open_rows(X, sample_weight, schema=schema)
-        if rows.X.shape[1] != self.n_features:
-            raise ValueError(f"X has {rows.X.shape[1]} columns, but the mixture has {self.n_features} features.")
+        if rows.n_features != self.n_features:
+            raise ValueError(f"X has {rows.n_features} columns, but the mixture has {self.n_features} features.")
         return rows
 
 

@@ -9,10 +9,13 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.data.survey.column_maps import Transform
 from mixframe.numerics.fourier import invert
 from mixframe.protocol.base import Component, heap_shares, law_of
 from mixframe.protocol.support import Support, fold_rows, supports_of
+from mixframe.wrappers.common import independent_parts
 from mixframe.wrappers.heaped import beside_heaps
+from mixframe.wrappers.transformed import TransformedComponent
 
 GUIDE_DRAWS = 30_000
 """Enough draws to show where the mass of a known density lies."""
@@ -70,6 +73,9 @@ def column_cdf(component: Component[Any], column: int) -> Cdf:
     if (rest := beside_heaps(component)) is not component and not support.discrete:
         shares = heap_shares(component).get(column, {})
         return partial(_with_steps, column_cdf(rest, column), shares)
+    own, part = next((own, part) for own, part in independent_parts(component) if column in own)
+    if isinstance(part, TransformedComponent) and part.transform.kinds[k := own.index(column)] in ("log", "logit"):
+        return partial(_before_transform, column_cdf(part.base, k), part.transform.of_columns([k]))
     if known := known_margin(component, [column], draw):
         density, draws = known[0], np.sort(known[1][:, 0])
         if not support.discrete:
@@ -86,6 +92,12 @@ def column_cdf(component: Component[Any], column: int) -> Cdf:
 def _with_steps(rest: Cdf, shares: dict[float, float], x: Array) -> Array:
     steps = [share * (x >= heap) for heap, share in shares.items()]
     return (1 - sum(shares.values())) * rest(x) + sum(steps)
+
+
+def _before_transform(cdf: Cdf, transform: Transform, x: Array) -> Array:
+    """A logged tail can hold mass beyond any float, so it is integrated on the transformed scale."""
+    z, log_jacobian = transform.forward(x[:, None])
+    return np.where(np.isfinite(log_jacobian), cdf(z[:, 0]), x > 0)
 
 
 @attrs.frozen(eq=False)

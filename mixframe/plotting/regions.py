@@ -66,8 +66,11 @@ def _grid_line(values: Array, support: Support, *, crowd: bool) -> Array:
     if support.discrete and np.ptp(values) < _GRID:
         edges = np.arange(values.min() - 2, values.max() + 2) + 0.5
         return (edges[:, None] + [-1e-3, 1e-3]).ravel()
-    inset = 1e-9 * np.ptp(values)  # The density may be zero or infinite on the bound itself.
-    return np.unique(np.clip(_free_line(values, crowd=crowd), support.lower + inset, support.upper - inset))
+    # The density may be infinite at a bound where there is no mass to speak of, as that of a logged t is at 0.
+    ends = np.quantile(values, [0.001, 0.999])
+    gaps = np.array([support.lower, support.upper]) - ends
+    reach = np.where(np.abs(gaps) < 0.005 * np.ptp(ends), 1 - 1e-6, 0.5)
+    return np.unique(np.clip(_free_line(values, crowd=crowd), *(ends + reach * gaps)))
 
 
 def _free_line(values: Array, *, crowd: bool) -> Array:

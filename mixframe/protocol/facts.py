@@ -34,7 +34,7 @@ class Footing(NamedTuple):
 
 
 class Law(NamedTuple):
-    """A component's moments, computed on demand. One that does not exist raises a `ValueError`."""
+    """A component's moments, computed on demand. One that does not exist raises a `ValueError`, or is NaN by column."""
 
     mean: Callable[[], Array]
     variances: Callable[[], Array]

@@ -16,8 +16,6 @@ from mixframe.wrappers.common import independent_parts
 from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.transformed import TransformedComponent
 
-_TAIL = 0.001
-
 
 class ColumnProfile(NamedTuple):
     """A column's mean and standard deviation, which are NaN if they do not exist, and the shares of any levels.
@@ -29,6 +27,8 @@ class ColumnProfile(NamedTuple):
     sd: float
     shares: dict[Any, float] | None = None
     heaps: dict[str, float] | None = None
+    quartiles: tuple[float, ...] = ()
+    """The three of them, only if some cluster lacks a moment in this column."""
 
 
 def describe_columns(component: Component[Any], title: str = "A component") -> tuple[list[ColumnProfile], list[str]]:
@@ -61,23 +61,20 @@ def _named_heaps(part: Component[Any]) -> dict[int, dict[str, float]]:
 
 
 def _moments(part: Component[Any], title: str, notes: list[str]) -> tuple[Array, Array]:
-    base, transforms = unwrapped(part)
-    is_bent = any(transform.bent for transform in transforms)
+    base, _ = unwrapped(part)
 
-    def attempt(moment: Callable[[], Array], name: str, estimate: Callable[..., Array]) -> Array:
+    def attempt(moment: Callable[[], Array], name: str) -> Array:
         try:
-            return np.array(moment(), dtype=float)
+            values = np.array(moment(), dtype=float)
         except ValueError as error:
-            if not is_bent:
-                notes.append(f"{title} has no {name}. {error}")
-                return np.full(part.n_features, np.nan)
-        notes.append(f"A logged column has a very heavy tail, so its moments leave out the farthest {_TAIL:.1%}.")
-        draws = draws_of(part, GUIDE_DRAWS)
-        lower, upper = np.quantile(draws, [_TAIL, 1 - _TAIL], axis=0)
-        return estimate(draws, axis=0, where=(lower <= draws) & (draws <= upper))
+            notes.append(f"{title} has no {name}. {error}")
+            return np.full(part.n_features, np.nan)
+        if np.isnan(values).any():
+            notes.append("The tail of a logged column is too heavy for a mean or a standard deviation.")
+        return values
 
-    mean = attempt(law_of(part).mean, "mean", np.mean)
-    sd = mean.copy() if np.isnan(mean).all() else np.sqrt(attempt(law_of(part).variances, "standard deviation", np.var))
+    mean = attempt(law_of(part).mean, "mean")
+    sd = mean.copy() if np.isnan(mean).all() else np.sqrt(attempt(law_of(part).variances, "standard deviation"))
     if law_of(base).is_sampled:
         notes.append(f"The moments of {family_name(type(base))} are estimated from samples.")
     if angles := {j: support for j, support in enumerate(supports_of(part)) if support.periodic}:
@@ -90,8 +87,11 @@ def _moments(part: Component[Any], title: str, notes: list[str]) -> tuple[Array,
 
 def pooled(profiles: Sequence[Sequence[ColumnProfile]], weights: Array) -> list[ColumnProfile]:
     """Return the profiles of the columns in a mixture of components, given those in each."""
-    shares = weights / weights.sum() if weights.sum() else np.full(len(weights), 1 / len(weights))
-    return [_pooled_column(column, shares) for column in zip(*profiles, strict=True)]
+    return [_pooled_column(column, shares_of(weights)) for column in zip(*profiles, strict=True)]
+
+
+def shares_of(weights: Array) -> Array:
+    return weights / weights.sum() if weights.sum() else np.full(len(weights), 1 / len(weights))
 
 
 def _pooled_column(profiles: Sequence[ColumnProfile], weights: Array) -> ColumnProfile:

@@ -1,11 +1,12 @@
 """Clusters of one or more components, described by their sizes and columns."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mixframe.basics.aliases import Labels, Names
 from mixframe.mixture.finite import Mixture
-from mixframe.reports.columns import ColumnProfile, describe_columns, pooled
+from mixframe.reports.columns import ColumnProfile, describe_columns, pooled, shares_of
 from mixframe.reports.layout import as_frame
 from mixframe.reports.parameters import column_titles
 
@@ -19,15 +20,33 @@ class Cluster(NamedTuple):
     notes: list[str]
 
 
-def describe_clusters(mixture: Mixture, groups: Labels) -> list[Cluster]:
-    """Pool the components that have the same label in `groups`. Noise, with −1, comes last."""
-    clusters = []
+def describe_clusters(
+    mixture: Mixture, groups: Labels, n_columns: int | None = None, titles: Sequence[str] = ()
+) -> list[Cluster]:
+    """Pool the components that have the same label in `groups`. Noise, with −1, comes last.
+
+    Quartiles are slow, and are found only among the first `n_columns`.
+    """
+    clusters, laws = [], []
     for label in sorted(set(groups.tolist()), key=lambda label: (label < 0, label)):
         members = [g for g, own in enumerate(groups) if own == label]
-        described = [describe_columns(mixture.components[g], f"Component {g}") for g in members if label >= 0]
+        described = [
+            describe_columns(mixture.components[g], f"Component {titles[g] if titles else g}")
+            for g in members
+            if label >= 0
+        ]
         columns = pooled([columns for columns, _ in described], mixture.weights[members])
         notes = [note for _, own in described for note in own]
         clusters.append(Cluster(label, float(mixture.weights[members].sum()), columns, notes))
+        laws.append(Mixture(shares_of(mixture.weights[members]), [mixture.components[g] for g in members]))
+    lacking = {
+        j for cluster in clusters for j, column in enumerate(cluster.columns[:n_columns]) if math.isnan(column.sd)
+    }
+    for cluster, law in zip(clusters, laws, strict=True):
+        for j in sorted(lacking) if cluster.columns else ():
+            cluster.columns[j] = cluster.columns[j]._replace(
+                quartiles=tuple(law.quantile([0.25, 0.5, 0.75], j).tolist())
+            )
     return clusters
 
 
@@ -52,6 +71,7 @@ def _record(cluster: Cluster, titles: Sequence[str], total_weight: float) -> Map
     record: dict[tuple[Any, ...], float] = {("size", ""): cluster.weight * total_weight, ("weight", ""): cluster.weight}
     columns = list(enumerate(zip(titles, cluster.columns, strict=False)))
     record |= {("mean", j, title): column.mean for j, (title, column) in columns if column.shares is None}
+    record |= {("median", j, title): column.quartiles[1] for j, (title, column) in columns if column.quartiles}
     record |= {("sd", j, title): column.sd for j, (title, column) in columns if column.shares is None}
     for j, (title, column) in columns:
         record |= {

@@ -17,7 +17,8 @@ from mixframe.kit.scale.scale_component import ScaleComponent
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component, level_shares
 from mixframe.reports.bounds import bound_notes, floor_notes
-from mixframe.reports.columns import ColumnProfile, describe_columns
+from mixframe.reports.columns import ColumnProfile
+from mixframe.reports.cross_table import fit_line, identification_notes
 from mixframe.reports.diagnostics import set_aside_notes
 from mixframe.reports.layout import Summary, Table
 from mixframe.reports.parameters import brief_list, column_titles, unshown_parts, vector_titles
@@ -38,20 +39,21 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
     names = model._titles
     mixed = len({type(c) for c in mixture.components}) > 1 or bool(mixture.known)
     clusters, notes = [], []
-    for g, (title, weight, component) in enumerate(zip(titles, mixture.weights, mixture.components, strict=True)):
+    described = []
+    with suppress(NotImplementedError):  # A family that cannot sample yet still shows its parameters.
+        described = describe_clusters(mixture, mixture.component_labels, _MOST_COLUMNS, titles)
+    by_label = {cluster.label: cluster for cluster in described if cluster.label >= 0}
+    for g, (weight, component) in enumerate(zip(mixture.weights, mixture.components, strict=True)):
         family = "known " * (g in mixture.known) + family_name(type(component))
         cells: Cells = {("family", ""): family} if mixed else {}
         cells["weight", ""] = f"{weight:.3f}"
         if evidence:
             cells["size", ""] = f"{weight * evidence.total_weight:.1f}"
-        if not component.is_noise:
-            with suppress(NotImplementedError):  # A family that cannot sample yet still shows its parameters.
-                profiles, remarks = describe_columns(component, f"Component {title}")
-                cells |= _profile(profiles, names)
-                notes += remarks
-        notes += [] if g in mixture.known else floor_notes(component, title, names, model.resolution_)
+        if g in by_label:
+            cells |= _profile(by_label[g].columns, names)
+            notes += by_label[g].notes
         clusters.append(cells)
-    notes += bound_notes(mixture, titles, names) + _without_rare_levels(mixture, clusters)
+    notes += component_notes(model, titles) + _without_rare_levels(mixture, clusters)
     parts: list[str | Table] = [_heading(model, evidence, n_gaps), _table("component", titles, clusters)]
     parameters = [_parameters_by_part(component, names) for component in mixture.components]
     if shown := [g for g, cells in enumerate(parameters) if cells]:
@@ -61,9 +63,18 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
     return Summary._of([*parts, "\n".join(dict.fromkeys(notes))] if notes else parts)
 
 
+def component_notes(model: Any, titles: Sequence[str]) -> list[str]:
+    """Say which components of a fitted model rest on the floor or on a bound, and whether the data can fix them."""
+    mixture, names = model.mixture_, model._titles
+    fitted = [g for g in range(len(titles)) if g not in mixture.known]
+    floors = [floor_notes(mixture.components[g], titles[g], names, model.resolution_, model._recorded) for g in fitted]
+    unfixed = [] if hasattr(model, "classes_") else identification_notes(mixture)
+    return [*(note for own in floors for note in own), *bound_notes(mixture, titles, names), *unfixed]
+
+
 def cluster_parts(mixture: Mixture, groups: Labels, names: Names, total_weight: float) -> list[str | Table]:
     """Describe clusters by their columns alone, without the family's parameters. `groups` labels the components."""
-    titles, clusters = column_titles(names, mixture.n_features), describe_clusters(mixture, groups)
+    titles, clusters = column_titles(names, mixture.n_features), describe_clusters(mixture, groups, _MOST_COLUMNS)
     columns: list[Cells] = [
         {
             ("weight", ""): f"{c.weight:.3f}",
@@ -90,6 +101,7 @@ def _heading(model: Any, evidence: Evidence | None, n_gaps: int) -> str:
     if evidence:
         scores = ", ".join(f"{name.upper()} {CRITERIA[name](evidence):.2f}" for name in ("bic", "icl", "aic"))
         lines[1] += f" on {evidence.total_weight:.10g} rows; {scores} (lower is better)"
+        lines += fit_line(mixture, evidence)
     if n_gaps:
         lines.append(f"{n_gaps} missing value{'s' * (n_gaps > 1)}; the likelihood is that of the observed ones")
     failed = sum(restart.failure is not None for restart in model.restarts_)
@@ -113,6 +125,9 @@ def _heading(model: Any, evidence: Evidence | None, n_gaps: int) -> str:
 
 def _table(corner: str, titles: Sequence[str], columns: list[Cells]) -> Table:
     keys = list(dict.fromkeys(key for cells in columns for key in cells))
+    keys = [key for key in keys if any(cells.get(key, _ABSENT) != _ABSENT for cells in columns)]
+    blocks = list(dict.fromkeys(key[0] for key in keys))
+    keys.sort(key=lambda key: blocks.index(key[0]))
     rows = [
         ["" if i and keys[i - 1][0] == key[0] else key[0], key[-1], *(cells.get(key, "") for cells in columns)]
         for i, key in enumerate(keys)
@@ -123,8 +138,12 @@ def _table(corner: str, titles: Sequence[str], columns: list[Cells]) -> Table:
 def _profile(profiles: Sequence[ColumnProfile], names: tuple[str, ...]) -> Cells:
     """Return the mean and standard deviation of each number, and the share of each level."""
     numbers = [(j, names[j], own) for j, own in enumerate(profiles[:_MOST_COLUMNS]) if own.shares is None]
-    cells: Cells = {("mean", j, name): _moment_text(own.mean, own.sd) for j, name, own in numbers}
-    cells |= {("sd", j, name): _moment_text(own.sd, own.sd) for j, name, own in numbers}
+    cells: Cells = {("mean", j, name): moment_text(own.mean, own.sd) for j, name, own in numbers}
+    for j, name, own in (entry for entry in numbers if entry[2].quartiles):
+        lower, median, upper = own.quartiles
+        cells["median", j, name] = moment_text(median, upper - lower)
+        cells["IQR", j, name] = moment_text(upper - lower, upper - lower)
+    cells |= {("sd", j, name): moment_text(own.sd, own.sd) for j, name, own in numbers}
     for j, own in enumerate(profiles[:_MOST_COLUMNS]):
         for level, share in (own.shares or own.heaps or {}).items():
             cells["share", j, level, f"{names[j]} = {level}"] = f"{share:.3f}"
@@ -144,7 +163,7 @@ def _without_rare_levels(mixture: Mixture, clusters: list[Cells]) -> list[str]:
     return [f"Only the {_MOST_LEVELS} commonest levels of a column are shown; profiles() has all."] * bool(rare)
 
 
-def _moment_text(value: float, sd: float) -> str:
+def moment_text(value: float, sd: float) -> str:
     """Round to the third digit of the standard deviation, which places even a narrow cluster far from zero."""
     if np.isnan(value):
         return _ABSENT

@@ -20,22 +20,31 @@ from mixframe.family import BUILT_IN, families_of
 from mixframe.fitting.intake import own_schema
 from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.support import example_rows
+from mixframe.reports.bounds import Recorded
 from mixframe.storage.codec import Decoder, Encoder
+from mixframe.storage.records import conforms
 
 _FITTED: dict[type, tuple[str, ...]] = {
-    MixtureModel: ("mixture_", "restarts_", "resolution_", "_schema", "_evidence", "labels_"),
+    MixtureModel: ("mixture_", "restarts_", "resolution_", "_schema", "_evidence", "_recorded", "labels_"),
     MixtureClassifier: (
         "mixture_",
         "restarts_",
         "resolution_",
         "_schema",
         "_evidence",
+        "_recorded",
         "classes_",
         "component_classes_",
         "_n_gaps",
     ),
 }
-_DEFAULTS = {"n_gaps": 0, "resolution": None, "schema": None, "evidence": None}
+_DEFAULTS = {
+    "n_gaps": 0,
+    "resolution": None,
+    "schema": None,
+    "evidence": None,
+    "recorded": {"type": "tuple", "items": []},
+}
 """The entries that a file may lack."""
 
 
@@ -48,7 +57,7 @@ def describe(model: Any, encoder: Encoder) -> dict[str, Any]:
             "For a pipeline, save its last step; for a comparison, its best model."
         )
     check_is_fitted(model)
-    attributes = {"_n_gaps": 0, "resolution_": None, "_schema": None, "_evidence": None} | detach_all(
+    attributes = {"_n_gaps": 0, "resolution_": None, "_schema": None, "_evidence": None, "_recorded": ()} | detach_all(
         vars(model), stacklevel=3
     )
     return {
@@ -74,6 +83,7 @@ def build(document: dict[str, Any], decoder: Decoder) -> Any:
         setattr(model, name, decoder.decode((_DEFAULTS | document)[name.strip("_")]))
 
     _check_restarts(model.restarts_)
+    require(conforms(model._recorded, Recorded), "recorded")
     model._schema = _checked_schema(model._schema, mixture, document["feature_names"])
     if model.resolution_ is None:
         model.resolution_ = _resolution_of(mixture)

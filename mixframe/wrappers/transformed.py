@@ -1,13 +1,14 @@
 """A component on transformed columns. Users ask for one with `Transformed`."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, Self, TypeAlias
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.basics.fields import replace
 from mixframe.basics.lazy import lazy
 from mixframe.data.rows.block import Block
 from mixframe.data.survey.column_maps import Transform
@@ -26,6 +27,10 @@ from mixframe.wrappers.product import Product
 Kinds: TypeAlias = Sequence[tuple[int, str]]
 """The positions of the columns that are transformed, each with its kind."""
 
+HEAVY_WHEN_LOGGED = "In the data's units, a logged column's tail is so heavy that it is infinite or out of reach."
+
+_FAR = 1e4
+"""At this logarithm, every family's tail has taken its final form."""
 _LONE_DRAW = 0.02
 """A moment is not estimated from samples if a single one makes up this share of it."""
 
@@ -126,16 +131,39 @@ class TransformedComponent(Wrapper):
 
         if not transform.bent or (base.is_normal and "logit" not in transform.kinds):
             return _mapped_law(base, transform)._replace(characteristic=characteristic)
-        of_first, of_second = (law_of_draws(partial(self._steady_draws, order)) for order in (1, 2))
-        return of_second._replace(mean=of_first.mean, characteristic=characteristic)
+        return self._bent_law(base)._replace(characteristic=characteristic)
 
-    def _steady_draws(self, order: int) -> Array:
-        """Return draws to estimate a moment from, unless the tail is so heavy that they would not settle."""
-        draws = moment_draws(self)
-        sizes = np.abs(draws - np.median(draws, axis=0)) ** order
-        if not (sizes.max(axis=0) <= _LONE_DRAW * order**2 * sizes.sum(axis=0)).all():
-            raise ValueError("In the data's units its tail is so heavy that the moment is infinite or out of reach.")
-        return draws
+    def _bent_law(self, base: Law) -> Law:
+        """Estimate the moments of the bent columns from draws, with NaN for those that do not exist."""
+        bent, draws = self.transform.bent, cache(partial(moment_draws, self))
+        sampled = law_of_draws(draws)
+        straight = _mapped_law(base, replace(self.transform, kinds=("none",) * self.n_features))
+
+        def moment(order: int, exact: Callable[[], Array], estimate: Callable[[], Array]) -> Array:
+            sizes = np.abs(draws() - np.median(draws(), axis=0)) ** order
+            is_steady = sizes.max(axis=0) <= _LONE_DRAW * order**2 * sizes.sum(axis=0)
+            values = np.array(exact()) if len(bent) < self.n_features else np.empty(len(bent))
+            values[bent] = np.where(is_steady[bent] & (self._tail_rates > order), estimate()[bent], np.nan)
+            return values
+
+        variances = partial(moment, 2, straight.variances, sampled.variances)
+        return sampled._replace(
+            mean=partial(moment, 1, straight.mean, sampled.mean),
+            variances=variances,
+            covariance=lambda: np.where(np.isnan(np.add.outer(own := variances(), own)), np.nan, sampled.covariance()),
+        )
+
+    @lazy
+    def _tail_rates(self) -> Array:
+        """For each bent column, the r for which its far tail falls like 1 / x^r. Only lower moments exist."""
+        center, rates = np.median(self.base.sample(101, np.random.default_rng(0)), axis=0), []
+        for j in self.transform.bent:
+            margin, points = self.base.marginal([j]), np.array([center, center])
+            points[:, j] += np.array([_FAR, 2 * _FAR]) / self.transform.scale[j]
+            with np.errstate(all="ignore"):
+                near, far = self.base.log_density(points) if margin is None else margin.log_density(points[:, [j]])
+            rates.append((near - far) / _FAR if self.transform.kinds[j] == "log" and far > -np.inf else np.inf)
+        return np.array(rates)
 
 
 def _mapped_law(base: Law, transform: Transform) -> Law:

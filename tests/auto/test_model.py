@@ -294,6 +294,7 @@ def test_families_gain_by_the_partitions_that_others_have_found(monkeypatch):
         gains.extend(np.subtract(before, [contender.score() for contender in contenders]))
 
     monkeypatch.setattr(tournament.Tournament, "_share_partitions", spy)
+    monkeypatch.setitem(tournament._QUICK, "n_init", 1)
     quick(range(3, 7), [mf.Family("gaussian", structure=s) for s in ("VVV", "VEV", "EEV", "EEE")]).fit(
         mf.datasets.load_crabs().data
     )

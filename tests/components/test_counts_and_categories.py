@@ -87,7 +87,8 @@ def test_the_latent_classes_of_stouffer_and_toby():
 
 
 def test_a_pattern_that_no_class_has_seen_is_unlikely_but_possible():
-    model = mf.MixtureModel("categorical", 2, random_state=0).fit([["a", "x"]] * 20 + [["b", "y"]] * 20)
+    with pytest.warns(mf.FitWarning, match="5 parameters, and the table of its columns can fix only 3"):
+        model = mf.MixtureModel("categorical", 2, random_state=0).fit([["a", "x"]] * 20 + [["b", "y"]] * 20)
     assert -30 < model.score_samples([["a", "y"]])[0] < -10
 
 
@@ -101,7 +102,7 @@ def test_memory_does_not_grow_with_rows_times_levels():
         tracemalloc.stop()
         return used
 
-    peak(3)  # The first fit imports libraries.
+    peak(5)  # The first fit imports libraries.
     assert peak(1000) < peak(20) + 20_000 * 1000 * 8 / 5
 
 

@@ -10,9 +10,12 @@ import mixframe as mf
 from examples.logistic import SkewLogistic
 from examples.spherical_gaussian import Spherical
 from mixframe.data.rows.opening import open_rows
+from mixframe.data.survey.column_maps import Transform
 from mixframe.data.survey.findings import survey
 from mixframe.data.survey.overview import of_columns, table_facts
+from mixframe.protocol.base import law_of
 from mixframe.wrappers.product import Product
+from mixframe.wrappers.transformed import TransformedComponent
 from tests.cases import ari, blobs
 from tests.tables.people import FAMILY, fitted, people
 
@@ -75,8 +78,23 @@ def test_a_logged_heavy_tail_has_no_mean_but_still_a_summary():
     model = fitted(np.exp(np.random.default_rng(0).standard_t(2, (200, 1))), mf.Transformed("t", "log"), 1)
     with pytest.raises(ValueError, match="tail is so heavy"):
         _ = model.mixture_.mean
-    assert "leave out the farthest" in model.summary()
+    profiles, center = model.profiles(), model.components_[0].base.location
+    assert profiles[["mean", "sd"]].isna().all(axis=None) and profiles["median"].iloc[0, 0] == pytest.approx(
+        np.exp(center[0])
+    )
+    assert "median" in model.summary()
     assert "none" not in model.summary()
+
+
+@pytest.mark.parametrize(("variance", "n_moments"), [(0.02, 2), (0.8, 1), (3, 0)])
+def test_a_logged_exponential_tail_has_the_moments_below_its_rate(variance, n_moments):
+    """A Laplace law of this variance falls at the rate √(2 / variance), and E exp(z) is 1 / (1 − variance / 2)."""
+    logged = Transform(["log", "none"], [0, 0], [1, 1])
+    law = law_of(TransformedComponent(mf.SAL([0, 5], np.diag([variance, 1]), [0, 0]), logged))
+    assert np.isfinite([law.mean()[0], law.variances()[0]]).sum() == n_moments
+    assert (law.mean()[1], law.variances()[1]) == (5, 1)
+    if n_moments:
+        assert law.mean()[0] == pytest.approx(1 / (1 - variance / 2), rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -163,7 +181,8 @@ def test_the_order_of_a_category_s_levels_does_not_steer_a_start():
         seen.append(table_facts(data).embedding(X))
         return mf.KMeans()(X, weights, n_components, data, rng)
 
-    fitted([["a"], ["b"], ["c"], ["d"]], "categorical", init=spy, n_init=1)
+    with pytest.warns(mf.FitWarning, match="not identified"):
+        fitted([["a"], ["b"], ["c"], ["d"]], "categorical", init=spy, n_init=1)
     distances = np.linalg.norm(seen[0][:, None] - seen[0], axis=-1)
     assert distances == pytest.approx(np.sqrt(2) * (1 - np.eye(4)))
     # As numbers, the levels 0 and 9 would be the farthest apart.

@@ -20,17 +20,28 @@ _CACHE_LINE = 8
 
 @attrs.frozen(eq=False, slots=False)
 class Block:
-    """Some rows as float64, stored column by column so that `X.T` is contiguous. NaN is a missing value."""
+    """Some rows as float64, stored column by column so that `X.T` is contiguous. NaN is a missing value.
+
+    `given` has further columns of the same rows, which are not modelled: covariates, for example.
+    """
 
     X: Array
     index: Labels
     weights: Array | None = None
     classes: Labels | None = None
+    given: Array | None = None
 
     @classmethod
     def of(cls, X: Array) -> "Block":
         """Return rows that are numbered from 0, and have no weights."""
         return cls(X, np.arange(len(X)))
+
+    @classmethod
+    def split(
+        cls, values: Array, p: int, index: Labels, weights: Array | None = None, classes: Labels | None = None
+    ) -> "Block":
+        """Return rows of which the columns after the first p are given."""
+        return cls(values[:, :p], index, weights, classes, values[:, p:] if values.shape[1] > p else None)
 
     @lazy
     def patterns(self) -> Patterns | None:
@@ -67,7 +78,9 @@ class Block:
         return float(np.add.reduce(values) if self.weights is None else values @ self.weights)
 
     def select(self, keep: Any) -> "Block":
-        return Block(np.asfortranarray(self.X[keep]), self.index[keep], *pick_rows(keep, self.weights, self.classes))
+        return Block(
+            np.asfortranarray(self.X[keep]), self.index[keep], *pick_rows(keep, self.weights, self.classes, self.given)
+        )
 
     @staticmethod
     def join(blocks: Sequence["Block"]) -> "Block":

@@ -40,7 +40,7 @@ def row_chunks(X: Any) -> Any:
 
 def table_chunks(table: Any, schema: Schema | None) -> Any:
     """Return a Dask frame or series as a Dask array. Each partition is read as a frame in memory would be."""
-    width = len(schema.columns) if schema else 1 if table.ndim == 1 else len(table.columns)
+    width = len(schema.read) if schema else 1 if table.ndim == 1 else len(table.columns)
     parts, lengths = partitions(table)
     chunks: list[Any] = []
     first_row = 0
@@ -59,7 +59,7 @@ def array_chunks(X: Any, schema: Schema | None) -> Any:
     X = row_chunks(X)
     if schema is None or schema.leaves_as_is(X):
         return X
-    return X.map_blocks(schema.encode, chunks=(X.chunks[0], (len(schema.columns),)), meta=np.empty((0, 0)))
+    return X.map_blocks(schema.encode, chunks=(X.chunks[0], (len(schema.read),)), meta=np.empty((0, 0)))
 
 
 def sized(array: Any) -> Any:
@@ -81,7 +81,7 @@ class DaskRows(Rows):
         return list(zip(self.X.to_delayed().ravel(), *columns, first_rows, strict=True))
 
     def _sum(self, function: Callable[[Block], Any]) -> Any:
-        visit = dask.delayed(partial(_reduce_chunk, function, self.keep), name="mixframe-rows", pure=False)
+        visit = dask.delayed(partial(_reduce_chunk, function, self.keep, self.schema), name="mixframe-rows", pure=False)
         parts = [visit(*chunk) for chunk in self._chunks]
         while len(parts) > 1:
             parts = [dask.delayed(add_up)(parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)]
@@ -91,7 +91,7 @@ class DaskRows(Rows):
         return self._sum(function).compute(optimize_graph=False)
 
     def map(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
-        visit = _MapChunk(function, dtype, width, self.names)
+        visit = _MapChunk(function, dtype, width, self.names, self.schema)
         if width is None:
             return self.X.map_blocks(visit, drop_axis=1, meta=np.empty(0, dtype))
         return self.X.map_blocks(visit, chunks=(self.X.chunks[0], (width,)), meta=np.empty((0, 0), dtype))
@@ -109,9 +109,9 @@ def _aligned(column: Any, sizes: tuple[int, ...]) -> Any:
     return None if column is None else column.rechunk((sizes,))
 
 
-def _reduce_chunk(function: Any, keep: Any, X: Any, weights: Any, classes: Any, first_row: int) -> Any:
+def _reduce_chunk(function: Any, keep: Any, schema: Any, X: Any, weights: Any, classes: Any, first_row: int) -> Any:
     with one_native_thread():
-        return LocalRows(X, weights, classes, keep=keep, first_row=first_row).reduce(function)
+        return LocalRows(X, weights, classes, keep=keep, schema=schema, first_row=first_row).reduce(function)
 
 
 @attrs.frozen(eq=False)
@@ -120,7 +120,8 @@ class _MapChunk:
     dtype: Any
     width: int | None
     names: Names
+    schema: Schema | None
 
     def __call__(self, X: np.ndarray, block_info: Any = None) -> np.ndarray:
-        rows = LocalRows(X, names=self.names, first_row=block_info[0]["array-location"][0][0])
+        rows = LocalRows(X, names=self.names, schema=self.schema, first_row=block_info[0]["array-location"][0][0])
         return rows.map(self.function, self.dtype, self.width)

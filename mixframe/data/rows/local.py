@@ -50,7 +50,8 @@ class LocalRows(Rows):
     def _read(self, span: slice) -> Block:
         weights, classes = pick_rows(span, self.weights, self.classes)
         index = np.arange(self.first_row + span.start, self.first_row + span.stop)
-        block = Block(self._values(span), index, None if weights is None else weights.astype(float), classes)
+        weights = None if weights is None else weights.astype(float)
+        block = Block.split(self._values(span), self.n_features, index, weights, classes)
         if self.keep is not None:
             block = block.select(self.keep(index))
         if block.weights is not None and not block.weights.all():
@@ -83,7 +84,7 @@ class LocalRows(Rows):
         impossible: list[Labels] = []
 
         def fill(span: slice) -> Infinities | None:
-            block = Block(self._values(span), np.arange(self.first_row + span.start, self.first_row + span.stop))
+            block = Block.split(self._values(span), self.n_features, np.arange(span.start, span.stop) + self.first_row)
             if infinities := find_infinities(block):
                 return infinities
             values = function(block)

@@ -63,7 +63,9 @@ class ShuffledRows(DaskRows):
     def map(self, function: Callable[[Block], Mapped], dtype: Any, width: int | None = None) -> Any:
         """Return a Dask series or frame that shares the tasks of the user's, or an array for an array."""
         if not is_dask_table(self.source):
-            return DaskRows(array_chunks(self.source, self.schema), names=self.names).map(function, dtype, width)
+            return DaskRows(array_chunks(self.source, self.schema), names=self.names, schema=self.schema).map(
+                function, dtype, width
+            )
         return self._each_partition(
             _Visit(function, dtype, width, self.names, self.schema, self.first_rows, _labelled_like)
         )
@@ -71,7 +73,7 @@ class ShuffledRows(DaskRows):
     def map_tables(self, function: Callable[[Block], Mapped], X: Any, count: int) -> list[Any]:
         if not is_dask_table(X):
             return super().map_tables(function, X, count)
-        p = self.X.shape[1]
+        p = self.n_features
         wraps = [partial(_columns_like, self.schema, slice(k * p, (k + 1) * p)) for k in range(count)]
         visit = partial(_Visit, function, float, count * p, self.names, self.schema, self.first_rows)
         return [self._each_partition(visit(wrap)) for wrap in wraps]
@@ -89,7 +91,7 @@ def open_shuffled(X: Any, companions: Mapping[str, Any], schema: Schema | None) 
     filled = [(part, n_rows) for part, n_rows in filled if n_rows]
     if not filled:
         raise ValueError("X has no rows.")
-    width = len(schema.columns) if schema else 1 if X.ndim == 1 else X.shape[1]
+    width = len(schema.read) if schema else 1 if X.ndim == 1 else X.shape[1]
     values = da.concatenate([da.from_delayed(part[0], (n, width), meta=np.empty((0, 0))) for part, n in filled])
     columns = {
         name: da.concatenate([da.from_delayed(part[1][name], (n,), meta=_meta_of(column)) for part, n in filled])
@@ -177,7 +179,7 @@ class _Visit:
         first_row = self.first_rows[min(number, len(self.first_rows) - 1)]
         values = _values(part, first_row, self.schema)
         order = _order(values)
-        rows = LocalRows(values[order], names=self.names, first_row=first_row)
+        rows = LocalRows(values[order], names=self.names, schema=self.schema, first_row=first_row)
         return self.wrap(rows.map(self.function, self.dtype, self.width)[np.argsort(order)], part)
 
 

@@ -23,7 +23,7 @@ class Rows(ABC):
     """A table with optional row weights and classes. `reduce` never visits empty rows, or those of zero weight.
 
     `keep` maps row numbers to a mask, and hides the other rows. `schema` has made X of the user's table, unless
-    that was all numbers, for a plain family.
+    that was all numbers, for a plain family. X ends with the schema's given columns, if it has any.
     """
 
     X: Any
@@ -33,6 +33,11 @@ class Rows(ABC):
     n_jobs: int = 1
     keep: Callable[[Labels], np.ndarray] | None = None
     schema: Schema | None = attrs.field(default=None, kw_only=True)
+
+    @property
+    def n_features(self) -> int:
+        """The number of columns that are modelled."""
+        return len(self.schema.columns) if self.schema else self.X.shape[1]
 
     @abstractmethod
     def reduce(self, function: Callable[[Block], Any]) -> Any:
@@ -47,7 +52,7 @@ class Rows(ABC):
 
     def map_tables(self, function: Callable[[Block], Mapped], X: Any, count: int) -> list[Any]:
         """Map each row to `count` rows side by side, and return those as so many tables of the kind of X."""
-        p = self.X.shape[1]
+        p = self.n_features
         values = self.map(function, float, count * p)
         parts = [values] if count == 1 else (values[:, k * p : (k + 1) * p].copy() for k in range(count))
         return [table_like(part, X, self.schema) for part in parts]

@@ -109,7 +109,7 @@ def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None,
     `resolution` has the steps that the user gave, with NaN for the others. With `joint`, flat directions are looked for
     among those columns alone.
     """
-    p, schema = rows.X.shape[1], rows.schema
+    p, schema = rows.n_features, rows.schema
     is_partial = 0 < len(joint) < p
     sums, total_weight = _sums_of(rows.reduce, by_column or is_partial, rows)
     if len(empty := np.flatnonzero(np.isnan(sums.lower))):

@@ -133,7 +133,7 @@ def contacts_along(floor: Floor, axes: Array, sds: Array, location: Array) -> li
 
 
 def contact_along(floor: Floor, columns: np.ndarray, direction: Array, location: Array) -> Contact:
-    """Name the columns that count in a linear combination."""
-    loadings = np.abs(direction) * floor.spread[columns]
-    involved = columns[loadings > 0.1 * loadings.max()].tolist()
+    """Name the columns that count in a linear combination: those whose spread or whose step is a large part of it."""
+    loadings = np.abs(direction) * np.array([floor.spread, floor.resolution])[:, columns]
+    involved = columns[(loadings > [[0.1], [0.5]] * loadings.max(axis=1, keepdims=True)).any(axis=0)].tolist()
     return Contact(tuple(involved), float(location[involved[0]]) if len(involved) == 1 else None)

@@ -79,20 +79,28 @@ class Column:
 
 @attrs.frozen
 class Schema:
-    """The columns that a model uses, in the table's order; that table's number of columns; and its library."""
+    """The columns that a model uses, in the table's order; that table's number of columns; and its library.
+
+    The `given` columns are read too, after the others, but are not modelled.
+    """
 
     columns: tuple[Column, ...]
     width: int
     library: str | None = attrs.field(default=None, validator=attrs.validators.in_((None, *LIBRARIES)))
+    given: tuple[Column, ...] = ()
 
     def __attrs_post_init__(self) -> None:
-        positions = {column.position for column in self.columns}
+        positions = {column.position for column in self.read}
         if (
-            not positions
-            or len(positions) < len(self.columns)
+            not self.columns
+            or len(positions) < len(self.read)
             or not 0 <= min(positions) <= max(positions) < self.width
         ):
             raise ValueError("A schema needs different columns that lie within its table.")
+
+    @property
+    def read(self) -> tuple[Column, ...]:
+        return *self.columns, *self.given
 
     @property
     def names(self) -> Names:
@@ -101,37 +109,37 @@ class Schema:
     @property
     def headings(self) -> list[Heading]:
         """The table's headings, as far as they are known."""
-        used = {column.position: column.heading for column in self.columns}
+        used = {column.position: column.heading for column in self.read}
         return [used.get(j, Heading(j, None, "other")) for j in range(self.width)]
 
     def located_in(self, table: Any) -> Self:
         """Find the columns in another table: by name if both have names, and else by position."""
-        names, fitted = column_names(table), self.names
+        names, fitted = column_names(table), self.names and tuple(str(column.name) for column in self.read)
         shape: Any = getattr(table, "shape", ())
         width = len(names) if names else shape[1] if len(shape) == 2 else 1
-        own = [column.position for column in self.columns]
+        own = [column.position for column in self.read]
         # A frame's default names, 0 to p − 1, say something only about order.
         if names and fitted and (set(fitted) <= set(names) or names != tuple(map(str, range(width)))):
             unmoved = width == self.width and tuple(names[j] for j in own) == fitted
             positions = own if unmoved else [_position_of(name, names, fitted) for name in fitted]
         elif width in (self.width, len(own)):
-            positions = own if width == self.width else list(range(width))
+            positions = own if width == self.width else np.argsort(np.argsort(own)).tolist()
         else:
             fewer = f", or the {len(own)} of them that it uses" * (len(own) < self.width)
             raise ValueError(
                 f"X has {width} features, but the model is expecting {self.width} features as input: the columns "
                 f"that it was fitted to{fewer}."
             )
-        columns = tuple(attrs.evolve(column, position=j) for column, j in zip(self.columns, positions, strict=True))
-        return attrs.evolve(self, columns=columns, width=width)
+        columns = tuple(attrs.evolve(column, position=j) for column, j in zip(self.read, positions, strict=True))
+        return attrs.evolve(self, columns=columns[: len(self.columns)], given=columns[len(self.columns) :], width=width)
 
     def leaves_as_is(self, matrix: Any) -> bool:
         """Say whether a numeric matrix needs no encoding. Levels always do, since new ones must become gaps."""
-        return matrix.shape[1] == len(self.columns) and not any(column.levels for column in self.columns)
+        return matrix.shape[1] == len(self.columns) and not self.given and not any(own.levels for own in self.columns)
 
     def encode(self, part: Any, first_row: int = 0) -> Array:
         """Return the model's columns of a table in memory, as a matrix."""
-        given, columns = columns_of(part), self.located_in(part).columns
+        given, columns = columns_of(part), self.located_in(part).read
         numbers = [column.encode(given[column.position], first_row) for column in columns]
         advice = "Convert such columns, or give mixframe.Columns a dict that leaves them out or makes them categorical."
         return joined_columns(numbers, [str(column.heading) for column in columns], advice)
@@ -187,7 +195,7 @@ class EncodedMatrix:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.source.shape[0], len(self.schema.columns)
+        return self.source.shape[0], len(self.schema.read)
 
     def __getitem__(self, rows: slice) -> Array:
         return self.schema.encode(self.source[rows])
