@@ -14,6 +14,7 @@ from mixframe.data.survey.embedding import Embedding
 from mixframe.data.survey.floors import VARIANCE_FLOOR, Floor, flat_within
 from mixframe.data.survey.overview import DataSummary, Rest, TableFacts
 from mixframe.data.survey.resolution import find_resolution
+from mixframe.data.survey.scatter import Scatter
 from mixframe.data.survey.suspects import Suspects
 from mixframe.data.tables.conversion import name_columns
 from mixframe.data.tables.levels import on_heaps
@@ -48,59 +49,6 @@ class Survey:
         flat = flat_within(floor, np.flatnonzero(self.measured).tolist())[:, : 0 if self.far_note else None]
         flat_note = _flat_note(n_rows, self.measured, floor.constant, None if by_column else flat, self.names)
         return [note for note in (None if noise else self.far_note, flat_note) if note]
-
-
-@attrs.frozen(eq=False)
-class _Scatter:
-    """Moments that merge without cancellation (Chan, Golub and LeVeque's update). `scatter` may be a diagonal."""
-
-    n_rows: int
-    weight: Any
-    mean: Array
-    scatter: Array
-    lower: Array
-    upper: Array
-
-    @classmethod
-    def of(cls, by_column: bool, block: Block) -> "_Scatter":
-        weights, X = block.dense_weights, block.X
-        total, centred = weights.sum(), (X - X[0]).T
-        shift = centred @ weights / total
-        centred -= shift[:, None]
-        scatter = np.square(centred, out=centred) @ weights if by_column else (centred * weights) @ centred.T
-        return cls(len(X), total, X[0] + shift, scatter, X.min(axis=0), X.max(axis=0))
-
-    @classmethod
-    def of_observed(cls, block: Block) -> "_Scatter":
-        """Describe each column by the values that it has, with a weight of its own."""
-        columns = block.X.T
-        lower, upper, observed = np.fmin.reduce(columns, 1), np.fmax.reduce(columns, 1), ~np.isnan(columns)
-        origin = np.nan_to_num(columns[np.arange(len(columns)), observed.argmax(axis=1)])
-        weights, centred = observed * block.dense_weights, np.where(observed, columns - origin[:, None], 0)
-        total = weights.sum(axis=1)
-        shift = np.vecdot(centred, weights) / np.where(total > 0, total, 1)
-        scatter = np.vecdot(np.where(observed, centred - shift[:, None], 0) ** 2, weights)
-        return cls(len(block.X), total, origin + shift, scatter, lower, upper)
-
-    @classmethod
-    def of_complete(cls, columns: list[int], block: Block) -> "_Scatter | None":
-        part = block.with_values(block.X[:, columns])
-        complete = part.select(~np.isnan(part.X).any(axis=1))
-        return cls.of(False, complete) if len(complete.X) else None
-
-    def __add__(self, other: "_Scatter") -> "_Scatter":
-        weight, gap = self.weight + other.weight, other.mean - self.mean
-        share = other.weight / np.where(weight > 0, weight, 1)
-        return _Scatter(
-            self.n_rows + other.n_rows,
-            weight,
-            self.mean + share * gap,
-            self.scatter
-            + other.scatter
-            + self.weight * share * (gap * gap if self.scatter.ndim == 1 else np.outer(gap, gap)),
-            np.fmin(self.lower, other.lower),
-            np.fmax(self.upper, other.upper),
-        )
 
 
 def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None, joint: Sequence[int] = ()) -> Survey:
@@ -147,16 +95,16 @@ def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None,
     return Survey(data, sums.n_rows, _far_rows_note(rows, data, measured), rows.names, suspects, measured)
 
 
-def _sums_of(reduce: Reduce, by_column: bool, rows: Rows) -> tuple[_Scatter, float]:
+def _sums_of(reduce: Reduce, by_column: bool, rows: Rows) -> tuple[Scatter, float]:
     """Return the moments, which are by column if there are gaps, and the total weight."""
     with np.errstate(all="ignore"):
-        sums: _Scatter | None = reduce(partial(_Scatter.of, by_column))
+        sums: Scatter | None = reduce(partial(Scatter.of, by_column))
         if sums is None:
             raise ValueError("No rows are left to fit: none has both a value and a weight above zero.")
         if np.isfinite(sums.mean).all():
             return sums, float(sums.weight)
         rows.require_finite()
-        return reduce(_Scatter.of_observed), float(sums.weight)
+        return reduce(Scatter.of_observed), float(sums.weight)
 
 
 def _rests(rows: Rows, schema: Schema, spread: Array) -> dict[tuple[int, tuple[float, ...]], Rest]:
@@ -183,7 +131,7 @@ def _beside_heaps(wanted: list[tuple[int, tuple[float, ...]]], function: Callabl
 def _complete_covariance(rows: Rows, columns: list[int], variances: Array) -> Array:
     """Return a covariance that shows the dependent columns among some, if there are complete rows to tell."""
     with np.errstate(all="ignore"):
-        sums: _Scatter | None = rows.reduce(partial(_Scatter.of_complete, columns))
+        sums: Scatter | None = rows.reduce(partial(Scatter.of_complete, columns))
     if sums is None or sums.n_rows < 2 * len(variances) + 10:
         return np.diag(variances)
     # A column may be constant in the complete rows alone.
