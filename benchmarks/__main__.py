@@ -27,6 +27,7 @@ def main() -> None:
         "heaps": lambda repeats: labels.known_groups(repeats, arguments.tables, heaps=True),
         "seeds": lambda _: labels.two_seeds(arguments.tables),
         "heaped": tables.heaped,
+        "describe": tables.description,
         "gaps": missing.gaps,
         "product": tables.product,
         "classes": tables.latent_classes,

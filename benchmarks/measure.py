@@ -3,6 +3,7 @@
 import statistics
 import subprocess
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -36,6 +37,16 @@ def seconds(call: Callable[[], object]) -> float:
         start = time.perf_counter()
         call()
         return time.perf_counter() - start
+
+
+def extra_megabytes(call: Callable[[], object]) -> float:
+    """Return the peak of all allocations during the call, less the array that it returns."""
+    results: list[object] = []
+    tracemalloc.start()
+    seconds(lambda: results.append(call()))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak - getattr(results[0], "nbytes", 0)) / 1e6
 
 
 def run_r(script: str, X: np.ndarray) -> list[float]:

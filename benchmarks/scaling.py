@@ -1,8 +1,6 @@
 """Memory and time as the rows grow tenfold, on a float32 memory map."""
 
 import tempfile
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +13,7 @@ from benchmarks.measure import (
     CORES,
     alternate,
     clusters,
+    extra_megabytes,
     our_fit,
     partition,
     peer_fit,
@@ -26,16 +25,6 @@ from benchmarks.measure import (
 SIZES = (1_000_000, 10_000_000)
 
 
-def _extra_megabytes(call: Callable[[], np.ndarray | None]) -> float:
-    """Return the peak of all allocations during the call, less the array that it returns."""
-    results: list[np.ndarray | None] = []
-    tracemalloc.start()
-    seconds(lambda: results.append(call()))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return (peak - getattr(results[0], "nbytes", 0)) / 1e6
-
-
 def wide(repeats: int) -> None:
     rng = np.random.default_rng(0)
     X = rng.standard_normal((400, 20_000)) + 0.3 * rng.standard_normal((4, 20_000))[np.arange(400) % 4]
@@ -44,7 +33,7 @@ def wide(repeats: int) -> None:
     fits = {"scikit-learn": partial(peer.fit, X), "mixframe": partial(ours.fit, X)}
     with threadpool_limits(1):
         times = alternate({name: partial(seconds, fit) for name, fit in fits.items()}, repeats)
-    rows = [[name, f"{times[name]:.1f} s", f"{_extra_megabytes(fit):.0f} MB"] for name, fit in fits.items()]
+    rows = [[name, f"{times[name]:.1f} s", f"{extra_megabytes(fit):.0f} MB"] for name, fit in fits.items()]
     print_table("A diagonal fit of 400 × 20,000 (64 MB) with G = 4, on one core", ["", "Time", "Memory"], rows)
 
 
@@ -57,12 +46,12 @@ def scaling(repeats: int) -> None:
         for family in ("gaussian", "mssal", "sal"):
             model = mf.MixtureModel(family, 5, max_iter=3, n_jobs=CORES, random_state=0)
             calls = model.fit_predict, model.predict, model.score_samples
-            memory = [max(_extra_megabytes(partial(call, X[:n])) for call in calls) for n in SIZES]
+            memory = [max(extra_megabytes(partial(call, X[:n])) for call in calls) for n in SIZES]
             times = alternate({str(n): per_iteration(our_fit(X[:n], family, start), 4) for n in SIZES}, repeats)
             few, many = times.values()
             rows.append([family, *(f"{m:.0f} MB" for m in memory), f"{many / few:.1f}"])
         in_memory = np.array(X[: SIZES[0]], dtype=float)
-        peer = _extra_megabytes(partial(peer_fit(in_memory, start), 3))
+        peer = extra_megabytes(partial(peer_fit(in_memory, start), 3))
         rows.append(["scikit-learn", f"{peer:.0f} MB", "not run", "not run"])
     header = ["Family", "1,000,000 rows", "10,000,000 rows", "Ratio of time per iteration"]
     print_table("Memory beyond the input and the result, at p = 10, G = 5", header, rows)

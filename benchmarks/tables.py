@@ -2,12 +2,13 @@
 
 import importlib.util
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import mixframe as mf
-from benchmarks.measure import alternate, clusters, per_iteration, print_table, quietly_fitted, seconds
+from benchmarks.measure import alternate, clusters, extra_megabytes, per_iteration, print_table, quietly_fitted, seconds
 
 _GROUPS = {(0, 1, 2, 3): "t", (4, 5): "poisson", (6, 7, 8, 9, 10, 11): "categorical"}
 
@@ -70,3 +71,17 @@ def latent_classes(repeats: int) -> None:
         rows.append([str(size), *(f"{t:.2f} s" for t in times.values()), *scores])
     header = ["Classes", "mixframe", "StepMix, 10 starts", "mixframe's log L", "StepMix's log L"]
     print_table("A default latent class fit of 2,000 rows and 12 items", header, rows)
+
+
+def description(repeats: int) -> None:
+    X, rows = clusters(1000, 30, 3, gap=6), []
+    for family in ("gaussian", "t", "mssal"):
+        model = mf.MixtureModel(family, 3, random_state=0)
+        calls = {"fit": partial(model.fit, X), "describe": partial(mf.describe, model, X)}
+        times = alternate({name: partial(seconds, call) for name, call in calls.items()}, repeats)
+        rows.append([family, *(f"{t:.2f} s" for t in times.values()), f"{times['describe'] / times['fit']:.2f}"])
+    print_table("Describing 1,000 rows of 30 columns, with G = 3", ["Family", "Fit", "describe", "Ratio"], rows)
+    X = clusters(4_000_000, 10, 3)
+    model = mf.MixtureModel(mf.Columns({tuple(range(8)): "gaussian"}), 3, random_state=0).fit(X[:5000])
+    memory = [f"{extra_megabytes(partial(mf.describe, model, X[:n])):.0f} MB" for n in (1_000_000, 4_000_000)]
+    print_table("Its memory, for eight columns and two outside ones", ["1,000,000 rows", "4,000,000 rows"], [memory])

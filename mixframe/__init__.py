@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from mixframe.classifier import MixtureClassifier
     from mixframe.comparison.grid import compare
     from mixframe.comparison.result import Candidate, Comparison
+    from mixframe.description.portrait import Description, describe
     from mixframe.estimator import MixtureModel
     from mixframe.fitting.stepwise import EM
     from mixframe.inference.likelihood_ratio import BootstrapTest, bootstrap_test
@@ -65,6 +66,7 @@ __all__ = [
     "ContaminatedGaussian",
     "Convergence",
     "Criterion",
+    "Description",
     "Evolution",
     "Family",
     "FitWarning",
@@ -100,6 +102,7 @@ __all__ = [
     "bootstrap_test",
     "compare",
     "datasets",
+    "describe",
     "kit",
     "load",
     "merge",
@@ -115,6 +118,7 @@ _LAZY = {
     "BootstrapTest": "inference.likelihood_ratio",
     "Candidate": "comparison.result",
     "Comparison": "comparison.result",
+    "Description": "description.portrait",
     "EM": "fitting.stepwise",
     "FitWarning": "reports.diagnostics",
     "MergedModel": "inference.merging",
@@ -123,6 +127,7 @@ _LAZY = {
     "bootstrap": "inference.standard_errors",
     "bootstrap_test": "inference.likelihood_ratio",
     "compare": "comparison.grid",
+    "describe": "description.portrait",
     "load": "storage",
     "merge": "inference.merging",
     "plotting": "plotting",

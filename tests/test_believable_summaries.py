@@ -67,10 +67,17 @@ def test_a_combination_on_the_floor_names_the_column_whose_step_holds_it():
 
 
 @pytest.mark.filterwarnings("ignore::mixframe.FitWarning")
-def test_a_comparison_says_if_its_winner_has_a_hard_edge():
-    rng = np.random.default_rng(0)
-    assert "hard edge" in str(mf.compare(rng.exponential(size=(200, 1)), ["gaussian", "sal"], 1))
-    assert "hard edge" not in str(mf.compare(rng.laplace(size=(200, 1)), ["gaussian", "sal"], 1))
+def test_a_comparison_says_if_its_winner_rests_on_a_hard_edge():
+    """An exponential sample has maxima on the bound of 100 for the slant, and some have one short of it."""
+    told, rests = [], []
+    for seed in range(4):
+        for draw in (np.random.default_rng(seed).exponential, np.random.default_rng(seed).laplace):
+            comparison = mf.compare(draw(size=(200, 1)), ["gaussian", "sal"], 1, random_state=seed)
+            (winner,) = comparison.best.components_
+            told.append("hard edge" in str(comparison))
+            rests.append(bool(winner.skewness[0] ** 2 / winner.scale[0, 0] > 99**2))
+    assert told == rests
+    assert any(told)
 
 
 def test_finalists_that_tell_other_stories_are_named():

@@ -18,6 +18,7 @@ MODULES = {
 }
 LAYERS = [
     {"plotting", "storage", "testing", "datasets"},
+    {"description"},
     {"inference"},
     {"auto"},
     {"comparison"},

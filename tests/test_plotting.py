@@ -188,14 +188,14 @@ def test_every_plot_uses_its_axes_shows_names_as_text_and_leaves_settings_alone(
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda m, X: P.contours(m, X[:, :1]), "1 columns, but the model has 2"),
+        (lambda m, X: P.contours(m, X[:, :1]), "1 features, but the model is expecting 2"),
         (lambda m, X: P.contours(m, X, ("a", 0)), "Unknown column 'a'"),
         (lambda m, X: P.contours(m, X, (0, 0)), "2 different columns"),
         (lambda m, X: P.contours(m, X, masses=[50, 90]), "between 0 and 1"),
         (lambda m, X: P.contours(m, X, of="slices"), "Choose from: components, mixture"),
         (lambda m, X: P.contours(m, X, feature_names=["a"]), "1 names for 2"),
         (lambda m, X: P.contours(m, X * np.nan), "missing"),
-        (lambda m, X: P.density(m, X * [1, np.inf]), "infinite values in column 1"),
+        (lambda m, X: P.density(m, X * [1, np.inf]), "infinite values .* in column 1"),
         (lambda m, X: P.contours(m.marginal([0])), "Use plotting.density"),
         (lambda m, X: P.contours(brief(), X), "not fitted"),
         (lambda m, X: P.contours(X, m), "Expected a fitted model"),

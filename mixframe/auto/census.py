@@ -183,6 +183,4 @@ def take_census(table: Any, headings: Sequence[Heading], weights: Array | None) 
 
 
 def _of_stretch(headings: Sequence[Heading], columns: list[Any], weights: Array) -> _Censuses:
-    return _Censuses(
-        [Census.of(weighted_values(h, column, weights)) for h, column in zip(headings, columns, strict=True)]
-    )
+    return _Censuses([Census.of(weighted_values(h, columns[h.position], weights)) for h in headings])

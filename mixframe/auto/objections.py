@@ -16,7 +16,8 @@ _FEWEST_VALUES = 10
 _CHANCE_TIES = 8
 """Whole numbers that never repeat are an id if chance alone would give this many ties."""
 _YEARS = (1800, 2100)
-_CUTS_INTO_SLICES = "a calendar {}, which would cut the table into slices"
+CALENDAR = "a calendar"
+_CUTS_INTO_SLICES = CALENDAR + " {}, which would cut the table into slices"
 
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|code|zip|zipcode|postcode)$|^id[\W_]|^(index|key|rownames?|unnamed: \d+)$)|[a-z](Id|ID)$"

@@ -52,11 +52,11 @@ class Scorer:
     def impute(self, rows: Rows, X: Any, n_draws: int | None, random_state: Seed) -> Any:
         """Do `Mixture.impute` for the table X, which has been opened as `rows`."""
         if n_draws is None:
-            return rows.map_tables(partial(self._completions, None, 0), X, 1)[0]
+            return rows.map_tables(partial(self.completions, None, 0), X, 1)[0]
         count = whole_number(n_draws, "n_draws")
-        return rows.map_tables(partial(self._completions, count, seed_entropy(random_state)), X, count)
+        return rows.map_tables(partial(self.completions, count, seed_entropy(random_state)), X, count)
 
-    def _completions(self, n_draws: int | None, seed: int, block: Block) -> Verdicts:
+    def completions(self, n_draws: int | None, seed: int, block: Block) -> Verdicts:
         """Return each row's conditional mean, or its draws side by side."""
         result, needy = np.tile(block.X, n_draws or 1), np.isnan(block.X).any(axis=1)
         impossible = np.zeros(len(result), dtype=bool)

@@ -6,6 +6,18 @@ calls `show` or changes a global setting. A cluster has the same colour in all o
 
 from mixframe.plotting.across_columns import profiles
 from mixframe.plotting.clusters import contours, density, pairs, uncertainty
+from mixframe.plotting.projected import projection
 from mixframe.plotting.selection import criteria, entropy, families, trace
 
-__all__ = ["contours", "criteria", "density", "entropy", "families", "pairs", "profiles", "trace", "uncertainty"]
+__all__ = [
+    "contours",
+    "criteria",
+    "density",
+    "entropy",
+    "families",
+    "pairs",
+    "profiles",
+    "projection",
+    "trace",
+    "uncertainty",
+]

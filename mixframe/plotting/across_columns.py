@@ -1,8 +1,7 @@
 """The profile plot: every cluster across all columns."""
 
-import math
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,13 +10,12 @@ from matplotlib.figure import Figure
 from mixframe.basics.aliases import Array
 from mixframe.plotting import style
 from mixframe.plotting.scene import Scene
-from mixframe.reports.columns import ColumnProfile, describe_columns, pooled
-
-T = TypeVar("T")
+from mixframe.reports.columns import ColumnProfile, pooled
+from mixframe.reports.layout import shortened
+from mixframe.reports.profiles import describe_clusters
 
 _MOST_LINES = 40
 _LINE_HEIGHT = 0.23
-_LONGEST_LABEL = 24
 
 
 def profiles(
@@ -26,24 +24,22 @@ def profiles(
     """Draw each cluster's profile: the share of each level, and the mean of each number.
 
     A mean is drawn as its distance from the overall mean, in overall standard deviations, with a bar of one of the
-    cluster's own. A column with two levels shows its second. Of more than 40 numbers, or levels, those in which
-    the clusters differ most are drawn.
+    cluster's own. Where those do not exist, the quartiles stand in. A rating is drawn as a number, and a column with
+    two levels shows its second.
 
     Parameters
     ----------
     model : fitted model, merged model or Mixture
     columns : list of str or int, optional
-        By default all of them.
+        By default those that matter most, up to about 40 lines.
     feature_names : list of str, optional
     figure : Figure, optional
     """
     scene = Scene.of(model, None, feature_names, 1)
-    chosen, weights, clusters = scene.columns(columns, None), *_clusters(scene)
+    chosen, weights, clusters = _chosen_columns(scene, columns), *_clusters(scene)
     overall = pooled(list(clusters.values()), np.array(list(weights.values())))
-    all_numbers = [j for j in chosen if overall[j].shares is None]
-    all_levels = [(j, level) for j in chosen for level in _levels_of(overall[j])]
-    numbers = _most_telling(all_numbers, lambda j: np.ptp([own[j].mean for own in clusters.values()]) / overall[j].sd)
-    levels = _most_telling(all_levels, lambda line: np.ptp([_share(own, *line) for own in clusters.values()]))
+    numbers = [j for j in chosen if scene.traits[j].has_mean]
+    levels = [(j, scene.traits[j].levels[k]) for j in chosen if j not in numbers for k in scene.traits[j].shown_levels]
     counts = [len(lines) for lines in (numbers, levels) if lines]
 
     figure = style.figure_or_new(figure, 7.5, 0.6 + len(counts) * 0.6 + _LINE_HEIGHT * max(sum(counts), 6))
@@ -52,41 +48,39 @@ def profiles(
         _draw_numbers(axes[0], scene, clusters, overall, numbers)
     if levels:
         _draw_levels(axes[-1], scene, clusters, levels)
-    for ax, shown, every in ((axes[0], numbers, all_numbers), (axes[-1], levels, all_levels)):
-        if len(shown) < len(every):
-            ax.set_title(f"The {len(shown)} of {len(every)} in which the clusters differ most", fontsize="small")
+    if columns is None and len(chosen) < len(scene.traits):
+        axes[0].set_title(f"The {len(chosen)} of {len(scene.traits)} columns that matter most", fontsize="small")
     texts = [f"{scene.titles[g]} ({weight:.0%})" for g, weight in weights.items()]
     style.legend_beside(axes[0], [style.key(g) for g in clusters], texts)
     return figure
 
 
+def _chosen_columns(scene: Scene, columns: Any) -> list[int]:
+    """A column is drawn with all of its levels, or not at all."""
+    n_lines = [1 if trait.has_mean else len(trait.shown_levels) for trait in scene.traits]
+    if columns is not None or sum(n_lines) <= _MOST_LINES:
+        return scene.columns(columns, None)
+    order = scene.columns_by_importance
+    return sorted(order[: max(int(np.sum(np.cumsum(np.take(n_lines, order)) <= _MOST_LINES)), 1)])
+
+
 def _clusters(scene: Scene) -> tuple[dict[int, float], dict[int, list[ColumnProfile]]]:
     """Return the weight and the profile of each cluster or class, noise aside."""
-    weights, clusters, mixture = {}, {}, scene.mixture
-    for g in scene.titles:
-        members = np.flatnonzero(scene.groups == g)
-        if g >= 0:
-            own = [describe_columns(mixture.components[k])[0] for k in members]
-            weights[g], clusters[g] = float(mixture.weights[members].sum()), pooled(own, mixture.weights[members])
+    clusters = [cluster for cluster in describe_clusters(scene.mixture, scene.groups) if cluster.label >= 0]
     if not clusters:
         raise ValueError("The mixture holds nothing but noise, which has no profile.")
-    return weights, clusters
+    return {c.label: c.weight for c in clusters}, {c.label: list(map(_by_quartiles, c.columns)) for c in clusters}
 
 
-def _levels_of(profile: ColumnProfile) -> list[Any]:
-    levels = list(profile.shares or ())
-    return levels[1:] if len(levels) == 2 else levels
+def _by_quartiles(profile: ColumnProfile) -> ColumnProfile:
+    """A normal law's quartiles lie 1.349 standard deviations apart."""
+    if not profile.quartiles:
+        return profile
+    return profile._replace(mean=profile.quartiles[1], sd=(profile.quartiles[2] - profile.quartiles[0]) / 1.349)
 
 
 def _share(profiles: list[ColumnProfile], column: int, level: Any) -> float:
     return (profiles[column].shares or {}).get(level, 0.0)
-
-
-def _most_telling(lines: list[T], difference: Callable[[T], Any]) -> list[T]:
-    """Keep, in their order, the lines in which the clusters differ most."""
-    with np.errstate(all="ignore"):
-        differences = np.nan_to_num([difference(line) for line in lines])
-    return [lines[k] for k in np.sort(np.argsort(-differences, kind="stable")[:_MOST_LINES])]
 
 
 def _draw_numbers(
@@ -94,17 +88,14 @@ def _draw_numbers(
 ) -> None:
     means = np.array([[profile[j].mean for j in columns] for profile in clusters.values()])
     center = np.array([overall[j].mean for j in columns])
-    # A cluster with very heavy tails has no standard deviation. The spread of the means then serves.
-    spread = np.array(
-        [overall[j].sd if overall[j].sd > 0 else np.ptp(own) or 1.0 for j, own in zip(columns, means.T, strict=True)]
-    )
+    spread = np.array([overall[j].sd or 1.0 for j in columns])
     for k, (g, profile) in enumerate(clusters.items()):
         x, y = (means[k] - center) / spread, np.arange(len(columns)) + _dodge(k, len(clusters))
         reach = np.array([profile[j].sd for j in columns]) / spread
         ax.hlines(y, x - reach, x + reach, color=style.color(g), linewidth=1, alpha=0.6)
         _draw_points(ax, x, y, g)
     ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=0)
-    _label(ax, [_short(scene.names[j]) for j in columns], "mean ± sd, in overall standard deviations")
+    _label(ax, [shortened(scene.names[j]) for j in columns], "mean ± sd, in overall standard deviations")
 
 
 def _draw_levels(
@@ -117,7 +108,7 @@ def _draw_levels(
         if lines[y][0] != lines[y - 1][0]:
             ax.axhline(y - 0.5, color=style.GREY, linewidth=0.4)
     ax.set_xlim(-0.03, 1.03)
-    _label(ax, [f"{_short(scene.names[j])} = {_short(level)}" for j, level in lines], "share of the cluster")
+    _label(ax, [f"{shortened(scene.names[j])} = {shortened(level)}" for j, level in lines], "share of the cluster")
 
 
 def _draw_points(ax: Axes, x: Array, y: np.ndarray, group: int) -> None:
@@ -128,11 +119,6 @@ def _draw_points(ax: Axes, x: Array, y: np.ndarray, group: int) -> None:
 def _dodge(k: int, count: int) -> float:
     """Set the clusters a little apart within a line, so that equal values stay visible."""
     return (k - (count - 1) / 2) * 0.45 / max(count, 3)
-
-
-def _short(value: Any) -> str:
-    text = f"{value:g}" if isinstance(value, float) and math.isfinite(value) else str(value)
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
 def _label(ax: Axes, lines: list[str], title: str) -> None:

@@ -111,10 +111,12 @@ def pairs(
 ) -> Figure:
     """Draw `contours` for each pair of columns, with each column's `density` on the diagonal.
 
-    `columns` defaults to the first six. The other arguments are as for `contours`.
+    `columns` defaults to the six that matter most for the clusters. The other arguments are as for `contours`.
     """
     scene, levels = Scene.of(model, X, feature_names, max_points), checked_masses(masses)
-    shown = scene.columns(columns, None)[: _MOST_PAIRED if columns is None else None]
+    shown = scene.columns(columns, None)
+    if columns is None and len(shown) > _MOST_PAIRED:
+        shown = sorted(scene.columns_by_importance[:_MOST_PAIRED])
     size = len(shown)
     side = max(5.5, 1.75 * size)
     figure = style.figure_or_new(figure, side, side)
@@ -156,7 +158,7 @@ def uncertainty(
     scene = Scene.of(model, X, feature_names, max_points)
     pair = scene.columns(columns, 2)
     ax = style.axes_or_new(ax)
-    least = _point_size(scene, 8)
+    least = point_size(scene, 8)
 
     def area(doubt: Any) -> Any:
         return least * (1 + 50 * doubt)
@@ -173,7 +175,7 @@ def uncertainty(
 
 def draw_pair(ax: Axes, scene: Scene, pair: list[int], masses: list[float], whole: bool, size: float = 16) -> None:
     if scene.X is not None:
-        _draw_points(ax, scene, pair, np.full(len(scene.X), _point_size(scene, size)))
+        _draw_points(ax, scene, pair, np.full(len(scene.X), point_size(scene, size)))
     parts = scene.parts(pair)
     for part in [join(parts)] if whole else [part for part in parts if part.group >= 0]:
         color = style.INK if whole else style.darker(style.color(part.group))
@@ -189,17 +191,22 @@ def mass_text(masses: list[float], gap: str) -> str:
     return ", ".join(f"{100 * mass:g}%" for mass in reversed(masses)) + f"{gap}of the mass"
 
 
-def _point_size(scene: Scene, size: float) -> float:
+def point_size(scene: Scene, size: float) -> float:
     assert scene.X is not None
     return size * float(np.clip(np.sqrt(500 / len(scene.X)), 0.2, 1))
 
 
 def _draw_points(ax: Axes, scene: Scene, pair: list[int], areas: np.ndarray) -> None:
-    assert scene.X is not None
-    crowded = len(scene.X) > 2000
     x, y = (_spread(scene.values(j), step, j) for j, step in zip(pair, _heaped_steps(scene, pair), strict=True))
+    scatter_by_cluster(ax, scene, scene.labels, x, y, areas)
+
+
+def scatter_by_cluster(
+    ax: Axes, scene: Scene, labels: np.ndarray, x: np.ndarray, y: np.ndarray, areas: np.ndarray
+) -> None:
+    crowded = len(labels) > 2000
     for group in scene.titles:
-        mine = (scene.labels == group) & ~np.isnan(x + y)
+        mine = (labels == group) & ~np.isnan(x + y)
         look: dict[str, Any] = {"color": style.color(group), "marker": style.marker(group), "rasterized": crowded}
         ax.scatter(x[mine], y[mine], s=areas[mine], alpha=0.35 if crowded else 0.6, linewidths=0, **look)
 

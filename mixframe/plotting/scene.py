@@ -8,28 +8,29 @@ from typing import Any
 import attrs
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from sklearn.utils.validation import check_is_fitted
 
-from mixframe.auto.model import chosen_model, user_positions
+from mixframe.auto.model import user_positions
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import whole_number
-from mixframe.data.rows.opening import open_rows
-from mixframe.data.tables.conversion import name_columns, require_same_columns
+from mixframe.data.rows.block import Block
+from mixframe.data.tables.headings import as_table
+from mixframe.description.grouping import Clustering
+from mixframe.description.importance import by_importance, importance_of, rows_for_importance
+from mixframe.description.traits import Trait, traits_of
 from mixframe.inference.merging import MergedModel
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.mixture.margins import draws_of
 from mixframe.plotting.marginals import Part, join, marginal
-from mixframe.protocol.base import Component, heap_shares
+from mixframe.protocol.base import heap_shares
 from mixframe.protocol.support import Support, joint_support
-from mixframe.reports.parameters import column_titles
 from mixframe.wrappers.heaped import beside_heaps
 
 
 @attrs.frozen(eq=False, slots=False)
 class Scene:
     mixture: Mixture
-    X: Array | None
-    names: tuple[str, ...]
+    rows: Block | None
+    traits: list[Trait]
     groups: Labels
     """The cluster or class of each component."""
     titles: dict[int, str]
@@ -40,31 +41,43 @@ class Scene:
 
     @classmethod
     def of(cls, model: Any, X: Any, feature_names: Sequence[str] | None, max_points: int) -> "Scene":
-        merged = model if isinstance(model, MergedModel) else None
-        positions = user_positions(model)
-        model = merged.model if merged else chosen_model(model)
-        mixture = _mixture_of(model)
-        names = tuple(getattr(model, "feature_names_in_", ()))
+        clustering, block = Clustering.of(model), None
+        mixture, schema = clustering.mixture, clustering.schema_in(None if X is None else as_table(X))
         if X is not None:
-            rows = model._open(X) if getattr(model, "_schema", None) else open_rows(X)
-            require_same_columns(names, rows.names)
-            n, p = rows.X.shape
-            if p != mixture.n_features:
-                raise ValueError(f"X has {p} columns, but the model has {mixture.n_features}. Pass all of them.")
-            shown = np.random.default_rng(0).choice(n, min(n, whole_number(max_points, "max_points")), replace=False)
-            X, names = np.asarray(rows.X[np.sort(shown)], dtype=float), rows.names or names
-            _require_drawable(X, names)
+            n = len((rows := clustering.open(X)).X)
+            shown = np.sort(
+                np.random.default_rng(0).choice(n, min(n, whole_number(max_points, "max_points")), replace=False)
+            )
+            block = Block.split(np.asfortranarray(rows.X[shown], dtype=float), rows.n_features, shown)
+            if not block.has_values.any():
+                raise ValueError("Every value of X is missing, so there are no rows to draw.")
+        traits = traits_of(schema, mixture)[: mixture.n_features]
         if feature_names is not None:
-            names = tuple(map(str, feature_names))
-            if len(names) != mixture.n_features:
+            if len(names := tuple(map(str, feature_names))) != mixture.n_features:
                 raise ValueError(f"feature_names has {len(names)} names for {mixture.n_features} columns.")
-        groups = merged.component_labels if merged else getattr(model, "component_classes_", mixture.component_labels)
-        classes = getattr(model, "classes_", None)
+            traits = [trait._replace(title=name) for trait, name in zip(traits, names, strict=True)]
+        classes = getattr(clustering.model, "classes_", None)
         titles = {
-            g: "noise" if g < 0 else f"cluster {g}" if classes is None else str(classes[g]) for g in groups.tolist()
+            g: "noise" if g < 0 else f"cluster {g}" if classes is None else str(classes[g])
+            for g in clustering.groups.tolist()
         }
-        names = names or getattr(model, "_titles", None) or column_titles(None, mixture.n_features)
-        return cls(mixture, X, names, groups, titles, merged is not None, positions)
+        return cls(
+            mixture, block, traits, clustering.groups, titles, isinstance(model, MergedModel), user_positions(model)
+        )
+
+    @property
+    def X(self) -> Array | None:
+        return None if self.rows is None else self.rows.X
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(trait.title for trait in self.traits)
+
+    @property
+    def columns_by_importance(self) -> list[int]:
+        """The columns, from those that matter most. Without rows, a sample of the mixture tells."""
+        rows = self.rows or Block.of(np.asfortranarray(self.mixture.sample(rows_for_importance(len(self.traits)), 0)))
+        return by_importance(importance_of(Clustering(self.mixture, self.mixture, self.groups), rows))
 
     def columns(self, columns: Any, count: int | None) -> list[int]:
         """Resolve positions or names. The default is the first `count` columns."""
@@ -90,7 +103,9 @@ class Scene:
     @cached_property
     def probabilities(self) -> Array:
         """The probability of each group in `titles`, for each row."""
-        return self.mixture.responsibilities(self.X) @ (self.groups[:, None] == list(self.titles))
+        assert self.rows is not None
+        with np.errstate(all="ignore"):
+            return scorer_of(self.mixture).responsibilities(self.rows) @ (self.groups[:, None] == list(self.titles))
 
     @cached_property
     def labels(self) -> Labels:
@@ -140,26 +155,3 @@ class Scene:
         numbers = np.append(linear_sum_assignment(shared, maximize=True)[1], -1)
         titles = {int(numbers[g]): title for g, title in self.titles.items()}
         return attrs.evolve(self, groups=numbers[self.groups], titles=titles)
-
-
-def _require_drawable(X: Array, names: tuple[str, ...]) -> None:
-    if np.isinf(X).any():
-        columns = name_columns(np.flatnonzero(np.isinf(X).any(axis=0)).tolist(), names)
-        raise ValueError(f"X has infinite values in {columns}, which cannot be drawn. Drop those rows.")
-    if np.isnan(X).all():
-        raise ValueError("Every value of X is missing, so there are no rows to draw.")
-
-
-def _mixture_of(model: Any) -> Mixture:
-    if isinstance(model, Component):
-        return Mixture([1.0], [model])
-    if isinstance(model, Mixture):
-        return model
-    if hasattr(model, "fit"):
-        check_is_fitted(model)
-    if not hasattr(model, "mixture_"):
-        raise TypeError(
-            f"Expected a fitted model, a Mixture or a Component; got {type(model).__name__}. For a comparison, "
-            "pass its best model; for a pipeline, its last step and the transformed rows."
-        )
-    return model.mixture_

@@ -52,12 +52,22 @@ class Summary(str):
         return self._html
 
 
-def as_frame(records: Sequence[Mapping[Any, Any]], method: str = "to_frame") -> Any:
+def pandas_for(name: str) -> Any:
     try:
-        import pandas as pd
+        import pandas
     except ImportError as error:
-        raise ImportError(f"{method} needs pandas: install it, or read the result's attributes.") from error
-    return pd.DataFrame(records)
+        raise ImportError(f"{name} needs pandas: install it, or read the result's attributes.") from error
+    return pandas
+
+
+def as_frame(records: Sequence[Mapping[Any, Any]], method: str = "to_frame") -> Any:
+    return pandas_for(method).DataFrame(records)
+
+
+def shortened(value: Any, most: int = 24) -> str:
+    """Write a name or a level. A long one loses its middle, since the items of a questionnaire often begin alike."""
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= most else f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
 
 
 def as_text(parts: Sequence[str | Table]) -> str:

@@ -86,7 +86,7 @@ def test_a_logged_heavy_tail_has_no_mean_but_still_a_summary():
     assert "none" not in model.summary()
 
 
-@pytest.mark.parametrize(("variance", "n_moments"), [(0.02, 2), (0.8, 1), (3, 0)])
+@pytest.mark.parametrize(("variance", "n_moments"), [(0.02, 2), (0.55, 1), (3, 0)])
 def test_a_logged_exponential_tail_has_the_moments_below_its_rate(variance, n_moments):
     """A Laplace law of this variance falls at the rate √(2 / variance), and E exp(z) is 1 / (1 − variance / 2)."""
     logged = Transform(["log", "none"], [0, 0], [1, 1])

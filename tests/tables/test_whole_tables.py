@@ -217,7 +217,7 @@ def test_the_summary_gives_shares_and_means_in_the_data_s_units():
 
 def test_the_profile_plot_shows_shares_and_standardised_means(model):
     numbers, levels = mf.plotting.profiles(model).axes
-    assert [label.get_text() for label in numbers.get_yticklabels()] == ["age", "income", "visits"]
+    assert [label.get_text() for label in numbers.get_yticklabels()] == ["age", "income", "visits", "grade"]
     assert [label.get_text() for label in levels.get_yticklabels()][2:4] == ["region = west", "owner = True"]
     first = model.components_[0]
     assert levels.lines[1].get_xdata()[:3] == pytest.approx(first.factors[2].probabilities[0])
@@ -297,11 +297,12 @@ class TestPlainFamilies:
             mf.MixtureModel().fit(pd.read_csv(io.StringIO(text)))
 
 
-def test_a_profile_plot_of_many_levels_keeps_those_that_tell_the_clusters_apart():
-    flat, peaked = np.full(100, 0.01), np.r_[np.full(99, 0.005), 0.505]
-    (ax,) = mf.plotting.profiles(mf.Mixture([0.5, 0.5], [mf.Categorical([flat]), mf.Categorical([peaked])])).axes
-    assert ax.get_yticklabels()[-1].get_text() == "x0 = 99"
-    assert ax.get_title().startswith("The 40 of 100")
+def test_a_profile_plot_of_many_levels_draws_whole_columns_that_tell_the_clusters_apart():
+    flat, peaked, levels = np.full(15, 1 / 15), np.r_[np.full(14, 0.02), 0.72], [list("abcdefghijklmno")] * 4
+    pair = [mf.Categorical([flat] * 4, levels), mf.Categorical([flat, peaked, flat, peaked], levels)]
+    (ax,) = mf.plotting.profiles(mf.Mixture([0.5, 0.5], pair)).axes
+    assert [label.get_text()[:2] for label in ax.get_yticklabels()] == ["x1"] * 15 + ["x3"] * 15
+    assert "The 2 of 4 columns" in ax.get_title() + ax.figure.get_suptitle()
 
 
 @pytest.mark.parametrize("codes", [[0, 1, 2], [-5, 0, 10**9], ["a", "b", "c"]], ids=str)

@@ -12,9 +12,9 @@ from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.data.survey.embedding import Embedding
 from mixframe.data.survey.floors import VARIANCE_FLOOR, Floor, flat_within
+from mixframe.data.survey.moments import Scatter
 from mixframe.data.survey.overview import DataSummary, Rest, TableFacts
 from mixframe.data.survey.resolution import find_resolution
-from mixframe.data.survey.scatter import Scatter
 from mixframe.data.survey.suspects import Suspects
 from mixframe.data.tables.conversion import name_columns
 from mixframe.data.tables.levels import on_heaps
