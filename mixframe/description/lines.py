@@ -20,7 +20,7 @@ def member_line(members: Members, j: int, shown: Sequence[int], with_spreads: bo
         if not trait.is_category or len(trait.levels) <= 2 or not with_spreads:
             return [f"{title} = {shortened(trait.levels[place], 16)}", *map(_percent, shares[:, place])]
         commonest = [(shortened(trait.levels[own.argmax()], 14), _percent(own.max())) for own in shares]
-        return [title, *(f"{level} {share}" if share else "" for level, share in commonest)]
+        return [title, *(f"{level}: {share}" if share else "" for level, share in commonest)]
     cells = [members.typical(k, j) for k in shown]
     if trait.is_logged:
         return [f"{title}, median", *cells]
