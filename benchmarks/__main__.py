@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import held_out, iterations, labels, missing, scaling, tables, whole_fits
+from benchmarks import covariates, held_out, iterations, labels, missing, scaling, tables, whole_fits
 
 
 def main() -> None:
@@ -28,6 +28,8 @@ def main() -> None:
         "seeds": lambda _: labels.two_seeds(arguments.tables),
         "heaped": tables.heaped,
         "describe": tables.description,
+        "covariates": lambda repeats: covariates.whole_calls(repeats, arguments.tables),
+        "regression": covariates.large,
         "gaps": missing.gaps,
         "product": tables.product,
         "classes": tables.latent_classes,

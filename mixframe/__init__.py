@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mixframe import datasets, kit
 from mixframe.basics.version import __version__ as __version__
+from mixframe.components.binomial import Binomial
 from mixframe.components.categorical import Categorical
 from mixframe.components.contaminated import ContaminatedGaussian
 from mixframe.components.gaussian import Gaussian
@@ -32,7 +33,7 @@ from mixframe.em.search.plan import Evolution
 from mixframe.family import Family
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
-from mixframe.table_families import Columns, Heaped, Transformed
+from mixframe.table_families import Columns, Heaped, Logit, Regression, Transformed
 
 if TYPE_CHECKING:
     from mixframe import plotting, testing
@@ -56,6 +57,7 @@ __all__ = [
     "SAL",
     "Aitken",
     "AutoMixture",
+    "Binomial",
     "Bootstrap",
     "BootstrapTest",
     "Candidate",
@@ -77,6 +79,7 @@ __all__ = [
     "Initializer",
     "Iteration",
     "KMeans",
+    "Logit",
     "MergedModel",
     "Mixture",
     "MixtureClassifier",
@@ -91,6 +94,7 @@ __all__ = [
     "Poisson",
     "Prior",
     "RandomPartition",
+    "Regression",
     "Restart",
     "ShortEM",
     "SkewNormal",

@@ -43,8 +43,9 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         labels or a starting mixture imply, and otherwise one.
     noise : bool, default False
         Add a uniform `Noise` component, last, whose rows are labelled −1.
-    proportions : None, "equal" or array-like of shape (G,), default None
+    proportions : None, "equal", array-like of shape (G,) or Logit, default None
         The clusters' weights, if they are not to be estimated. With noise they share what it leaves.
+        With a `Logit` they depend on covariates.
     prior : None, "auto" or Prior, default None
         None is maximum likelihood. "auto" is `Prior()`, which makes a fit to few rows hold on new ones.
     n_init : int, default 10
@@ -84,7 +85,7 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         The record of every start. The other attributes describe the winning one.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
-        Only if X had column names. Both leave out the columns that `Columns` does.
+        Only if X had column names. Both leave out covariates, and the columns that `Columns` does.
     """
 
     def __init__(
@@ -131,7 +132,9 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         return self
 
     def _planned(self, X: Any, sample_weight: Any) -> tuple[Plan, Rows]:
-        rows, init = open_with_start([self.family], X, self.init, self.prior, sample_weight, self.n_jobs)
+        rows, init = open_with_start(
+            [self.family], X, self.init, self.prior, sample_weight, self.n_jobs, self.proportions
+        )
         plan = plan_of(self, self.n_components, rows, init=init)
         return plan, attach([plan], rows)
 

@@ -9,6 +9,7 @@ import attrs
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import choice
+from mixframe.components.binomial import Binomial
 from mixframe.components.categorical import Categorical
 from mixframe.components.contaminated import ContaminatedGaussian
 from mixframe.components.gaussian import Gaussian
@@ -51,6 +52,7 @@ BUILT_IN: dict[str, type[Component[Any]]] = {
     "one-hot": OneHot,
     "poisson": Poisson,
     "negative-binomial": NegativeBinomial,
+    "binomial": Binomial,
     "contaminated": ContaminatedGaussian,
     "multiple-scaled-contaminated": MultipleScaledContaminated,
     "multiple-scaled-gh": MultipleScaledGH,

@@ -1,15 +1,18 @@
 """Families for whole tables: the public faces of the wrappers."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, TypeAlias
+
+import attrs
 
 from mixframe.basics.arguments import choice
 from mixframe.family import Family
 from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.product import Product
+from mixframe.wrappers.regression import RegressionComponent
 from mixframe.wrappers.transformed import TransformedComponent
 
 Selector: TypeAlias = str | int
@@ -99,6 +102,61 @@ class Heaped(Family):
         elif not (heaps := tuple((j, _heap_values(own)) for key, own in values.items() for j in _selectors(key))):
             raise ValueError("The dict of Heaped is empty; give a value for at least one column.")
         super().__init__(HeapedComponent, base=Family(family), heaps=heaps)
+
+
+class Regression(Family):
+    """A family whose location in each cluster is linear in covariates. Every other column is a response.
+
+    Parameters
+    ----------
+    family : str, Component subclass or Family
+        Any for unbounded numbers, which keeps its structure and options; "poisson" or "negative-binomial", with a log
+        link; or "binomial", with a logit link.
+    on : column, or list of those
+        The covariates, by name or by position in the whole table. Text and categories are set against their first
+        level. They may have no gaps.
+    exposure : column, optional
+        For counts, what their means are proportional to.
+    trials : column, optional
+        For "binomial". Without it the responses are yes/no, and the second of their levels is the success.
+    shared : column, or list of those
+        The covariates whose coefficients are the same in all clusters.
+
+    Examples
+    --------
+    >>> Regression("poisson", on=["age", "sex"], exposure="years")
+    Regression(Family('poisson'), on=['age', 'sex'], exposure='years')
+    """
+
+    __slots__ = ()
+
+    def __init__(
+        self, family: Any, on: Any = (), *, exposure: Any = None, trials: Any = None, shared: Any = ()
+    ) -> None:
+        columns = dict(
+            zip(("on", "exposure", "trials", "shared"), map(_columns, (on, exposure, trials, shared)), strict=True)
+        )
+        if len(columns["exposure"] + columns["trials"]) > 1:
+            raise ValueError("A Regression takes one column of exposures, or one of trials.")
+        super().__init__(RegressionComponent, base=Family(family), **columns)
+
+
+def _columns(given: Any) -> tuple[Selector, ...]:
+    is_empty = given is None or (isinstance(given, Sized) and not isinstance(given, str) and not len(given))
+    return () if is_empty else _selectors(given)
+
+
+@attrs.frozen
+class Logit:
+    """Mixing proportions that follow a multinomial logit in covariates. Pass it as `proportions`.
+
+    Parameters
+    ----------
+    on : column, or list of those
+        As for `Regression`. The family does not model these columns.
+    """
+
+    on: tuple[Selector, ...] = attrs.field(converter=_columns)
 
 
 def _heap_values(values: Any) -> tuple[float, ...]:

@@ -48,7 +48,13 @@ def mixed(rng, labels):
     return amounts(rng, labels).assign(c=counts(rng, labels).c, d=levels)
 
 
+def doses(rng, labels):
+    n = rng.integers(5, 30, N)
+    return pd.DataFrame({"a": rng.binomial(n, 0.2 + 0.6 * labels), "n": n, "z": rng.normal(size=N)})
+
+
 # A family, and what makes a frame for it from a generator and the rows' clusters. Each frame has a numeric "a".
+# The columns "n", "w" and "z" are covariates, which get no gaps.
 FAMILIES = {
     "gaussian": ("gaussian", numbers),
     "counts as gaussian": ("gaussian", counts),
@@ -78,16 +84,36 @@ FAMILIES = {
     "columns by type": (mf.Columns(mf.Family("sal", structure="EEE")), mixed),
     "columns by position": (mf.Columns({2: "poisson", 0: Spherical}), counts),
     "nested": (mf.Transformed(mf.Columns({("b", "a"): "nig", "c": "poisson", "d": "categorical"}), "log"), mixed),
+    "regression": (mf.Regression("gaussian", 2), lambda *given: numbers(*given).rename(columns={"c": "z"})),
+    "regression of axes": (
+        mf.Regression("mssal", 2, shared=2),
+        lambda *given: numbers(*given).rename(columns={"c": "z"}),
+    ),
+    "regression of one's own": (mf.Regression(Spherical, 1), lambda *given: numbers(*given).rename(columns={"b": "z"})),
+    "hurdle regression": (
+        mf.Regression(mf.Heaped(mf.Transformed("t", "log"), {(0, 1): 0}), 2),
+        lambda *given: with_zeros(*given).rename(columns={"c": "z"}),
+    ),
+    "rates": (mf.Heaped(mf.Regression("negative-binomial", 2, exposure=1), 0), doses),
+    "successes": (mf.Regression("binomial", 2, trials=1), doses),
+    "regressions by column": (
+        mf.Columns({"a": mf.Regression("sal", "z"), "b": mf.Regression("binomial", "z"), "c": "poisson"}),
+        lambda rng, labels: mixed(rng, labels).rename(columns={"d": "z"}).assign(b=rng.choice(["no", "yes"], N)),
+    ),
+    "binomial": (mf.Family("binomial", trials=40), counts),
 }
 
 # Each returns the case with the feature.
 FEATURES = {
-    "gaps": lambda case: case.with_frame(case.frame.mask(np.arange(case.frame.size).reshape(N, -1) % 17 == 0)),
-    "an empty row": lambda case: case.with_frame(case.frame.reindex(case.frame.index[:-1]).reindex(case.frame.index)),
+    "gaps": lambda case: case.with_responses(case.frame.mask(np.arange(case.frame.size).reshape(N, -1) % 17 == 0)),
+    "an empty row": lambda case: case.with_responses(
+        case.frame.reindex(case.frame.index[:-1]).reindex(case.frame.index)
+    ),
     "rounding": lambda case: case.with_frame(case.frame.round(1)),
     "weights of zero": lambda case: attrs.evolve(case, weights=case.weights * (np.arange(N) % 9 > 0)),
     "noise": lambda case: case.with_options(noise=True),
     "equal proportions": lambda case: case.with_options(proportions="equal"),
+    "modelled proportions": lambda case: case.with_logit(),
     "a prior": lambda case: case.with_options(prior="auto"),
     "a given resolution": lambda case: case.with_options(resolution=0.5),
 }
@@ -137,6 +163,13 @@ class Case:
 
     def with_frame(self, frame):
         return attrs.evolve(self, frame=frame)
+
+    def with_responses(self, frame):
+        return self.with_frame(frame.assign(**{name: self.frame[name] for name in "nwz" if name in frame}))
+
+    def with_logit(self):
+        w = self.labels + np.random.default_rng(0).normal(size=N)
+        return self.with_frame(self.frame.assign(w=w)).with_options(proportions=mf.Logit(self.frame.shape[1]))
 
     def with_options(self, **options):
         return attrs.evolve(self, options=self.options | options)

@@ -7,6 +7,7 @@ from itertools import combinations
 from pathlib import Path
 
 import mixframe as mf
+from mixframe.components.linked import Linked
 from mixframe.components.table_noise import TableNoise
 from mixframe.family import BUILT_IN
 
@@ -77,7 +78,7 @@ def test_no_circle_joins_files():
 
 
 def test_components_holds_the_families_and_nothing_else():
-    homes = {family.__module__.split(".")[2] for family in (*BUILT_IN.values(), mf.Noise, TableNoise)}
+    homes = {family.__module__.split(".")[2] for family in (*BUILT_IN.values(), mf.Noise, TableNoise, Linked)}
     assert {module.split(".")[1] for module in MODULES if module.startswith("components.")} == homes
 
 

@@ -21,7 +21,7 @@ from mixframe.data.tables.headings import Heading, headings_of
 from mixframe.data.tables.stretches import columns_of, each_stretch
 from mixframe.data.tables.values import separator_advice
 from mixframe.family import Family
-from mixframe.fitting.binding import find_column
+from mixframe.fitting.selectors import find_column
 from mixframe.table_families import Selector
 
 _MOST_NAMED = 30

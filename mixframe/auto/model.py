@@ -24,7 +24,7 @@ from mixframe.data.tables.frames import column_names
 from mixframe.data.tables.headings import Heading, as_table, headings_of
 from mixframe.data.tables.row_order import is_on_dask, require_fixed_order
 from mixframe.estimator import MixtureModel
-from mixframe.fitting.binding import find_column
+from mixframe.fitting.selectors import find_column
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Summary
 from mixframe.reports.parameters import column_titles

@@ -11,6 +11,7 @@ from mixframe.em.criteria import CRITERIA
 from mixframe.em.search.losers import Prospect, shortfalls
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family, label_of
+from mixframe.fitting.covariates import regressions_in
 from mixframe.protocol.support import supports_of
 from mixframe.wrappers.common import Wrapper
 from mixframe.wrappers.product import Product
@@ -88,6 +89,8 @@ def given_families(families: Any) -> list[Family]:
     if families is None:
         return []
     listed = [Family(family) for family in (families if isinstance(families, list | tuple) else [families])]
+    if any(regressions_in(tuple(listed))):
+        raise ValueError("AutoMixture takes no covariates. To rank regressions, use mixframe.compare.")
     if not listed or not all(map(_is_for_numbers, listed)):
         raise ValueError(
             f"families must be None, or one or more families for the numbers; got {families!r}."

@@ -17,7 +17,7 @@ from mixframe.data.rows.source import Rows
 from mixframe.em.criteria import CRITERIA, Criterion
 from mixframe.estimator import MixtureModel
 from mixframe.family import Families, Family, families_of, label_of, leaves_of, map_leaves, option_names, same_families
-from mixframe.fitting.binding import bind_all
+from mixframe.fitting.binding import bind_to
 from mixframe.fitting.core import data_notes
 from mixframe.fitting.reading import attach, open_with_start, plan_of
 from mixframe.numerics.structures import STRUCTURES
@@ -82,9 +82,11 @@ def compare(
     shared |= {"resolution": resolution, "search": search, "proportions": proportions, "prior": prior}
     wanted = _labelled_fits(_expand(families, structures), n_components)
 
-    rows, start = open_with_start([family for _, family, _ in wanted], X, init, prior, sample_weight, n_jobs)
+    rows, start = open_with_start(
+        [family for _, family, _ in wanted], X, init, prior, sample_weight, n_jobs, proportions
+    )
     entries = []
-    for (label, *aliases), family, size in _without_repeats(wanted, rows):
+    for (label, *aliases), family, size in _without_repeats(wanted, proportions, rows):
         model = MixtureModel(family, size, n_jobs=n_jobs, random_state=random_state, **shared)
         entries.append(Entry(label, tuple(aliases), model, plan_of(model, size, rows, init=start)))
     rows = attach([entry.plan for entry in entries], rows)
@@ -102,6 +104,8 @@ def compare(
             ranked = contest.validated_ranking(n_folds) if n_folds else contest.ranking()
         name = criterion if isinstance(criterion, str) else getattr(criterion, "__name__", type(criterion).__name__)
         result, warnings, stop = with_notes(Comparison(str(name), tuple(ranked)), contest)
+    for entry in entries:
+        entry.model._drop_unused_covariates()
     warn_once(warnings, stop, stacklevel=2)
     return attrs.evolve(result, notes=(*result.notes, *edge_notes(ranked[0])))
 
@@ -175,14 +179,16 @@ def _labelled_fits(families: list[Families], n_components: Any) -> list[tuple[st
     return fits
 
 
-def _without_repeats(fits: list[tuple[str, Any, int]], rows: Rows) -> list[tuple[list[str], Any, int]]:
+def _without_repeats(
+    fits: list[tuple[str, Any, int]], proportions: Any, rows: Rows
+) -> list[tuple[list[str], Any, int]]:
     """Keep the first of the fits that are one model, with the labels of them all."""
     kept: list[tuple[list[str], Any, int]] = []
     forms: list[Families] = []
     for label, family, size in fits:
         form = families_of(family)
         form = simplest_form(
-            bind_all(form, rows.schema.headings).family if rows.schema else form, size, rows.n_features
+            bind_to(form, proportions, rows.schema).family if rows.schema else form, size, rows.n_features
         )
         same = (fit for fit, other in zip(kept, forms, strict=True) if fit[2] == size and same_families(form, other))
         if earlier := next(same, None):

@@ -78,14 +78,11 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
         x, sizes, firsts, links, impossible = block.view(_distinct_counts, _distinct_counts)
         mean, r = np.repeat(self.mean, sizes, -1), np.repeat(1 / self.dispersion, sizes, -1)
 
-        table = (x + r - 0.5) * np.log1p(x / r) - (x + r) * np.log1p(mean / r) + x * (np.log(mean) - 1)
-        table += log_gamma_remainder(x + r) - log_gamma_remainder(r) - special.gammaln(x + 1)
-        log_density = links.row_sums(table)
+        log_density = links.row_sums(log_masses(x, mean, r) - special.gammaln(x + 1))
         log_density[..., impossible] = -np.inf
 
         def summarize(weights: Array) -> NegativeBinomialStats:
-            mass, excess = links.tally(weights), (x - mean) / (r + mean)
-            score = r * r * (excess - np.log1p(excess) - digamma_remainder(x + r) + digamma_remainder(r))
+            mass, score = links.tally(weights), dispersion_scores(x, mean, r)
             terms = mass, mass * x, mass * score, mass * score * score
             return NegativeBinomialStats(*(np.add.reduceat(term, firsts, -1) for term in terms))
 
@@ -106,13 +103,12 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
         require_counts(X)
         mean = np.maximum(with_one_more_row(X, weights, data.center, data.row_weight), LEAST_MASS)
         variance = weights @ (X - mean) ** 2 / weights.sum()
-        return cls(mean, _in_range((variance - mean) / mean**2, mean))
+        return cls(mean, dispersion_in_range((variance - mean) / mean**2, mean))
 
     def _update(self, stats: NegativeBinomialStats, steps: Array) -> Self:
         # The mean is exact for any dispersion. That takes a step of scoring, which can overshoot.
         mean = np.divide(stats.total, stats.weight, out=self.mean.copy(), where=stats.weight > 0)
-        change = np.divide(stats.score, stats.information, out=np.zeros(mean.shape), where=stats.information > 0)
-        change = np.maximum(change, self.dispersion * (1 / _MOST_SHRINKING - 1))
+        change = dispersion_step(self.dispersion, stats.score, stats.information)
         return self._bounded(mean, self.dispersion + steps[:, None, None] * change)
 
     def _leap(self, earlier: Self, lengths: Array) -> Self:
@@ -122,10 +118,10 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
 
     def _bounded(self, mean: Array, dispersion: Array) -> Self:
         mean = np.maximum(mean, LEAST_MASS)
-        return replace(self, mean=mean, dispersion=_in_range(dispersion, mean))
+        return replace(self, mean=mean, dispersion=dispersion_in_range(dispersion, mean))
 
     def _bounds_reached(self) -> dict[str, Any]:
-        ends = _in_range(np.array([[0], [np.inf]]), self.mean)
+        ends = dispersion_in_range(np.array([[0], [np.inf]]), self.mean)
         return {"dispersion": np.isclose(self.dispersion, ends, rtol=1e-6, atol=0).any(axis=0)}
 
     def marginal(self, columns: Sequence[int]) -> Self:
@@ -138,7 +134,23 @@ class NegativeBinomial(Independent[NegativeBinomialStats]):
         return self.mean * (1 + self.dispersion * self.mean)
 
 
-def _in_range(dispersion: Array, mean: Array) -> Array:
+def log_masses(x: Array, mean: Array, r: Array) -> Array:
+    """Return log P(x) + log x!, in a form that holds as r grows without bound."""
+    values = (x + r - 0.5) * np.log1p(x / r) - (x + r) * np.log1p(mean / r) + x * (np.log(mean) - 1)
+    return values + (log_gamma_remainder(x + r) - log_gamma_remainder(r))
+
+
+def dispersion_scores(x: Array, mean: Array, r: Array) -> Array:
+    excess = (x - mean) / (r + mean)
+    return r * r * (excess - np.log1p(excess) - digamma_remainder(x + r) + digamma_remainder(r))
+
+
+def dispersion_step(dispersion: Array, score: Array, information: Array) -> Array:
+    change = np.divide(score, information, out=np.zeros(dispersion.shape), where=information > 0)
+    return np.maximum(change, dispersion * (1 / _MOST_SHRINKING - 1))
+
+
+def dispersion_in_range(dispersion: Array, mean: Array) -> Array:
     return np.clip(dispersion, np.minimum(_DISPERSIONS[0], _LEAST_EXCESS / mean), _DISPERSIONS[1])
 
 

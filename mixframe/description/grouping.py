@@ -1,6 +1,5 @@
 """Any model as clusters of components, and a table opened for it."""
 
-import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -13,13 +12,13 @@ from mixframe.auto.model import chosen_model
 from mixframe.basics.aliases import Array, Labels, Names
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
-from mixframe.data.survey.subsample import thin
 from mixframe.data.tables.frames import column_names
 from mixframe.data.tables.headings import as_table
 from mixframe.data.tables.schema import Column, Schema, holds_levels, positional_schema
+from mixframe.fitting.covariate_checks import require_covariates
 from mixframe.fitting.intake import open_by_schema
 from mixframe.inference.merging import MergedModel
-from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.mixture.finite import Mixture, require_plain, scorer_of
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import levels_by_column
 
@@ -78,6 +77,8 @@ class Clustering:
     def open(self, X: Any, sample_weight: Any = None, outside: Sequence[Column] = ()) -> Rows:
         """Open the model's columns of a table that may have more, and after them those of `outside`."""
         schema = self.schema_in(table := as_table(X))
+        if sample_weight is None:
+            require_covariates(schema, table)
         schema = attrs.evolve(schema, given=(*schema.given, *outside))
         rows, _ = open_by_schema(schema, table, {}, sample_weight, getattr(self.model, "n_jobs", None))
         rows.require_finite()
@@ -87,6 +88,7 @@ class Clustering:
         """Return the model's columns, under the positions and names that they have in a table, or None."""
         p, names = self.mixture.n_features, getattr(self.model, "_names", None)
         if (schema := getattr(self.model, "_schema", None)) is None:
+            require_plain(self.mixture)
             schema = positional_schema(
                 levels_by_column(self.mixture.components[0]) if table is None or holds_levels(table) else {}, p
             )
@@ -106,9 +108,3 @@ def _probabilities(mixture: Mixture, membership: Array, block: Block) -> Array:
     with np.errstate(all="ignore"):
         responsibilities, impossible = scorer_of(mixture).judged_responsibilities(block)
     return np.minimum(responsibilities @ membership, 1) * ~impossible[:, None]
-
-
-def sample_of(rows: Rows, size: int) -> Block:
-    """Return the rows that count, or a fixed sample of about so many."""
-    (block,) = rows.run([copy.copy], rows.gather(partial(thin, size / len(rows.X), 0)))
-    return block

@@ -8,7 +8,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.data.rows.block import Block, add_up
 from mixframe.description.totals import Totals
-from mixframe.description.traits import Trait, values_in
+from mixframe.description.traits import Trait
 from mixframe.reports.layout import pandas_for, shortened
 
 _LEAST_CONTRAST = 0.4
@@ -36,7 +36,7 @@ class Members(NamedTuple):
             np.array([getattr(own, name)[:p] for own in moments]) for name in ("weight", "mean", "scatter")
         )
         counts = [np.r_[own, own.sum(axis=0, keepdims=True)] for own in totals.counts[:p]]
-        scores = np.transpose([trait.scores(x) for trait, x in zip(traits, values_in(sample).T, strict=False)])
+        scores = np.transpose([trait.scores(x) for trait, x in zip(traits, sample.all_columns.T, strict=False)])
         picks = [*(labels == k for k in range(len(totals.sizes))), labels >= 0]
         row = min(sample.dense_weights.mean(), 1)
         with np.errstate(all="ignore"):

@@ -10,8 +10,9 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.data.rows.threads import one_native_thread
+from mixframe.data.survey.subsample import sample_of
 from mixframe.data.tables.headings import as_table
-from mixframe.description.grouping import Clustering, sample_of
+from mixframe.description.grouping import Clustering
 from mixframe.description.importance import by_importance, importance_of, rows_for_importance
 from mixframe.description.lines import member_line, outside_line
 from mixframe.description.members import Members

@@ -10,6 +10,7 @@ from mixframe.basics.aliases import Array
 from mixframe.data.rows.block import Block
 from mixframe.description.members import weighted_quantiles
 from mixframe.description.traits import Trait
+from mixframe.mixture.conditioning import has_regressions
 from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import example_rows
@@ -34,7 +35,7 @@ def residuals_of(mixture: Mixture, traits: Sequence[Trait], rows: Block, columns
     chosen, is_independent = sorted(columns), np.triu(np.ones((len(columns),) * 2, dtype=bool), 1)
     for component in (component for component in mixture.components if not component.is_noise):
         is_independent &= np.not_equal.outer(groups := _dependent_groups(component)[chosen], groups)
-    if not is_independent.any():
+    if not is_independent.any() or has_regressions(mixture):  # Covariates join the responses that they move.
         return []
     with np.errstate(all="ignore"):
         shares = scorer_of(mixture).responsibilities(rows) * rows.dense_weights[:, None]

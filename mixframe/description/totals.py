@@ -9,7 +9,7 @@ from scipy.special import entr
 from mixframe.basics.aliases import Array
 from mixframe.data.rows.block import Block
 from mixframe.data.survey.moments import Scatter
-from mixframe.description.traits import Trait, values_in
+from mixframe.description.traits import Trait
 
 
 @attrs.frozen(eq=False)
@@ -36,7 +36,7 @@ class Totals:
 
     @classmethod
     def of(cls, probabilities: Callable[[Block], Array], traits: Sequence[Trait], block: Block) -> "Totals":
-        shares, values = probabilities(block), values_in(block)
+        shares, values = probabilities(block), block.all_columns
         weights, labels, size = block.dense_weights * shares.any(axis=1), shares.argmax(axis=1), shares.shape[1]
         scores = np.transpose([trait.scores(x) for trait, x in zip(traits, values.T, strict=True)])
         counts = []

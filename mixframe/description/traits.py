@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.data.rows.block import Block
 from mixframe.data.tables.headings import CATEGORIES
 from mixframe.data.tables.levels import codes_of, is_own_code, on_heaps, slots_of
 from mixframe.data.tables.schema import Column, Schema
@@ -40,7 +39,7 @@ class Trait(NamedTuple):
 
     @classmethod
     def of(cls, column: Column, support: Support = REAL) -> "Trait":
-        title = f"x{column.position}" if column.name is None else column.name
+        title = column.title
         if not (levels := column.levels or support.levels):
             heaps = tuple(f"{heap:.15g}" for heap in support.heaps)
             return cls(title, np.array(support.heaps), heaps, False, is_logged=column.transform == "log")
@@ -79,8 +78,3 @@ def traits_of(schema: Schema, mixture: Mixture) -> list[Trait]:
         next((c for c in mixture.components if not c.is_noise), mixture.components[0]), mixture.n_features
     )
     return [*map(Trait.of, schema.columns, supports), *map(Trait.of, schema.given)]
-
-
-def values_in(block: Block) -> Array:
-    """Return all the columns of a block, in the order of the traits."""
-    return block.X if block.given is None else np.c_[block.X, block.given]

@@ -15,6 +15,7 @@ from mixframe.data.rows.block import Block, block_spans
 from mixframe.data.survey.overview import DataSummary
 from mixframe.em.failures import blamed_on_start
 from mixframe.mixture.batch import Batch
+from mixframe.mixture.proportions import Proportions
 from mixframe.numerics.softmax import normalize
 
 
@@ -45,17 +46,19 @@ class ImaginaryRows:
     counts: Array
 
     @classmethod
-    def of(cls, points: Mapping[int, Array], weight: float, counts: Array) -> "ImaginaryRows | None":
+    def of(
+        cls, points: Mapping[int, Array], weight: float, counts: Array, given: Array | None = None
+    ) -> "ImaginaryRows | None":
         """Share a weight among the points of each of some components. Without any, there is no prior."""
         if not points:
             return None
         X, lengths = np.asfortranarray(np.concatenate(list(points.values()))), [len(own) for own in points.values()]
         shares, classes = np.repeat(weight / np.array(lengths), lengths), np.repeat(list(points), lengths)
-        return cls(HeldRows(Block(X, np.arange(len(X)), shares, classes)), counts)
+        return cls(HeldRows(Block(X, np.arange(len(X)), shares, classes, given)), counts)
 
     def totals(self, batch: Batch) -> "Totals":
         """Pass over them as labelled rows, with every component a class of its own."""
-        unweighted = attrs.evolve(batch, weights=np.ones_like(batch.weights))
+        unweighted = attrs.evolve(batch, proportions=Proportions(np.ones_like(batch.weights)))
         totals = self.rows.reduce(partial(_block_totals, unweighted, np.arange(len(self.counts))))
         log_prior = totals.log_likelihoods + xlogy(self.counts, batch.weights).sum(axis=-1)
         return Totals(log_prior, np.zeros_like(totals.sizes), totals.stats)
@@ -77,7 +80,7 @@ class Problem:
 
 @attrs.frozen(eq=False, slots=False)
 class Totals:
-    """Each mixture's log-likelihood and components' weights, and the statistics of each fitted stack."""
+    """Each mixture's log-likelihood and components' weights, and the sums of `Batch.evaluate`."""
 
     log_likelihoods: Array
     sizes: Array

@@ -89,7 +89,4 @@ def _leap(updates: Batch, leaps: Sequence[Leaps]) -> Batch | None:
             stacks[k] = stacks[k].extrapolate(earlier.stacks[k], np.ones(len(leaps)))
     if all(new is old for new, old in zip(stacks, updates.stacks, strict=True)):
         return None
-    if updates.layout.fixed_weights:
-        return Batch(updates.weights, stacks, updates.layout)
-    weights = np.maximum(2 * updates.weights - earlier.weights, updates.weights / 2)
-    return Batch(weights / weights.sum(axis=1, keepdims=True), stacks, updates.layout)
+    return Batch(updates.proportions.leap(earlier.proportions), stacks, updates.layout)

@@ -18,7 +18,9 @@ from mixframe.em.failures import StartError, blamed_on_start
 from mixframe.em.shrinkage import Shapes, matrix_power
 from mixframe.gaps.chart import Chart
 from mixframe.mixture.batch import Batch
+from mixframe.mixture.conditioning import regressed_columns
 from mixframe.mixture.finite import Mixture
+from mixframe.numerics.normal_equations import fitted_plane
 from mixframe.protocol.base import Component, footing_of, law_of
 from mixframe.protocol.support import (
     REAL,
@@ -138,16 +140,41 @@ class Partition:
         while not by_column and count < 4 * len(numbers):
             count *= 2
         points = {g: np.empty((count, len(supports)), order="F") for g in clusters if strays is None or g in strays}
+        sources = {g: self._sources(g, count) for g in points if self.rows.given is not None}
         if numbers:
-            self._place_numbers(points, clusters, numbers, supports, by_column, strays is not None)
+            self._place_numbers(points, sources, clusters, numbers, supports, by_column, strays is not None)
+        for g, own in sources.items():
+            # A count depends on its row's exposure or trials, and so comes with them.
+            counts = [
+                j
+                for columns, _ in regressed_columns(self.mixture.components[g])
+                for j in columns
+                if supports[j].discrete
+            ]
+            points[g][:, counts] = self.rows.X[own][:, counts]
         self._deal_levels(points, supports)
         self._deal_heaps(points, supports)
-        self._make_possible(points)
-        return ImaginaryRows.of(points, weight, np.zeros(len(self.groups)))
+        given = None if self.rows.given is None else self.rows.given[np.concatenate(list(sources.values()))]
+        self._make_possible(points, given)
+        return ImaginaryRows.of(points, weight, np.zeros(len(self.groups)), given)
+
+    def _sources(self, g: int, count: int) -> np.ndarray:
+        """Return the cluster's rows that lend their covariates. A point and its mirror image share one."""
+        weights = self.groups[g] + 1e-100 * self.groups.sum(axis=0)
+        return np.tile(self.order[_evenly_spaced(weights[self.order], count // 2)], 2)
+
+    def _effects(self, g: int, numbers: list[int], opened: Array, group: Array) -> Array:
+        """Return what a cluster's covariates add to some columns, by least squares on its rows."""
+        effects = np.zeros(opened.shape)
+        for columns, design in regressed_columns(self.mixture.components[g]):
+            own, terms = [numbers.index(j) for j in columns if j in numbers], design.matrix(self.rows)
+            effects[:, own] = (fitted_plane(terms, opened[:, own], group / self.data.row_weight) @ terms).T
+        return effects
 
     def _place_numbers(
         self,
         points: dict[int, Array],
+        sources: dict[int, np.ndarray],
         clusters: list[int],
         numbers: list[int],
         all_supports: Sequence[Support],
@@ -162,13 +189,18 @@ class Partition:
         key = "prior", tuple(numbers), heaps, chart.supports
         opened = self.rows.view(key, lambda rows: _opened(rows.X[:, numbers], heaps, chart, data))
         groups = self.groups[clusters] + 1e-100 * self.groups.sum(axis=0)  # An empty cluster stands for all rows.
+        pairs = list(zip(clusters, groups, strict=True))
+        effects = {g: self._effects(g, numbers, opened, group) for g, group in pairs if sources}
         views = (unwrap_rows(supports, opened, central_row(supports, opened, group)) for group in groups)
+        if effects:
+            views = (view - effects[g] for g, view in zip(clusters, views, strict=True))
         least = np.where([support == REAL for support in chart.supports], data.floor.variances, 1e-10)
         shapes = Shapes.of(zip(views, groups, strict=True), least, data.row_weight, by_column)
 
         for g, own in points.items():
             ample_rows, nodes = footing_of(self.mixture.components[g]).ample_rows, normal_nodes(len(own), p, by_column)
             placed = shapes.placed(clusters.index(g), nodes, ample_rows, are_strays)
+            placed = placed + effects[g][sources[g]] if effects else placed
             own[:, numbers] = fold_rows(supports, chart.closed(placed.T, np.arange(p))[0].T)
 
     def _deal_levels(self, points: dict[int, Array], supports: Sequence[Support]) -> None:
@@ -198,12 +230,12 @@ class Partition:
             for own in points.values():
                 own[taken, j] = own[taken + count // 2, j] = values
 
-    def _make_possible(self, points: dict[int, Array]) -> None:
+    def _make_possible(self, points: dict[int, Array], given: Array | None) -> None:
         """Put real rows in place of points that the family cannot produce, if it has not declared its support."""
         X = np.asfortranarray(np.concatenate(list(points.values())))
         try:
             with blamed_on_start:
-                joint = Batch.of([self.mixture]).evaluate(Block.of(X))[0][0]
+                joint = Batch.of([self.mixture]).evaluate(Block(X, np.arange(len(X)), given=given))[0][0]
         except StartError:
             joint = np.full((len(self.groups), len(X)), np.nan)
         for (g, own), part in zip(points.items(), np.split(joint, len(points), axis=1), strict=True):

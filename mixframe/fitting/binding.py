@@ -1,16 +1,20 @@
 """Bind families to a table: find the columns that each names, and what it takes them for."""
 
-from collections.abc import Iterable, Sequence
-from numbers import Integral
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import attrs
 
 from mixframe.components.categorical import Categorical
+from mixframe.components.linked import LogisticRegression
+from mixframe.components.one_hot import OneHot
 from mixframe.data.tables.headings import CATEGORIES, Heading
-from mixframe.data.tables.schema import RANGES, Column
+from mixframe.data.tables.schema import RANGES, Column, Schema
 from mixframe.family import Families, Family
+from mixframe.fitting.covariates import Covariates
 from mixframe.fitting.nesting import heaped, transformed
+from mixframe.fitting.selectors import find_column, require_once
 from mixframe.kit.independent import Independent
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import (
@@ -24,8 +28,10 @@ from mixframe.protocol.support import (
 )
 from mixframe.table_families import Selector
 from mixframe.wrappers.common import Wrapper
+from mixframe.wrappers.conditional import map_conditionals
 from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.product import Product
+from mixframe.wrappers.regression import RegressionComponent
 from mixframe.wrappers.transformed import TransformedComponent
 
 
@@ -50,13 +56,22 @@ def _reads_tables(family: Any) -> bool:
     return is_discrete or issubclass(family if isinstance(family, type) else type(family), Wrapper)
 
 
-def bind_all(families: Families, headings: Sequence[Heading]) -> Bound:
+def bind_to(families: Families, proportions: Any, schema: Schema) -> Bound:
+    """Bind the families of one mixture to rows that are open."""
+    if isinstance(families, tuple):
+        located = partial(map_conditionals, lambda part: part.located(schema.given))
+        families = tuple(own if isinstance(own, Family) else located(own) for own in families)
+    return bind_all(families, Covariates.of(families, proportions, schema.headings, schema.given))
+
+
+def bind_all(families: Families, covariates: Covariates) -> Bound:
     """Bind the families of one mixture, which must agree on the columns and on which of them are categories."""
+    headings = covariates.headings
     if isinstance(families, Family):
-        return bind(families, headings)
-    fitted = {g: bind(family, headings) for g, family in enumerate(families) if isinstance(family, Family)}
+        return bind(families, headings, covariates)
+    fitted = {g: bind(family, headings, covariates) for g, family in enumerate(families) if isinstance(family, Family)}
     known = [component for component in families if isinstance(component, Component)]
-    first, *others = fitted.values() or [_of_component(known[0], headings)]
+    first, *others = fitted.values() or [_of_component(known[0], covariates.responses(headings))]
     for other in others:
         if _uses(other.columns) != _uses(first.columns):
             raise ValueError(
@@ -100,27 +115,34 @@ def with_support(column: Column, support: Support) -> Column:
     return attrs.evolve(column, role=role, levels=levels, ordered=support.ordered, heaps=heaps)
 
 
-def bind(family: Family, headings: Sequence[Heading]) -> Bound:
+def bind(family: Family, headings: Sequence[Heading], covariates: Covariates) -> Bound:
     if family.component is Product:
-        return _bind_product(family.options["parts"], headings)
+        return _bind_product(family.options["parts"], headings, covariates)
     if family.component is TransformedComponent:
-        return _bind_transformed(family.options["base"], family.options["kinds"], headings)
+        return _bind_transformed(family.options["base"], family.options["kinds"], headings, covariates)
     if family.component is HeapedComponent:
-        return _bind_heaped(family.options["base"], family.options["heaps"], headings)
+        return _bind_heaped(family.options["base"], family.options["heaps"], headings, covariates)
+    if family.component is RegressionComponent:
+        return _bind_regression(family.options, headings, covariates)
+    headings = covariates.responses(headings)
     supports = supports_of(family.component, len(headings))
     return Bound(family, list(map(_column, headings, supports)), list(supports))
 
 
-def _bind_product(parts: Sequence[tuple[tuple[Selector, ...] | None, Family]], headings: Sequence[Heading]) -> Bound:
+def _bind_product(
+    parts: Sequence[tuple[tuple[Selector, ...] | None, Family]], headings: Sequence[Heading], covariates: Covariates
+) -> Bound:
     groups: list[tuple[list[Heading], Family]] = []
     for selectors, family in parts:
         if selectors is None:
-            groups.append(([h for h in headings if h.holds not in CATEGORIES], family))
-            groups.append(([h for h in headings if h.holds in CATEGORIES], Family(Categorical)))
+            groups.append(([h for h in covariates.responses(headings) if h.holds not in CATEGORIES], family))
+            groups.append(([h for h in covariates.responses(headings) if h.holds in CATEGORIES], Family(Categorical)))
         else:
             groups.append(([find_column(selector, headings) for selector in selectors], family))
-    _require_once([heading for group, _ in groups for heading in group], "Columns")
-    factors = [bind(family, group) for group, family in _joined(groups) if group]
+    require_once([heading for group, _ in groups for heading in group], "Columns")
+    if both := [heading for group, _ in groups for heading in group if heading.position in covariates.taken]:
+        raise ValueError(f"Columns gives a family to {both[0]}, which is a covariate. A column is modelled or given.")
+    factors = [bind(family, group, covariates) for group, family in _joined(groups) if group]
     found = {c.position: (c, s) for factor in factors for c, s in zip(factor.columns, factor.supports, strict=True)}
     order = [heading.position for heading in headings if heading.position in found]
     places = {position: k for k, position in enumerate(order)}
@@ -140,15 +162,17 @@ def _joined(groups: list[tuple[list[Heading], Family]]) -> list[tuple[list[Headi
     return joined
 
 
-def _bind_transformed(base: Family, kinds: str | Sequence[tuple[Selector, str]], headings: Sequence[Heading]) -> Bound:
-    inner, columns, supports = bind(base, headings)
+def _bind_transformed(
+    base: Family, kinds: str | Sequence[tuple[Selector, str]], headings: Sequence[Heading], covariates: Covariates
+) -> Bound:
+    inner, columns, supports = bind(base, headings, covariates)
     if isinstance(kinds, str):
         chosen = {j: kinds for j, support in enumerate(supports) if bare(support) == REAL}
         if not chosen:
             raise ValueError(f"Transformed({base!r}, {kinds!r}) has no column of unbounded numbers to transform.")
     else:
         named = [find_column(selector, headings) for selector, _ in kinds]
-        _require_once(named, "Transformed")
+        require_once(named, "Transformed")
         places, chosen = {column.position: j for j, column in enumerate(columns)}, {}
         for heading, (_, kind) in zip(named, kinds, strict=True):
             if heading.position not in places or supports[places[heading.position]].discrete:
@@ -164,9 +188,12 @@ def _bind_transformed(base: Family, kinds: str | Sequence[tuple[Selector, str]],
 
 
 def _bind_heaped(
-    base: Family, heaps: Sequence[tuple[Selector | None, tuple[float, ...]]], headings: Sequence[Heading]
+    base: Family,
+    heaps: Sequence[tuple[Selector | None, tuple[float, ...]]],
+    headings: Sequence[Heading],
+    covariates: Covariates,
 ) -> Bound:
-    inner, columns, supports = bind(base, headings)
+    inner, columns, supports = bind(base, headings, covariates)
     if heaps[0][0] is None:
         chosen = {j: heaps[0][1] for j, support in enumerate(supports) if support.levels is None}
         if not chosen:
@@ -175,7 +202,7 @@ def _bind_heaped(
             )
     else:
         named = [find_column(selector, headings) for selector, _ in heaps if selector is not None]
-        _require_once(named, "Heaped")
+        require_once(named, "Heaped")
         places, chosen = {column.position: j for j, column in enumerate(columns)}, {}
         for heading, (_, values) in zip(named, heaps, strict=True):
             if heading.position not in places or supports[places[heading.position]].levels is not None:
@@ -190,23 +217,20 @@ def _bind_heaped(
     return Bound(heaped(inner, chosen, len(columns)), columns, supports)
 
 
-def find_column(selector: Selector, headings: Sequence[Heading], by_position: bool = False) -> Heading:
-    """Find a column by name, or by its position among those given. A number is a name first, unless `by_position`."""
-    named = [heading for heading in headings if heading.name == (selector if by_position else str(selector))]
-    if len(named) > 1:
-        raise ValueError(f"X has {len(named)} columns named {selector!r}. Rename them, or give their positions.")
-    if named:
-        return named[0]
-    if isinstance(selector, Integral) and -len(headings) <= int(selector) < len(headings):
-        return headings[int(selector)]
-    names = [heading.name for heading in headings[:30] if heading.name is not None]
-    choices = f"one of {names}{' and more' * (len(headings) > 30)}, or " if names else ""
-    raise ValueError(f"There is no column {selector!r}. Give {choices}a position below {len(headings)}.")
+def _bind_regression(options: Mapping[str, Any], headings: Sequence[Heading], covariates: Covariates) -> Bound:
+    """The regression goes inside every other wrapper, so that heaps and transforms apply to the responses."""
+    inner, columns, supports = bind(options["base"], headings, covariates)
 
+    def regressed(family: Family, own: Sequence[int]) -> Family:
+        if issubclass(kind := family.component, Wrapper) and kind is not OneHot:
+            parts = [
+                regressed(f, [own[k] for k in group] if group else own) for group, f in kind.families_in(family.options)
+            ]
+            return Family(kind, **kind.with_families(family.options, parts))
+        new = covariates.regressed(family, len(own), options)
+        for j in own if new.component is LogisticRegression else ():
+            supports[j] = supports_of(LogisticRegression, 1)[0]
+            columns[j] = with_support(columns[j], supports[j])
+        return new
 
-def _require_once(headings: Sequence[Heading], owner: str) -> None:
-    seen = set()
-    for heading in headings:
-        if heading.position in seen:
-            raise ValueError(f"{owner} lists {heading} twice.")
-        seen.add(heading.position)
+    return Bound(regressed(inner, range(len(columns))), columns, supports)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
@@ -18,6 +19,7 @@ from mixframe.data.survey.floors import Floor
 from mixframe.data.survey.resolution import checked_resolution
 from mixframe.data.tables.conversion import require_same_columns
 from mixframe.data.tables.decoding import impossible_values_note
+from mixframe.data.tables.headings import as_table
 from mixframe.data.tables.schema import Schema
 from mixframe.em.criteria import PENALTIES
 from mixframe.em.history import Restart
@@ -27,14 +29,17 @@ from mixframe.em.search.outcome import Outcome
 from mixframe.em.search.pipeline import fit_plans
 from mixframe.em.search.plan import Plan
 from mixframe.family import Family, joint_columns
+from mixframe.fitting.covariate_checks import require_counted_covariates, require_covariates, require_sizes, sizes_in
 from mixframe.fitting.intake import open_by_schema, own_schema
 from mixframe.fitting.questions import Questions
 from mixframe.fitting.ranges import support_fault
 from mixframe.fitting.reading import require_enough_rows
-from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.mixture.conditioning import located, with_mean_weights
+from mixframe.mixture.finite import Mixture, covariates_of, scorer_of
 from mixframe.protocol.base import Component, has_lost_sharing
 from mixframe.protocol.support import agreed_supports
 from mixframe.reports.bounds import Recorded, recorded_values
+from mixframe.reports.coefficients import runaway_notes
 from mixframe.reports.cross_table import identification_notes
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note
 from mixframe.reports.progress import progress_bar
@@ -89,7 +94,7 @@ def run_plans(
             feasible, fit_plans([plans[k] for k in feasible], rows, found, seed, progress, penalty), strict=True
         ):
             results[k] = (
-                outcome
+                attrs.evolve(outcome, mixture=with_mean_weights(outcome.mixture, rows))
                 if outcome.mixture
                 else support_fault(plans[k].families, rows) or failure_reason(outcome.restarts)
             )
@@ -111,7 +116,14 @@ def data_notes(found: Survey, plan: Plan, mixture: Mixture | None) -> list[str]:
     supports = agreed_supports([c for c in mixture.components if not c.is_noise] if mixture else [], p)
     suspects = found.suspects.notes([not support.discrete for support in supports], found.names)
     unfixed = identification_notes(mixture) if mixture and plan.owners is None else []
-    return [*found.notes_for(plan.noise, plan.by_column), *suspects, *unfixed, *_sharing_notes(plan, mixture)]
+    runaways = runaway_notes(mixture, found.names) if mixture else []
+    return [
+        *found.notes_for(plan.noise, plan.by_column),
+        *suspects,
+        *unfixed,
+        *_sharing_notes(plan, mixture),
+        *runaways,
+    ]
 
 
 def _sharing_notes(plan: Plan, mixture: Mixture | None) -> list[str]:
@@ -166,6 +178,13 @@ class MixtureEstimator(Questions, BaseEstimator):
         elif self._names:
             del self.feature_names_in_
 
+    def _drop_unused_covariates(self) -> None:
+        """The rows of a comparison have the covariates of all its fits."""
+        if self._schema is not None and self._schema.given:
+            given = tuple(self._schema.given[k] for k in covariates_of(self.mixture_))
+            self.mixture_ = located(self.mixture_, given)
+            self._schema = attrs.evolve(self._schema, given=given)
+
     @property
     def _names(self) -> Names:
         return tuple(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
@@ -182,7 +201,13 @@ class MixtureEstimator(Questions, BaseEstimator):
     def _open_labelled(self, X: Any, labels: dict[str, Any], sample_weight: Any) -> tuple[Rows, dict[str, Any]]:
         check_is_fitted(self)
         if self._schema is not None:
-            return open_by_schema(self._schema, X, labels, sample_weight, self.n_jobs)
+            if sample_weight is None:
+                require_covariates(self._schema, as_table(X))
+            rows, labels = open_by_schema(self._schema, X, labels, sample_weight, self.n_jobs)
+            if sample_weight is not None and self._schema.given:
+                require_counted_covariates(rows)
+            require_sizes(sizes_in(self.mixture_), rows)
+            return rows, labels
         rows, labels = open_labelled(X, labels, sample_weight, self.n_jobs)
         require_same_columns(self._names, rows.names)
         if rows.n_features != self.n_features_in_:
@@ -220,7 +245,7 @@ class MixtureEstimator(Questions, BaseEstimator):
 
     @property
     def weights_(self) -> Array:
-        """The mixing proportions."""
+        """The mixing proportions. With a `Logit`, their means over the fitted rows."""
         check_is_fitted(self)
         return self.mixture_.weights
 

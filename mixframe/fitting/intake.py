@@ -17,11 +17,14 @@ from mixframe.data.tables.row_order import is_on_dask
 from mixframe.data.tables.schema import Column, Schema, library_of
 from mixframe.em.prior import Prior
 from mixframe.family import Families, Family, label_of
-from mixframe.fitting.binding import Bound, bind_all, reads_tables, with_support
+from mixframe.fitting.binding import Bound, bind_all, bind_to, reads_tables, with_support
+from mixframe.fitting.covariate_checks import require_independent, require_sizes, sizes_in_families, with_units
+from mixframe.fitting.covariates import Covariates, odds_design, regressions_in
 from mixframe.fitting.ranges import require_in_range
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import joint_support, levels_by_column, supports_of
+from mixframe.table_families import Logit
 from mixframe.wrappers.common import independent_parts
 from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.transformed import TransformedComponent
@@ -34,25 +37,30 @@ def open_for_fit(
     sample_weight: Any,
     n_jobs: int | None,
     starts: Sequence[Any] = (),
+    proportions: Any = None,
 ) -> tuple[Rows, dict[str, Any]]:
     """Open X for one mixture, or for the several of a comparison. Plain families take all columns as numbers.
 
     `starts` are the arguments that may hold a mixture, whose levels then apply.
     """
-    if not any(map(reads_tables, families)):
+    if not any(map(reads_tables, families)) and not isinstance(proportions, Logit):
         return open_labelled(X, labels, sample_weight, n_jobs)
     table = as_table(X)
     headings = headings_of(table)
     if not headings or (not is_on_dask(table) and not len(table)):
         raise ValueError("X has no rows or no columns.")
-    bounds = [bind_all(family, headings) for family in families]
-    columns, given = _common_columns(families, bounds), _given_levels(families, starts)
+    wanted = [Covariates.of(family, proportions, headings) for family in families]
+    bounds, covariates = list(map(bind_all, families, wanted)), {c.position: c for own in wanted for c in own.given}
+    responses, given = _common_columns(families, bounds), _given_levels(families, starts)
+    columns = [*responses, *(covariates[position] for position in sorted(covariates))]
     unlisted = [j for j, column in enumerate(columns) if column.role == "category" and j not in given]
     own = [headings[columns[j].position] for j in unlisted]
     levels = given | dict(zip(unlisted, map(levels_of, own, found_values(table, own)), strict=True))
-    schema = _with_levels(Schema(tuple(columns), len(headings), library_of(table)), levels)
+    schema = _with_levels(
+        Schema(tuple(responses), len(headings), library_of(table), tuple(columns[len(responses) :])), levels
+    )
     _require_one_coding(schema, families, bounds)
-    for column in (schema.columns[j] for j in unlisted if columns[j].ordered):
+    for column in (schema.read[j] for j in unlisted if columns[j].ordered):
         require_order(headings[column.position], column.levels)
 
     opened = partial(open_labelled, table, labels, sample_weight, n_jobs)
@@ -62,7 +70,18 @@ def open_for_fit(
     require_in_range([(j, column) for bound in bounds for j, column in enumerate(bound.columns)], rows)
     if given:
         warn_caller(schema.new_levels_note(table))
-    return rows, ordered_labels
+    return _with_checked_covariates(families, proportions, rows), ordered_labels
+
+
+def _with_checked_covariates(families: Sequence[Families], proportions: Any, rows: Rows) -> Rows:
+    assert rows.schema is not None
+    schema = with_units(rows) if rows.schema.given else rows.schema
+    rows, designs = attrs.evolve(rows, schema=schema), [odds_design(proportions, schema)]
+    for bound in (bind_to(family, proportions, schema).family for family in families if any(regressions_in(family))):
+        require_sizes(sizes_in_families(bound, rows.n_features), rows)
+        designs += [own.options["design"] for _, own in regressions_in(bound)]
+    require_independent(filter(None, designs), rows)
+    return rows
 
 
 def _common_columns(families: Sequence[Families], bounds: Sequence[Bound]) -> list[Column]:
@@ -74,7 +93,8 @@ def _common_columns(families: Sequence[Families], bounds: Sequence[Bound]) -> li
             user, other = (families[0], family) if odd[0] in first else (family, families[0])
             raise ValueError(
                 f"Fits to different columns cannot be ranked: {label_of(user)} uses {(first | own)[odd[0]].heading}, "
-                f"and {label_of(other)} does not. Give every family the same columns."
+                f"and {label_of(other)} does not. Give every family the same columns. With different covariates, "
+                "name the responses, as in Columns({'y': Regression(...)})."
             )
     alternatives = zip(*(bound.columns for bound in bounds), strict=True)
     return [
@@ -103,9 +123,10 @@ def _given_levels(families: Sequence[Families], starts: Sequence[Any]) -> dict[i
 def _with_levels(schema: Schema, levels: Mapping[int, Levels]) -> Schema:
     columns = [
         attrs.evolve(column, levels=levels[j]) if j in levels and column.role == "category" else column
-        for j, column in enumerate(schema.columns)
+        for j, column in enumerate(schema.read)
     ]
-    return attrs.evolve(schema, columns=tuple(columns))
+    p = len(schema.columns)
+    return attrs.evolve(schema, columns=tuple(columns[:p]), given=tuple(columns[p:]))
 
 
 def _require_one_coding(schema: Schema, families: Sequence[Families], bounds: Sequence[Bound]) -> None:
@@ -126,20 +147,21 @@ def _weighted_levels(schema: Schema, categories: Sequence[int], rows: Rows) -> S
         return schema
     levels = {}
     for j in categories:
-        own, counts = np.split(counts, [len(schema.columns[j].levels)])
-        levels[j] = tuple(level for level, count in zip(schema.columns[j].levels, own, strict=True) if count)
+        own, counts = np.split(counts, [len(schema.read[j].levels)])
+        levels[j] = tuple(level for level, count in zip(schema.read[j].levels, own, strict=True) if count)
     return _with_levels(schema, {j: own for j, own in levels.items() if own})
 
 
 def _count_levels(schema: Schema, categories: Sequence[int], block: Block) -> np.ndarray:
-    columns = [(schema.columns[j].levels, block.X[:, j]) for j in categories]
+    values = block.all_columns
+    columns = [(schema.read[j].levels, values[:, j]) for j in categories]
     return np.concatenate([np.bincount(*slots_of(own, x), minlength=len(codes_of(own))) for own, x in columns])
 
 
 def own_schema(schema: Schema | None, mixture: Mixture) -> Schema | None:
     """Return how one fitted mixture reads tables. The rows of a comparison had a schema for all of its fits."""
     clusters = [component for component in mixture.components if not component.is_noise]
-    if schema is None or not reads_tables(tuple(clusters)):
+    if schema is None or not (schema.given or reads_tables(tuple(clusters))):
         return None
     columns, first = [], supports_of(clusters[0])
     for j, (column, kinds) in enumerate(

@@ -6,6 +6,7 @@ Users may nest wrappers in any order. Heaps are in the data's units, so they mus
 from collections.abc import Callable
 from typing import TypeVar
 
+from mixframe.components.linked import Linked
 from mixframe.family import Family, leaves_of
 from mixframe.kit.independent import Independent
 from mixframe.wrappers.common import Wrapper
@@ -33,7 +34,7 @@ def heaped(family: Family, heaps: dict[int, tuple[float, ...]], p: int) -> Famil
         return heaped(options["base"], dict(options["heaps"]) | heaps, p)
     if (
         len(heaps) > 1
-        and all(issubclass(leaf.component, Independent) for leaf in leaves_of(family))
+        and all(issubclass(leaf.component, Independent | Linked) for leaf in leaves_of(family))
         and kind is not Product
     ):
         # Column by column, a row has two readings for each heap, and not one for each combination of them.

@@ -62,7 +62,7 @@ def support_fault(families: Sequence[Any], rows: Rows) -> str | None:
 def _declared(family: Family, columns: Sequence[int]) -> Iterator[tuple[int, Support]]:
     """Yield the supports that apply to the columns as they are in the table."""
     kind = family.component
-    if not issubclass(kind, Wrapper):
+    if not issubclass(kind, Wrapper) or not kind.families_in(family.options):
         with suppress(ValueError):  # It is declared for another number of columns, which the failure says.
             supports = zip(columns, supports_of(kind, len(columns)), strict=True)
             yield from ((j, support) for j, support in supports if support != REAL and support.levels is None)

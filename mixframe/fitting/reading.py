@@ -15,17 +15,22 @@ from mixframe.components.noise import Noise
 from mixframe.components.table_noise import HeapedNoise, TableNoise
 from mixframe.data.rows.local import LocalRows
 from mixframe.data.rows.source import Rows
+from mixframe.data.survey.design import Design
 from mixframe.data.tables.labels import encode_labels
 from mixframe.em.convergence import convergence_rule
 from mixframe.em.prior import read_prior
 from mixframe.em.search.initializers import Initializer, KMeans, RandomPartition, ShortEM
+from mixframe.em.search.on_covariates import ByResiduals, Lines
 from mixframe.em.search.plan import Evolution, GivenLabels, Plan
 from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import continues
 from mixframe.family import CONTINUOUS, Family, families_of, family_name, joint_columns, map_leaves, needs_no_matrix
-from mixframe.fitting.binding import bind_all, reads_tables
+from mixframe.fitting.binding import bind_to, reads_tables
+from mixframe.fitting.covariates import odds_design, regressions_in
 from mixframe.fitting.intake import open_for_fit
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.conditioning import located
+from mixframe.mixture.finite import Mixture, covariates_of
+from mixframe.mixture.proportions import Odds
 
 _KMEANS, _WHITENED, _RANDOM = KMeans(), KMeans(whiten=True), RandomPartition()
 _UNSCALED = KMeans(standardize=False)
@@ -39,15 +44,25 @@ _NAMED: dict[str, tuple[Initializer, ...]] = {
 }
 _DIAGONAL_EM = ShortEM(Family(Gaussian, structure="VVI"), _KMEANS)
 _NAMED_IF_WIDE = _NAMED | {"auto": (_KMEANS, _KMEANS, _RANDOM, _DIAGONAL_EM, _KMEANS), "short-em": (_DIAGONAL_EM,)}
+_LINES = Lines()
+_FOR_REGRESSIONS: tuple[Any, ...] = (_LINES, ByResiduals(), _KMEANS, _RANDOM, *[_LINES] * 5, _RANDOM)
 _WORKING_COPIES = 14
 
 
 def open_with_start(
-    families: Sequence[Any], X: Any, init: Any, prior: Any, sample_weight: Any, n_jobs: int | None
+    families: Sequence[Any],
+    X: Any,
+    init: Any,
+    prior: Any,
+    sample_weight: Any,
+    n_jobs: int | None,
+    proportions: Any = None,
 ) -> tuple[Rows, Any]:
     """Open the rows for these `family` arguments, with `init` if it holds their labels. Return that in their order."""
     labels = {"init": init} if _holds_labels(init) else {}
-    rows, labels = open_for_fit(list(map(families_of, families)), X, labels, sample_weight, n_jobs, (init, prior))
+    rows, labels = open_for_fit(
+        list(map(families_of, families)), X, labels, sample_weight, n_jobs, (init, prior), proportions
+    )
     return rows, labels.get("init", init)
 
 
@@ -76,19 +91,24 @@ def read_plan(
     families, prior, n_features = families_of(family), read_prior(prior), rows.n_features
     background = Family(Noise)
     if rows.schema is not None:
-        families, columns, _ = bind_all(families, rows.schema.headings)
+        families, columns, _ = bind_to(families, proportions, rows.schema)
         if (roles := tuple(column.role for column in columns)).count("number") < n_features:
             background = Family(TableNoise, roles=roles)
         if heaps := tuple((j, column.heaps[0]) for j, column in enumerate(columns) if column.heaps):
             background = Family(HeapedNoise, base=background, heaps=heaps)
+    odds, given = odds_design(proportions, rows.schema), rows.schema.given if rows.schema else ()
     if prior and prior.mixture:
+        if given or covariates_of(prior.mixture):
+            raise ValueError('A model with covariates cannot be adapted from a mixture. Use prior="auto", or init.')
         init = _start_of_adapting(prior.mixture, init, n_components, n_features)
     listed = families if isinstance(families, tuple) else (families,)
     n_init, convergence = whole_number(n_init, "n_init"), convergence_rule(convergence)
     is_auto = isinstance(init, str) and init.lower() == "auto"
     search = _read_search(search, is_auto and n_init > 1 and convergence is not None)
     wide = n_features > max(SETTINGS.wide, 4 * len(joint_columns(listed, range(n_features))))
-    if reads_tables(families):
+    if any(regressions_in(families)):
+        init = _read_init(init, _NAMED | dict.fromkeys(("auto", "short-em"), _FOR_REGRESSIONS))
+    elif reads_tables(families):
         init = _read_init(init, _NAMED | _starts_for_tables(listed, wide))
     elif search and is_auto:
         init = _starts_of_a_search(listed, wide)
@@ -106,6 +126,7 @@ def read_plan(
         noise = noise or (init.component_labels < 0).any()
         if init.n_features != n_features:
             raise ValueError(f"init is a mixture on {init.n_features} columns, but X has {n_features}.")
+        init = _with_own_odds(located(attrs.evolve(init, odds=None), given), init.odds, odds)
     plan = Plan(
         families if isinstance(families, tuple) else (families,) * size,
         background if noise else None,
@@ -114,13 +135,21 @@ def read_plan(
         convergence,
         whole_number(max_iter, "max_iter"),
         callback,
-        proportions=_read_proportions(proportions, size),
+        proportions=None if odds else _read_proportions(proportions, size),
+        odds=odds,
         search=search,
         prior=prior,
     )
     if prior and prior.mixture:
         _require_same_components(plan, prior.mixture)
     return plan
+
+
+def _with_own_odds(start: Mixture, found: Odds | None, design: Design | None) -> Mixture:
+    """A starting mixture keeps its odds if they have the terms that the fit asks for."""
+    if found is None or design is None or found.design.terms != design.terms:
+        return start
+    return attrs.evolve(start, odds=Odds(design.converted(found.coefficients, found.design), found.errors, design))
 
 
 def _start_of_adapting(background: Mixture, init: Any, n_components: Any, n_features: int) -> Mixture:
@@ -191,7 +220,9 @@ def _read_proportions(proportions: Any, size: int) -> Array | None:
         values = np.array(proportions, dtype=float)
         if values.ndim == 1 and values.min() > 0 and abs(values.sum() - 1) <= 1e-6:
             return values / values.sum() if abs(values.sum() - 1) > 1e-12 else values
-    raise ValueError(f'proportions must be None, "equal", or positive numbers that sum to 1; got {proportions!r}.')
+    raise ValueError(
+        f'proportions must be None, "equal", a Logit, or positive numbers that sum to 1; got {proportions!r}.'
+    )
 
 
 def _size(n_components: Any, families: Any, init: Any, proportions: Any) -> int:

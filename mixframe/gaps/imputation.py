@@ -45,8 +45,11 @@ def conditional_means(components: Sequence[Component[Any]], responsibilities: Ar
     categories = [level_shares(component) for component in components]
     for j in set(categories[0]).intersection(*categories):
         probabilities = np.array([list(own[j].values()) for own in categories])
-        gaps = np.isnan(X[:, j])
-        total[gaps, j] = codes_of(tuple(categories[0][j]))[_likeliest(responsibilities[gaps], probabilities)]
+        gaps, codes = np.isnan(X[:, j]), codes_of(tuple(categories[0][j]))
+        if len(codes) == 2:  # The mean tells which is likelier, also if that depends on covariates.
+            total[gaps, j] = codes[(total[gaps, j] > codes.mean()).astype(int)]
+        else:
+            total[gaps, j] = codes[_likeliest(responsibilities[gaps], probabilities)]
     return np.where(np.isnan(X), total, X)
 
 

@@ -13,6 +13,7 @@ from sklearn.base import clone
 from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import seed_entropy, whole_number
 from mixframe.basics.memory import require_memory
+from mixframe.data.rows.block import Block
 from mixframe.data.rows.local import LocalRows, job_pool
 from mixframe.data.rows.source import Rows
 from mixframe.data.tables.levels import on_heaps
@@ -31,7 +32,7 @@ from mixframe.inference.refits import (
     summary_of,
     with_progress,
 )
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.protocol.support import joint_support
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Report, Table, as_frame
@@ -127,7 +128,7 @@ def bootstrap_test(
 ) -> BootstrapTest:
     """Test G components against G + 1, by fitting both to samples from the fit with G.
 
-    Each sample has the data's size, rounding and gaps, and is fitted exactly as the data are.
+    Each sample has the data's size, rounding, gaps and covariates, and is fitted exactly as the data are.
 
     Parameters
     ----------
@@ -156,9 +157,9 @@ def bootstrap_test(
     sizes, n_resamples = _sizes(n_components), whole_number(n_resamples, "n_resamples")
     significance = probability(significance, "significance")
     template, seed = MixtureModel(Family(family), **options), seed_entropy(random_state)
-    rows = open_for_fit([template.family], X, {}, sample_weight, n_jobs)[0]
+    rows = open_for_fit([template.family], X, {}, sample_weight, n_jobs, (), template.proportions)[0]
     data = summary_of(rows, template.resolution, rows.names)
-    recording = _Recording(data.lower, data.floor.resolution, _gaps(rows), rows.schema)
+    recording = _Recording(data.lower, data.floor.resolution, *_gaps(rows), rows.schema)
 
     result = BootstrapTest(significance, {}, {}, {}, {}, {})
     for size in sizes:
@@ -185,15 +186,21 @@ def bootstrap_test(
 
 @attrs.frozen(eq=False)
 class _Recording:
-    """How the data were recorded. Ties and gaps change the statistic, so samples must have them too."""
+    """How the data were recorded. Ties, gaps and covariates change the statistic, so samples must have them too."""
 
     origin: Array
     resolution: Array
     gaps: np.ndarray
+    given: Array | None
     schema: Schema | None
 
     def sample(self, mixture: Mixture, rng: np.random.Generator) -> Array:
-        X = mixture.sample(len(self.gaps), rng)
+        if self.given is None:
+            X = mixture.sample(len(self.gaps), rng)
+        else:
+            empty = Block(np.full(self.gaps.shape, np.nan), np.arange(len(self.gaps)), given=self.given)
+            with np.errstate(all="ignore"):
+                X = scorer_of(mixture).completions(1, int(rng.integers(2**62)), empty).values
         clusters = [component for component in mixture.components if not component.is_noise]
         for j in np.flatnonzero(self.resolution).tolist():
             support, origin, step = joint_support(clusters, j), self.origin[j], self.resolution[j]
@@ -203,7 +210,7 @@ class _Recording:
                 is_inside = (rounded > support.lower) & (rounded < support.upper)
                 X[:, j] = np.where(is_inside & ~on_heaps(X[:, j], support.heaps), rounded, X[:, j])
         X[self.gaps] = np.nan
-        return X
+        return X if self.given is None else np.c_[X, self.given]
 
 
 @attrs.frozen(eq=False)
@@ -244,10 +251,12 @@ def _sizes(n_components: Any) -> list[int]:
     return sizes
 
 
-def _gaps(rows: Rows) -> np.ndarray:
-    """Mark the missing values of a sample, in which each row of X stands as often as its weight says."""
+def _gaps(rows: Rows) -> tuple[np.ndarray, Array | None]:
+    """Return the gaps and any covariates of a sample, in which each row of X stands as often as its weight says."""
     weights = row_weights(rows)
     advice = "Each sample has as many rows as the weights sum to. Test on fewer rows, or choose by BIC with compare."
     require_memory(round(weights.sum()) * rows.n_features, f"A sample of {weights.sum():,.0f} rows", advice)
     counts = np.diff(np.floor(np.cumsum(weights) + 0.5), prepend=0).astype(int)
-    return np.repeat(np.asarray(np.isnan(rows.X)), counts, axis=0)
+    p = rows.n_features
+    given = np.repeat(np.asarray(rows.X[:], float)[:, p:], counts, axis=0) if rows.X.shape[1] > p else None
+    return np.repeat(np.asarray(np.isnan(rows.X[:]))[:, :p], counts, axis=0), given

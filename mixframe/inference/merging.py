@@ -17,9 +17,10 @@ from mixframe.basics.arguments import choice, whole_number
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.impossible import Verdicts
 from mixframe.data.rows.source import Rows
+from mixframe.data.survey.subsample import sample_of
 from mixframe.estimator import MixtureModel
-from mixframe.mixture.finite import Mixture, scorer_of
-from mixframe.mixture.linkage import Group, Link, links_of, n_linked_clusters, overlap_of
+from mixframe.mixture.finite import Mixture, covariates_of, scorer_of
+from mixframe.mixture.linkage import DRAWS, Group, Link, links_of, n_linked_clusters, overlap_of
 from mixframe.reports.layout import Report, Summary, Table
 from mixframe.reports.profiles import profile_frame
 from mixframe.reports.summary import cluster_parts
@@ -180,7 +181,9 @@ def merge(
     rows = model._open(X, sample_weight).by_position()
     probabilities = rows.map(scorer_of(mixture).judged_responsibilities, float, len(mixture.components))
     weights = rows.counted_weights()
-    links = links_of(mixture) if method == "linkage" else None
+    links = (
+        links_of(mixture, sample_of(rows, DRAWS) if covariates_of(mixture) else None) if method == "linkage" else None
+    )
     levels = _hierarchy(type(rows)(probabilities, weights), singles, _noise_of(mixture), links)
     n_clusters = n_clusters or (_default_size(levels) if links is None else n_linked_clusters(links))
     # The copy keeps this fit, should the model be fitted again.

@@ -34,8 +34,10 @@ from mixframe.inference.refits import (
     summary_of,
     with_progress,
 )
-from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.mixture.conditioning import typical
+from mixframe.mixture.finite import Mixture, reordered, scorer_of
 from mixframe.protocol.base import aligned
+from mixframe.reports.coefficients import PROPORTIONS, Coefficient, coefficient_frame, coefficients_of
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Report, Table, as_frame
 from mixframe.reports.parameters import component_titles, entry_titles
@@ -62,6 +64,7 @@ class Bootstrap(Report):
     `estimates`, `errors` and `intervals()` are dictionaries with the keys "weights", "mean" and the
     names of the family's parameters. Each array has the components on its first axis, and NaN for
     a component without that parameter. "mean" is there if the family has it in closed form.
+    With covariates those are at their means, and "coefficients" is in the order of `coefficients()`.
 
     Attributes
     ----------
@@ -86,10 +89,31 @@ class Bootstrap(Report):
 
     @cached_property
     def _values(self) -> dict[str, Array]:
-        return stacked_estimates([self.mixture, *self.mixtures], self._names)
+        return stacked_estimates(list(map(typical, [self.mixture, *self.mixtures])), self._names) | self._of_covariates
+
+    @cached_property
+    def _coefficients(self) -> list[list[Coefficient]]:
+        return [coefficients_of(mixture, self._names) for mixture in (self.mixture, *self.mixtures)]
+
+    @property
+    def _of_covariates(self) -> dict[str, Array]:
+        values = np.array([[own.estimate for own in fit] for fit in self._coefficients])
+        return {"coefficients": values} if values.size else {}
+
+    def _coefficient_figures(self, level: float) -> list[tuple[Coefficient, float, float, float]]:
+        if not self._coefficients[0]:
+            return []
+        figures = self.errors["coefficients"], *self.intervals(level)["coefficients"]
+        return list(zip(self._coefficients[0], *(own.tolist() for own in figures), strict=True))
+
+    def coefficients(self, level: float = 0.95) -> Any:
+        """Return the model's `coefficients()` with their "error", "lower" and "upper". Needs pandas."""
+        frame = coefficient_frame(self.mixture, self._names)
+        frame[["error", "lower", "upper"]] = [own[1:] for own in self._coefficient_figures(level)]
+        return frame
 
     def _by_name(self, figures: dict[str, Any]) -> dict[str, Any]:
-        return ByName(figures, self.mixture, self._names)
+        return ByName(figures, typical(self.mixture), self._names)
 
     @property
     def estimates(self) -> dict[str, Array]:
@@ -117,10 +141,24 @@ class Bootstrap(Report):
         return as_frame([{key: value for key, value in own.items() if key != "on_bound"} for own in records])
 
     def _records(self, level: float) -> Iterator[_Record]:
-        bounds = [bounds_reached(component, self._names) for component in self.mixture.components]
+        plain = typical(self.mixture).components
+        bounds = [bounds_reached(component, self._names) for component in plain]
         errors, intervals = self.errors, self.intervals(level)
+        for own, error, lower, upper in self._coefficient_figures(level):
+            is_reference = own.response == PROPORTIONS and not own.component
+            if not is_reference and (own.response == PROPORTIONS or own.component not in self.mixture.known):
+                yield _Record(
+                    own.component,
+                    "coefficients",
+                    f"{own.response}: {own.term}",
+                    own.estimate,
+                    error,
+                    lower,
+                    upper,
+                    own.runs_away,
+                )
         for name, values in self._values.items():
-            for g, component in enumerate(self.mixture.components):
+            for g, component in enumerate(plain if name != "coefficients" else ()):
                 was_given = g in self.mixture.known and name != "weights"
                 if was_given or np.isnan(values[0, g]).all():
                     continue
@@ -261,7 +299,7 @@ class _Refit:
         pairs = zip(order, self.reference.components, strict=True)
         components = [aligned(model.components_[g], reference) for g, reference in pairs]
         return _Resample(
-            attrs.evolve(model.mixture_, weights=model.weights_[order], components=components),
+            attrs.evolve(reordered(model.mixture_, order.tolist()), components=components),
             probabilities[:, order].argmax(axis=1) == self.probabilities.argmax(axis=1),
             model.converged_ or model.convergence is None,
         )
@@ -296,6 +334,7 @@ def _whole(block: Block) -> Block:
 
 
 def _on_copy(refit: _Refit, seed: list[int], schema: Schema | None, block: Block) -> _Resample | UnsoundFit:
-    X = np.full((len(refit.weights), block.X.shape[1]), np.nan, order="F")  # Empty rows are not gathered.
-    X[block.index] = block.X
+    values = block.all_columns
+    X = np.full((len(refit.weights), values.shape[1]), np.nan, order="F")  # Empty rows are not gathered.
+    X[block.index] = values
     return attempt(refit, seed, LocalRows(X, schema=schema))

@@ -26,7 +26,7 @@ from mixframe.data.tables.conversion import finite_matrix
 from mixframe.gaps.observed import evaluate_observed
 from mixframe.protocol.base import Component, S
 from mixframe.protocol.facts import Estimates, Law
-from mixframe.protocol.gap_method import GapMethod
+from mixframe.protocol.gap_method import Evaluation, GapMethod
 from mixframe.protocol.leading_axes import map_arrays, objects, pick
 from mixframe.protocol.stack import Stack
 
@@ -45,6 +45,10 @@ class VectorizedComponent(Component[S]):
 
     def _gap_method(self) -> GapMethod | None:
         """Do `Stack._gap_method`."""
+        return None
+
+    def _with_slopes(self, columns: Array, terms: Array) -> Evaluation | None:
+        """Do `Stack._with_slopes`."""
         return None
 
     def _as_stack(self) -> Stack:
@@ -209,6 +213,9 @@ class VectorizedStack(Stack):
 
     def _gap_method(self) -> GapMethod | None:
         return self.stacked._gap_method()
+
+    def _with_slopes(self, columns: Array, terms: Array) -> Evaluation | None:
+        return self.stacked._with_slopes(columns, terms)
 
     def m_step(self, stats: Any, steps: Array) -> Self:
         return type(self)(self.stacked._update(stats, steps))

@@ -10,6 +10,7 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.rows.block import Block
 from mixframe.gaps.observed import evaluate_observed
+from mixframe.mixture.proportions import Proportions
 from mixframe.protocol.base import Component
 from mixframe.protocol.stack import Stack, stack_of, tied_stack
 
@@ -23,7 +24,6 @@ class Layout:
 
     groups: list[list[int]]
     known: tuple[int, ...]
-    fixed_weights: bool
     is_noise: np.ndarray
 
     _common_to_stack: ClassVar[bool] = True
@@ -36,9 +36,9 @@ class Layout:
 
 @attrs.frozen(eq=False, slots=False)
 class Batch:
-    """M mixtures: weights of shape (M, G), and a stack for each group of like components."""
+    """M mixtures: their proportions, and a stack for each group of like components."""
 
-    weights: Array
+    proportions: Proportions
     stacks: list[Stack]
     layout: Layout
 
@@ -49,8 +49,13 @@ class Batch:
         known = tuple(range(len(first.components))) if all_known else first.known
         groups = joint_groups(first.components, known) + [[g] for g in known]
         stacks = [stack_of([[mixture.components[g] for g in group] for mixture in mixtures]) for group in groups]
-        layout = Layout(groups, known, first.fixed_weights, first.component_labels < 0)
-        return cls(np.array([mixture.weights for mixture in mixtures]), stacks, layout)
+        layout = Layout(groups, known, first.component_labels < 0)
+        return cls(Proportions.of(mixtures), stacks, layout)
+
+    @property
+    def weights(self) -> Array:
+        """Shape (M, G)."""
+        return self.proportions.weights
 
     def components(self, m: int) -> list[Component[Any]]:
         """Return the components of one mixture, in their order."""
@@ -68,22 +73,24 @@ class Batch:
         return attrs.evolve(self, stacks=stacks)
 
     def evaluate(self, block: Block, owners: Labels | None = None) -> tuple[Array, Callable[[Array], list[Any]]]:
-        """Return log(π_g f_g), of shape (M, G, n), and a function from such weights to the fitted stacks' sums.
+        """Return log(π_g f_g), of shape (M, G, n), and a function from such weights to a list of sums.
 
+        The sums are those of each fitted stack, and last those of the proportions.
         With `owners`, the class of each component, a labelled row has no density under those of other classes.
         """
-        joint, log_weights = np.empty((*self.weights.shape, len(block.X))), np.log(self.weights)
+        joint = np.empty((*self.weights.shape, len(block.X)))
+        log_weights, of_proportions = self.proportions.evaluate(block)
         summarizers: list[Any] = []
         for stack, group in zip(self.stacks, self.layout.groups, strict=True):
             log_density, summarize = evaluate_observed(stack, (len(joint), len(group)), block)
             members = _as_index(group)
-            log_density += log_weights[:, members, None]
+            log_density += log_weights[:, members]
             joint[:, members] = log_density
             if len(summarizers) < self.layout.n_fitted:
                 summarizers.append((members, summarize))
         if owners is not None and block.classes is not None:
             np.copyto(joint, -np.inf, where=(block.classes >= 0) & (block.classes != owners[:, None]))
-        return joint, partial(_summarize_stacks, summarizers)
+        return joint, partial(_summarize_stacks, [*summarizers, (slice(None), of_proportions)])
 
 
 def _as_index(group: list[int]) -> slice | list[int]:

@@ -16,13 +16,15 @@ from mixframe.data.rows.opening import open_rows
 from mixframe.data.rows.source import Rows
 from mixframe.data.tables.headings import as_table
 from mixframe.data.tables.levels import is_own_code
-from mixframe.data.tables.schema import holds_levels, positional_schema
+from mixframe.data.tables.schema import Column, holds_levels, positional_schema
 from mixframe.mixture.batch import Batch, joint_groups
 from mixframe.mixture.cuts import cut_points
 from mixframe.mixture.margins import Cdf, column_cdf, least_reaching
+from mixframe.mixture.proportions import Odds
 from mixframe.mixture.scorer import Scorer
 from mixframe.protocol.base import Component, law_of
 from mixframe.protocol.support import joint_support, levels_by_column, supports_of
+from mixframe.wrappers.conditional import conditionals
 from mixframe.wrappers.heaped import beside_heaps
 from mixframe.wrappers.transformed import HEAVY_WHEN_LOGGED
 
@@ -43,12 +45,15 @@ class Mixture:
         and they count no parameters.
     fixed_weights : bool, default False
         The same for the clusters' weights. That of a noise component is still estimated.
+    odds : optional
+        What a fit with `Logit` has found. The weights are then their means over the fitted rows.
     """
 
     weights: Array = attrs.field(eq=ARRAYS_EQUAL)
     components: tuple[Component[Any], ...]
     known: tuple[int, ...] = attrs.field(repr=False)
     fixed_weights: bool = attrs.field(repr=False)
+    odds: Odds | None = attrs.field(repr=False)
 
     def __init__(
         self,
@@ -57,6 +62,7 @@ class Mixture:
         *,
         known: Iterable[int] = (),
         fixed_weights: bool = False,
+        odds: Odds | None = None,
     ) -> None:
         weights, given = vector(weights), tuple(components)
         if weights.shape != (len(given),) or not given:
@@ -66,6 +72,7 @@ class Mixture:
         parts: list[tuple[float, Component[Any]]] = []
         for g, (weight, part) in enumerate(zip(weights, given, strict=True)):
             if isinstance(part, Mixture):
+                require_plain(part)
                 parts += zip(weight * part.weights, part.components, strict=True)
             elif isinstance(part, Component):
                 parts.append((weight, part))
@@ -81,7 +88,9 @@ class Mixture:
             raise ValueError(f"known must hold positions below {len(flat)}; got {known}.")
         if not isinstance(fixed_weights, bool | np.bool_):
             raise ValueError(f"fixed_weights must be True or False; got {fixed_weights!r}.")
-        self.__attrs_init__(vector(np.divide(weights, total)), flat, known, bool(fixed_weights))
+        if odds is not None and not (isinstance(odds, Odds) and len(odds.coefficients) == len(flat)):
+            raise ValueError("odds must be those of a fitted mixture with as many components.")
+        self.__attrs_init__(vector(np.divide(weights, total)), flat, known, bool(fixed_weights), odds)
 
     @property
     def n_features(self) -> int:
@@ -94,6 +103,7 @@ class Mixture:
         n_noise = int(np.count_nonzero(self.component_labels < 0))
         n_clusters = len(self.components) - n_noise
         count = (n_noise if n_clusters else 0) if self.fixed_weights else len(self.components) - 1
+        count *= len(self.odds.design.terms) if self.odds else 1
         for group in joint_groups(self.components, self.known):
             members = [self.components[g] for g in group]
             count += sum(c.n_parameters for c in members) - (len(members) - 1) * members[0].n_shared_parameters
@@ -129,6 +139,7 @@ class Mixture:
 
     def sample_with_labels(self, n: int, rng: Seed = None) -> tuple[Array, Labels]:
         """Draw n rows in random order, and the label of the component that gave each."""
+        require_plain(self)
         rng = generator(rng)
         sources = rng.choice(len(self.weights), whole_number(n, "n", 0), p=self.weights)
         X = np.empty((n, self.n_features))
@@ -139,6 +150,7 @@ class Mixture:
 
     def marginal(self, columns: Sequence[int]) -> "Mixture | None":
         """Return the distribution of the given columns, or None if a component's has no closed form."""
+        require_plain(self)
         keep = [whole_number(j, "A column", 0) for j in columns]
         if not keep or len(set(keep)) < len(keep) or max(keep) >= self.n_features:
             raise ValueError(f"columns must be different positions below {self.n_features}; got {keep}.")
@@ -210,6 +222,7 @@ class Mixture:
         return np.flatnonzero(self.weights).tolist()
 
     def _moment(self, g: int, moment: Callable[[], Array]) -> Array:
+        require_plain(self)
         try:
             if np.isnan(values := moment()).any():
                 raise ValueError(HEAVY_WHEN_LOGGED)
@@ -218,6 +231,7 @@ class Mixture:
             raise ValueError(f"The mixture lacks this moment, because component {g} does. {error}") from None
 
     def _checked_column(self, column: Any) -> int:
+        require_plain(self)
         if isinstance(column, str):
             raise ValueError(f"A Mixture has no column names: give a position, or ask the fitted model for {column!r}.")
         if whole_number(column, "column", 0) >= self.n_features:
@@ -233,6 +247,9 @@ class Mixture:
     def _scorer(self) -> Scorer:
         return Scorer(self.weights, self.components, self.component_labels, Batch.of([self], all_known=True))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"odds": None} | state)  # An earlier release's pickle has no odds.
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_last_cdfs", "_scorer")}
 
@@ -246,6 +263,7 @@ class Mixture:
 
     def _open(self, X: Any, sample_weight: Any = None) -> Rows:
         """Open rows of the mixture's columns. An array of numbers holds codes; any other table holds the levels."""
+        require_plain(self)
         levels = levels_by_column(self.components[0])
         schema = positional_schema(levels, self.n_features) if levels and holds_levels(X := as_table(X)) else None
         if schema is not None:
@@ -257,18 +275,22 @@ class Mixture:
 
 
 def assemble(
-    weights: Array, components: Iterable[Component[Any]], known: tuple[int, ...] = (), fixed_weights: bool = False
+    weights: Array,
+    components: Iterable[Component[Any]],
+    known: tuple[int, ...] = (),
+    fixed_weights: bool = False,
+    odds: Odds | None = None,
 ) -> Mixture:
     """Build a mixture without the checks, from parts that EM has just computed."""
     mixture = object.__new__(Mixture)
     weights.setflags(write=False)
-    mixture.__attrs_init__(weights, tuple(components), known, fixed_weights)
+    mixture.__attrs_init__(weights, tuple(components), known, fixed_weights, odds)
     return mixture
 
 
 def mixture_in(batch: Batch, m: int) -> Mixture:
     """Return one mixture of a batch."""
-    return assemble(batch.weights[m].copy(), batch.components(m), batch.layout.known, batch.layout.fixed_weights)
+    return assemble(components=batch.components(m), known=batch.layout.known, **batch.proportions.arguments(m))
 
 
 def scorer_of(mixture: Mixture) -> Scorer:
@@ -282,4 +304,28 @@ def tied(mixture: Mixture) -> Mixture:
         members = [components[g] for g in group]
         for g, new in zip(group, type(members[0]).tie(members, np.maximum(mixture.weights[group], 1e-12)), strict=True):
             components[g] = new
-    return assemble(mixture.weights, components, mixture.known, mixture.fixed_weights)
+    return assemble(mixture.weights, components, mixture.known, mixture.fixed_weights, mixture.odds)
+
+
+def reordered(mixture: Mixture, order: Sequence[int]) -> Mixture:
+    """Return the mixture with its components in another order. The known ones must stay in place."""
+    odds = mixture.odds and attrs.evolve(mixture.odds, coefficients=mixture.odds.coefficients[list(order)])
+    components = [mixture.components[g] for g in order]
+    return assemble(mixture.weights[list(order)], components, mixture.known, mixture.fixed_weights, odds)
+
+
+def covariates_of(mixture: Mixture) -> dict[int, Column]:
+    """Return the columns that a mixture depends on and does not model, by their places in a block."""
+    designs = [design for c in mixture.components for _, part in conditionals(c) for design in part.designs]
+    designs += [mixture.odds.design] if mixture.odds else []
+    return dict(sorted({k: own for d in designs for k, own in zip(d.slots, d.columns, strict=True)}.items()))
+
+
+def require_plain(mixture: Mixture) -> None:
+    if titles := [column.title for column in covariates_of(mixture).values()]:
+        by_name = all(map(str.isidentifier, titles))
+        values = ", ".join(f"{title}=..." if by_name else f"{title!r}: ..." for title in titles)
+        raise ValueError(
+            f"This needs a plain distribution, and the model depends on covariates. Choose their values with "
+            f"model.given({values if by_name else '{' + values + '}'}), which returns a Mixture."
+        )

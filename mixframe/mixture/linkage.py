@@ -13,7 +13,7 @@ from mixframe.mixture.finite import Mixture, scorer_of
 
 Group: TypeAlias = tuple[int, ...]
 
-_DRAWS = 20_000
+DRAWS = 20_000
 _OVERLAPS = (0.003, 0.3)
 """Components that overlap less than the first are plainly apart, and those beyond the second plainly touch."""
 FEWEST_TO_LINK = 5
@@ -39,7 +39,7 @@ def overlap_of(entropies: Array, sizes: Array) -> Array:
 
 def links_of(mixture: Mixture, block: Block | None = None) -> list[Link]:
     """Join the clusters' components one pair at a time. Overlaps come from a fixed sample, or else from given rows."""
-    block = block or Block.of(np.asfortranarray(mixture.sample(_DRAWS, 0)))
+    block = block or Block.of(np.asfortranarray(mixture.sample(DRAWS, 0)))
     with np.errstate(all="ignore"):
         shares = scorer_of(mixture).responsibilities(block).T
     overlaps = {}

@@ -1,5 +1,6 @@
 """The geometry of rows without gaps: `Centred` is the plain way, and `Expanded` the quick one for few columns."""
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -30,15 +31,15 @@ def measure(ellipsoids: Ellipsoids, columns: Array) -> Geometry:
 
 
 class Centred(Geometry):
-    """Subtracts each location from the rows, which is exact wherever they lie."""
+    """Subtracts each location from the rows, which is exact wherever they lie. Each may have rows of its own."""
 
     def __init__(self, ellipsoids: Ellipsoids, columns: Array) -> None:
         self._describe(ellipsoids)
         self._ellipsoids, self._columns = ellipsoids, columns
         lead = ellipsoids.location.shape[:-1]
         # A large block is visited by one component at a time, so that its copies stay in the cache.
-        self._parts: list[Any] = list(np.ndindex(lead)) if columns.size > _LARGE_BLOCK else [...]
-        self.distances = np.empty((*lead, columns.shape[1]))
+        self._parts: list[Any] = list(np.ndindex(lead)) if math.prod(columns.shape[-2:]) > _LARGE_BLOCK else [...]
+        self.distances = np.empty((*lead, columns.shape[-1]))
         if ellipsoids.skewness is not None:
             self.projections = np.empty_like(self.distances)
         for part in self._parts:
@@ -48,7 +49,9 @@ class Centred(Geometry):
                 self.projections[part] = product(ellipsoids.white_skewness[part][..., None, :], white)[..., 0, :]
 
     def _centred(self, part: Any) -> Array:
-        return self._columns - self._ellipsoids.location[part][..., None]
+        return (self._columns if self._columns.ndim == 2 else self._columns[part]) - self._ellipsoids.location[part][
+            ..., None
+        ]
 
     def _white(self, part: Any) -> Array:
         whitener, centred = self._ellipsoids.whitener[part], self._centred(part)

@@ -6,6 +6,7 @@ calls `show` or changes a global setting. A cluster has the same colour in all o
 
 from mixframe.plotting.across_columns import profiles
 from mixframe.plotting.clusters import contours, density, pairs, uncertainty
+from mixframe.plotting.fitted_curves import lines
 from mixframe.plotting.projected import projection
 from mixframe.plotting.selection import criteria, entropy, families, trace
 
@@ -15,6 +16,7 @@ __all__ = [
     "density",
     "entropy",
     "families",
+    "lines",
     "pairs",
     "profiles",
     "projection",

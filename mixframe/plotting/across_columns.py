@@ -36,6 +36,7 @@ def profiles(
     figure : Figure, optional
     """
     scene = Scene.of(model, None, feature_names, 1)
+    scene.require_margins()
     chosen, weights, clusters = _chosen_columns(scene, columns), *_clusters(scene)
     overall = pooled(list(clusters.values()), np.array(list(weights.values())))
     numbers = [j for j in chosen if scene.traits[j].has_mean]

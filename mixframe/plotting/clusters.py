@@ -62,6 +62,7 @@ def contours(
     ax : Axes, optional
     """
     scene = Scene.of(model, X, feature_names, max_points)
+    scene.require_margins()
     pair, levels = scene.columns(columns, 2), checked_masses(masses)
     whole = choice(of, "value for of", ("components", "mixture")) == "mixture"
     ax = style.axes_or_new(ax)
@@ -88,6 +89,7 @@ def density(
     """
     scene = Scene.of(model, X, feature_names, max_points)
     (position,) = scene.columns(column, 1)
+    scene.require_margins()
     ax = style.axes_or_new(ax)
     _draw_density(ax, scene, position, bins)
     ax.set(
@@ -114,6 +116,7 @@ def pairs(
     `columns` defaults to the six that matter most for the clusters. The other arguments are as for `contours`.
     """
     scene, levels = Scene.of(model, X, feature_names, max_points), checked_masses(masses)
+    scene.require_margins()
     shown = scene.columns(columns, None)
     if columns is None and len(shown) > _MOST_PAIRED:
         shown = sorted(scene.columns_by_importance[:_MOST_PAIRED])

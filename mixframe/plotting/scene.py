@@ -18,6 +18,7 @@ from mixframe.description.grouping import Clustering
 from mixframe.description.importance import by_importance, importance_of, rows_for_importance
 from mixframe.description.traits import Trait, traits_of
 from mixframe.inference.merging import MergedModel
+from mixframe.mixture.conditioning import has_regressions, typical
 from mixframe.mixture.finite import Mixture, scorer_of
 from mixframe.mixture.margins import draws_of
 from mixframe.plotting.marginals import Part, join, marginal
@@ -76,7 +77,9 @@ class Scene:
     @property
     def columns_by_importance(self) -> list[int]:
         """The columns, from those that matter most. Without rows, a sample of the mixture tells."""
-        rows = self.rows or Block.of(np.asfortranarray(self.mixture.sample(rows_for_importance(len(self.traits)), 0)))
+        rows = self.rows or Block.of(
+            np.asfortranarray(typical(self.mixture).sample(rows_for_importance(len(self.traits)), 0))
+        )
         return by_importance(importance_of(Clustering(self.mixture, self.mixture, self.groups), rows))
 
     def columns(self, columns: Any, count: int | None) -> list[int]:
@@ -133,6 +136,14 @@ class Scene:
         assert self.X is not None
         support = self.support(column)
         return support.fold(self.X[:, column]) if support.periodic else self.X[:, column]
+
+    def require_margins(self) -> None:
+        """A regression has no law for its responses alone. Proportions have, with their mean weights."""
+        if has_regressions(self.mixture):
+            raise ValueError(
+                "The responses of a regression depend on its covariates. Draw it with plotting.lines, or draw "
+                "model.given(...) for some values of them."
+            )
 
     def parts(self, columns: list[int]) -> list[Part]:
         """Return what gets a curve of its own: each component, or each merged cluster, beside any heaps."""

@@ -57,6 +57,13 @@ class Stack(ABC):
         """Return the family's own method for rows with gaps, or None to have them integrated out numerically."""
         return None
 
+    def _with_slopes(self, columns: Array, terms: Array) -> Evaluation | None:
+        """Do `evaluate` with each component on complete rows of its own, of shape (M, G, p, n).
+
+        Its function gives a pair: the statistics, and the `Slopes` on some terms (k, n). None leaves both to the caller.
+        """
+        return None
+
 
 class BlockStack(Stack):
     """A stack that is given whole blocks. It deals with their gaps itself, and may keep views of them."""
@@ -159,3 +166,7 @@ def gap_method_of(stack: Stack) -> GapMethod | None:
 
 def tied_stack(stack: Stack, weights: Array) -> Stack:
     return stack._tied(weights)
+
+
+def with_slopes(stack: Stack, columns: Array, terms: Array) -> Evaluation | None:
+    return stack._with_slopes(columns, terms)

@@ -11,6 +11,7 @@ from mixframe.basics.aliases import Array
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.source import Rows
 from mixframe.em.prior import estimated_clusters
+from mixframe.mixture.conditioning import typical
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component, estimates_of, footing_of
 from mixframe.reports.parameters import unshown_parts
@@ -28,7 +29,7 @@ def bound_notes(mixture: Mixture, titles: Sequence[str], names: tuple[str, ...])
     """Name, for each parameter, the components in which a bound holds it back."""
     held: dict[str, dict[str, None]] = {}
     for g in estimated_clusters(mixture):
-        for part, _ in unshown_parts(mixture.components[g], names).values():
+        for part, _ in unshown_parts(typical(mixture).components[g], names).values():
             for name, marks in estimates_of(part).on_bound().items():
                 if np.any(marks):
                     held.setdefault(name, {})[titles[g]] = None

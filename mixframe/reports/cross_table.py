@@ -11,7 +11,7 @@ from mixframe.data.rows.block import Block
 from mixframe.data.rows.opening import open_rows
 from mixframe.data.rows.source import Rows
 from mixframe.em.criteria import Evidence
-from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.mixture.finite import Mixture, covariates_of, scorer_of
 from mixframe.protocol.support import levels_by_column
 from mixframe.wrappers.common import plain_parts
 
@@ -21,8 +21,8 @@ _ROWS_PER_CELL = 1
 
 
 def free_cells(mixture: Mixture) -> int | None:
-    """Return the number of combinations of levels, less one, or None unless every column is a category."""
-    if len(levels_by_column(first := mixture.components[0])) < mixture.n_features:
+    """Return the number of combinations of levels, less one, or None unless every column is a modelled category."""
+    if len(levels_by_column(first := mixture.components[0])) < mixture.n_features or covariates_of(mixture):
         return None
     return math.prod(len(own) for part in plain_parts(first) for own in levels_by_column(part).values()) - 1
 

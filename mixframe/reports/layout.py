@@ -110,7 +110,10 @@ def _text_table(table: Table) -> str:
 def _html_table(table: Table) -> str:
     def line(cells: Sequence[str], tag: str) -> str:
         sides = ("left" if side == "<" else "right" for side in table.align)
-        inner = (f'<{tag} style="text-align:{s};padding:0.15em 0.6em">{_escaped(c)}</{tag}>' for c, s in zip(cells, sides, strict=True))
+        inner = (
+            f'<{tag} style="text-align:{s};padding:0.15em 0.6em">{_escaped(c)}</{tag}>'
+            for c, s in zip(cells, sides, strict=True)
+        )
         return f"<tr>{''.join(inner)}</tr>"
 
     body = "\n".join(line(row, "td") for row in table.rows)

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mixframe.basics.aliases import Labels, Names
-from mixframe.mixture.finite import Mixture
+from mixframe.mixture.conditioning import has_regressions
+from mixframe.mixture.finite import Mixture, require_plain
 from mixframe.reports.columns import ColumnProfile, describe_columns, pooled, shares_of
 from mixframe.reports.layout import as_frame
 from mixframe.reports.parameters import column_titles
@@ -54,6 +55,8 @@ def profile_frame(
     mixture: Mixture, groups: Labels, names: Names, total_weight: float, classes: Sequence[Any] | None = None
 ) -> Any:
     """Return a frame with a row for each cluster, or for each of the `classes` that `groups` index."""
+    if has_regressions(mixture):
+        require_plain(mixture)
     clusters, titles = describe_clusters(mixture, groups), column_titles(names, mixture.n_features)
     records = [_record(cluster, titles, total_weight) for cluster in clusters]
     keys = list(dict.fromkeys(key for record in records for key in record))

@@ -14,9 +14,11 @@ from mixframe.em.criteria import CRITERIA, Evidence
 from mixframe.family import families_of, family_name, label_of
 from mixframe.kit.rotated.rotated_component import Rotated
 from mixframe.kit.scale.scale_component import ScaleComponent
+from mixframe.mixture.conditioning import has_regressions, typical
 from mixframe.mixture.finite import Mixture
 from mixframe.protocol.base import Component, level_shares
 from mixframe.reports.bounds import bound_notes, floor_notes
+from mixframe.reports.coefficients import coefficients_of, runaway_notes
 from mixframe.reports.columns import ColumnProfile
 from mixframe.reports.cross_table import fit_line, identification_notes
 from mixframe.reports.diagnostics import set_aside_notes
@@ -30,13 +32,13 @@ Cells: TypeAlias = dict[tuple[Any, ...], str]
 _MOST_COLUMNS = 30
 _MOST_LEVELS = 10
 _ABSENT = "none"
+_AT_THE_MEANS = "The means, spreads and parameters are those of a row with the mean covariates."
 _LARGEST_PLAIN = 1e9
 """Larger numbers are written with an exponent."""
 
 
 def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = None, n_gaps: int = 0) -> Summary:
-    mixture = model.mixture_
-    names = model._titles
+    mixture, names = typical(model.mixture_), model._titles
     mixed = len({type(c) for c in mixture.components}) > 1 or bool(mixture.known)
     clusters, notes = [], []
     described = []
@@ -58,6 +60,7 @@ def summarize(model: Any, titles: Sequence[str], evidence: Evidence | None = Non
     parameters = [_parameters_by_part(component, names) for component in mixture.components]
     if shown := [g for g, cells in enumerate(parameters) if cells]:
         parts.append(_table("parameter", [titles[g] for g in shown], [parameters[g] for g in shown]))
+    parts[2:2] = _coefficient_parts(model.mixture_, titles, names)
     if len(names) > _MOST_COLUMNS:
         notes.append(f"Only the first {_MOST_COLUMNS} columns are shown.")
     return Summary._of([*parts, "\n".join(dict.fromkeys(notes))] if notes else parts)
@@ -69,12 +72,32 @@ def component_notes(model: Any, titles: Sequence[str]) -> list[str]:
     fitted = [g for g in range(len(titles)) if g not in mixture.known]
     floors = [floor_notes(mixture.components[g], titles[g], names, model.resolution_, model._recorded) for g in fitted]
     unfixed = [] if hasattr(model, "classes_") else identification_notes(mixture)
-    return [*(note for own in floors for note in own), *bound_notes(mixture, titles, names), *unfixed]
+    bounds = bound_notes(mixture, titles, names)
+    return [*(note for own in floors for note in own), *bounds, *unfixed, *_covariate_notes(mixture, names)]
+
+
+def _covariate_notes(mixture: Mixture, names: Names) -> list[str]:
+    return [
+        *[_AT_THE_MEANS] * has_regressions(mixture),
+        *["The proportions' coefficients are log-odds against component 0."] * bool(mixture.odds),
+        *runaway_notes(mixture, names),
+    ]
+
+
+def _coefficient_parts(mixture: Mixture, titles: Sequence[str], names: tuple[str, ...]) -> list[Table]:
+    columns: list[Cells] = [{} for _ in titles]
+    for own in coefficients_of(mixture, names):
+        if own.response not in names[_MOST_COLUMNS:]:
+            columns[own.component][f"{own.scale} {own.response}".strip(), own.term] = _number_text(own.estimate, 4)
+    return [_table("coefficient", titles, columns)] if any(columns) else []
 
 
 def cluster_parts(mixture: Mixture, groups: Labels, names: Names, total_weight: float) -> list[str | Table]:
     """Describe clusters by their columns alone, without the family's parameters. `groups` labels the components."""
-    titles, clusters = column_titles(names, mixture.n_features), describe_clusters(mixture, groups, _MOST_COLUMNS)
+    titles, clusters = (
+        column_titles(names, mixture.n_features),
+        describe_clusters(typical(mixture), groups, _MOST_COLUMNS),
+    )
     columns: list[Cells] = [
         {
             ("weight", ""): f"{c.weight:.3f}",
@@ -84,6 +107,7 @@ def cluster_parts(mixture: Mixture, groups: Labels, names: Names, total_weight: 
         for c in clusters
     ]
     notes = [note for cluster in clusters for note in cluster.notes] + _without_rare_levels(mixture, columns)
+    notes += [_AT_THE_MEANS] * has_regressions(mixture)
     if len(titles) > _MOST_COLUMNS:
         notes.append(f"Only the first {_MOST_COLUMNS} columns are shown; profiles() has all.")
     table = _table("cluster", ["noise" if c.label < 0 else str(c.label) for c in clusters], columns)

@@ -13,9 +13,16 @@ import numpy as np
 
 from mixframe.auto.account import Final
 from mixframe.basics.fields import constructor_arguments
+from mixframe.components.linked import (
+    BinomialRegression,
+    LogisticRegression,
+    NegativeBinomialRegression,
+    PoissonRegression,
+)
 from mixframe.components.noise import Noise
 from mixframe.components.table_noise import FixedCategorical, HeapedNoise, TableNoise
 from mixframe.data.survey.column_maps import Transform
+from mixframe.data.survey.design import Design
 from mixframe.data.survey.floors import Floor
 from mixframe.data.tables.schema import Column, Schema
 from mixframe.data.tables.values import is_from
@@ -28,14 +35,17 @@ from mixframe.em.search.plan import Evolution
 from mixframe.family import BUILT_IN, Family
 from mixframe.inference.merging import Level
 from mixframe.mixture.finite import Mixture
+from mixframe.mixture.proportions import Odds
 from mixframe.protocol.base import Component
 from mixframe.protocol.support import example_rows
 from mixframe.storage import seeds
 from mixframe.storage.arrays import decode_array, encode_array
 from mixframe.storage.records import build_record
 from mixframe.storage.scalars import SCALARS, series
+from mixframe.table_families import Logit
 from mixframe.wrappers.heaped import HeapedComponent
 from mixframe.wrappers.product import Product
+from mixframe.wrappers.regression import RegressionComponent
 from mixframe.wrappers.transformed import TransformedComponent
 
 # The keys of these tables, and the argument names of the classes, are the file format.
@@ -45,6 +55,11 @@ _FAMILIES: dict[str, type] = {
     "columns": Product,
     "transformed": TransformedComponent,
     "heaped": HeapedComponent,
+    "regression": RegressionComponent,
+    "poisson-regression": PoissonRegression,
+    "negative-binomial-regression": NegativeBinomialRegression,
+    "binomial-regression": BinomialRegression,
+    "logistic-regression": LogisticRegression,
     "table-noise": TableNoise,
     "heaped-noise": HeapedNoise,
     "fixed-categorical": FixedCategorical,
@@ -55,6 +70,9 @@ _RECORDS: dict[str, type] = {
     "transform": Transform,
     "schema": Schema,
     "column": Column,
+    "design": Design,
+    "odds": Odds,
+    "logit": Logit,
     "restart": Restart,
     "evidence": Evidence,
     "level": Level,

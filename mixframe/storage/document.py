@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixframe.basics.arguments import seed_entropy
 from mixframe.classifier import MixtureClassifier
+from mixframe.data.rows.block import Block
 from mixframe.data.rows.opening import open_rows
 from mixframe.data.survey.floors import Floor
 from mixframe.data.tables.detaching import detach_all
@@ -18,9 +19,11 @@ from mixframe.em.history import Restart
 from mixframe.estimator import MixtureModel
 from mixframe.family import BUILT_IN, families_of
 from mixframe.fitting.intake import own_schema
-from mixframe.mixture.finite import Mixture, scorer_of
+from mixframe.mixture.finite import Mixture, covariates_of, scorer_of
 from mixframe.protocol.support import example_rows
 from mixframe.reports.bounds import Recorded
+from mixframe.reports.coefficients import coefficients_of
+from mixframe.reports.parameters import column_titles
 from mixframe.storage.codec import Decoder, Encoder
 from mixframe.storage.records import conforms
 
@@ -126,8 +129,12 @@ def _check_floors(mixture: Mixture) -> None:
 
 def _checked_schema(schema: Any, mixture: Mixture, names: Any) -> Schema | None:
     if schema is None:
+        require(not covariates_of(mixture), "schema")
         return None
     require(isinstance(schema, Schema) and len(schema.columns) == mixture.n_features, "schema")
+    needed = [(k, column.title, column.levels) for k, column in covariates_of(mixture).items()]
+    require(needed == [(k, column.title, column.levels) for k, column in enumerate(schema.given)], "schema")
+    require(all((column.role == "category") == bool(column.levels) for column in schema.given), "schema")
     own = own_schema(schema, mixture)
     require(own is not None, "schema")
     assert own is not None
@@ -162,7 +169,8 @@ def _try_mixture(mixture: Mixture) -> np.ndarray:
         for component in mixture.components:
             row = np.nan_to_num(example_rows(component, 1), posinf=0.0, neginf=0.0)
             require(row.shape == (1, mixture.n_features), "mixture")
-        mixture.log_density(row)
+        scorer_of(mixture).log_density(Block.of(row))
+        coefficients_of(mixture, column_titles(None, mixture.n_features))
         require(mixture.n_parameters >= 0, "mixture")
     return row
 

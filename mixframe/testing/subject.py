@@ -17,7 +17,8 @@ from mixframe.data.tables.schema import Schema
 from mixframe.em.convergence import Aitken
 from mixframe.estimator import MixtureModel
 from mixframe.family import Family
-from mixframe.fitting.binding import bind
+from mixframe.fitting.binding import bind_all
+from mixframe.fitting.covariates import Covariates, regressions_in
 from mixframe.fitting.intake import open_for_fit
 from mixframe.mixture.batch import joint_groups
 from mixframe.mixture.finite import Mixture, assemble, tied
@@ -53,7 +54,7 @@ def _numbered(p: int) -> list[Heading]:
 
 def _supports_on(family: Family, p: int) -> list[Support]:
     """Return a support for each of p default columns. A category gets four levels."""
-    _, columns, supports = bind(family, _numbered(p))
+    _, columns, supports = bind_all(family, Covariates.of(family, None, _numbered(p)))
     used = {
         c.position: Support.whole(0, 3) if c.role == "category" else s for c, s in zip(columns, supports, strict=True)
     }
@@ -84,11 +85,14 @@ class Subject:
     @classmethod
     def of(cls, family: Any, X: Any, p: int, seed: int) -> "Subject":
         family = Family(family)
+        if any(regressions_in(family)):
+            raise ValueError("A Regression needs no check of its own. Check the family inside it.")
         if X is None:
             p = len(declared) if isinstance(declared := declared_support(family.component), tuple) else p
             X = default_rows(_supports_on(family, p), np.random.default_rng(seed))
         rows = open_for_fit([family], X, {}, None, None)[0]
-        bound = bind(family, rows.schema.headings if rows.schema else _numbered(rows.X.shape[1]))
+        headings = rows.schema.headings if rows.schema else _numbered(rows.X.shape[1])
+        bound = bind_all(family, Covariates.of(family, None, headings))
         rows.require_finite()
         values = np.array(rows.X, dtype=float)
         if not len(complete := np.flatnonzero(~np.isnan(values).any(axis=1))):

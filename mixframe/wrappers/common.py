@@ -192,7 +192,7 @@ class Wrapper(StartsOnBlocks[WrapperStats]):
 
     def each_rebuilt(self, parts: Sequence[Sequence[Component[Any]]], own: Array) -> list[Self]:
         """Return G wrappers like this one, given G of each of its parts and G arrays of its own parameters."""
-        return list(map(self.rebuilt, zip(*parts, strict=True), own.copy()))
+        return [self.rebuilt([part[g] for part in parts], values) for g, values in enumerate(own.copy())]
 
     @classmethod
     def as_stack(cls, mixtures: Sequence[Sequence[Self]]) -> "WrapperStack":
@@ -348,7 +348,7 @@ class WrapperStack(BlockStack):
 
     def extrapolate(self, earlier: "WrapperStack", lengths: Array) -> "WrapperStack":
         leaps = [now.extrapolate(before, lengths) for now, before in zip(self.stacks, earlier.stacks, strict=True)]
-        if all(new is now for new, now in zip(leaps, self.stacks, strict=True)):
+        if leaps and all(new is now for new, now in zip(leaps, self.stacks, strict=True)):
             return self
         return WrapperStack(leaps, self.template.wrapper.own_leap(self.own, earlier.own, lengths), self.template)
 

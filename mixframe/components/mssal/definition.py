@@ -117,6 +117,10 @@ class MSSAL(Rotated):
             return log_density, partial(latent_solver.summarize, z, _gamma(scales, self.skewness[part]), scales, turns)
         return log_density, partial(scoring_solver.summarize, z, turns, self._softens)
 
+    def _axis_scores(self, z: Array) -> Array:
+        tilt, kink, _ = self._terms
+        return kink.mT * np.sign(z) - tilt.mT
+
     def _gap_method(self) -> GapMethod:
         return super()._gap_method() if self._frame is None else LaplaceGaps(self)
 

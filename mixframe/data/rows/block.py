@@ -53,6 +53,11 @@ class Block:
         """One for each row, or zero if it is wholly empty."""
         return np.where(np.isnan(self.X).all(axis=1), 0.0, 1.0)
 
+    @property
+    def all_columns(self) -> Array:
+        """X, and then the given columns."""
+        return self.X if self.given is None else np.concatenate([self.X, self.given], axis=1)
+
     def view(self, key: Hashable, function: "Callable[[Block], T]") -> T:
         """Return a function of the block, such as some of its columns. It is kept under `key` for later passes."""
         if key not in self._views:

@@ -88,7 +88,9 @@ def survey(rows: Rows, by_column: bool = False, resolution: Array | None = None,
         measured[:] = [
             c.role == "number" and c.transform in ("none", "standard") and not c.heaps for c in schema.columns
         ]
-        facts = TableFacts(tuple(column.levels for column in schema.columns), rests=_rests(rows, schema, spread))
+        facts = TableFacts(
+            tuple(column.levels for column in schema.columns), rests=_rests(rows, schema, spread), given=schema.given
+        )
         embedding = Embedding.of(schema, attrs.evolve(data, table=facts))
         data = attrs.evolve(data, table=facts._replace(embedding=embedding))
     suspects = Suspects.of(sums.n_rows, sums.lower, sums.upper, sums.mean, variances, schema)
@@ -219,9 +221,10 @@ class _Distinct:
 
     @classmethod
     def of(cls, enough: int, block: Block) -> "_Distinct":
-        seen = {row.tobytes() for row in _comparable(block.X[: 2 * enough])}
+        X = block.all_columns
+        seen = {row.tobytes() for row in _comparable(X[: 2 * enough])}
         if len(seen) < enough:
-            seen = {row.tobytes() for row in np.unique(_comparable(block.X), axis=0)[:enough]}
+            seen = {row.tobytes() for row in np.unique(_comparable(X), axis=0)[:enough]}
         return cls(frozenset(seen), enough)
 
     def __add__(self, other: "_Distinct") -> "_Distinct":

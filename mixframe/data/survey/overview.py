@@ -11,6 +11,7 @@ from mixframe.basics.lazy import lazy
 from mixframe.data.survey.donors import filled
 from mixframe.data.survey.floors import Floor, flat_within
 from mixframe.data.tables.levels import Levels
+from mixframe.data.tables.schema import Column
 from mixframe.numerics.patterns import has_gaps
 
 T = TypeVar("T")
@@ -54,6 +55,8 @@ class TableFacts(NamedTuple):
     """The map from rows to the points that starts measure distances between."""
     rests: Mapping[tuple[int, tuple[float, ...]], Rest] = {}
     """By a column's position and the values of its heaps."""
+    given: tuple[Column, ...] = ()
+    """The columns that are not modelled."""
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -5,6 +5,7 @@ a uniform share, so a thin band, such as a small cluster apart from the rest, is
 class of labelled rows gets a quota too. Weights undo the unequal chances.
 """
 
+import copy
 from functools import partial
 
 import attrs
@@ -111,3 +112,9 @@ def _count_strata(data: DataSummary, anchors: Array, n_classes: int, block: Bloc
     if block.classes is not None:
         strata.append(_N_BANDS + block.classes.astype(np.intp) % (n_classes + 1))
     return np.bincount(np.concatenate(strata), minlength=_N_BANDS + n_classes + 1)
+
+
+def sample_of(rows: Rows, size: int) -> Block:
+    """Return the rows that count, or a fixed sample of about so many."""
+    (block,) = rows.run([copy.copy], rows.gather(partial(thin, size / len(rows.X), 0)))
+    return block

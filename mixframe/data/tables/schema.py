@@ -40,6 +40,8 @@ class Column:
         Whether the levels are modelled in their order.
     heaps : tuple
         The values of a measurement that have shares of their own. The fits of a comparison may each have other values.
+    center, scale
+        For a covariate, the mean of each of its terms, and the unit in which they are fitted.
     """
 
     position: int
@@ -50,6 +52,12 @@ class Column:
     transform: str = attrs.field(default="none", validator=attrs.validators.in_(RANGES))
     ordered: bool = False
     heaps: tuple[tuple[float, ...], ...] = ()
+    center: tuple[float, ...] = ()
+    scale: float = 1.0
+
+    @property
+    def title(self) -> str:
+        return f"x{self.position}" if self.name is None else self.name
 
     @property
     def heading(self) -> Heading:

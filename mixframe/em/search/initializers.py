@@ -174,11 +174,13 @@ def whitened(points: Array, weights: Array) -> Array:
     return centred @ (vectors[:, varying] / np.sqrt(values[varying] / weights.sum()))
 
 
-def memberships(proposal: Any, X: Array, n_components: int) -> Array:
+def memberships(proposal: Any, X: Array, n_components: int, given: Array | None = None) -> Array:
     """Turn what an initialiser returned into a (G, n) matrix."""
     if isinstance(proposal, Mixture):
         with np.errstate(all="ignore"):
-            proposal = scorer_of(proposal).responsibilities(Block.of(X))[:, proposal.component_labels >= 0]
+            proposal = scorer_of(proposal).responsibilities(attrs.evolve(Block.of(X), given=given))[
+                :, proposal.component_labels >= 0
+            ]
     proposal = np.asarray(proposal)
     if proposal.shape == (len(X),) and np.isin(proposal, np.arange(-1, n_components)).all():
         return (proposal == np.arange(n_components)[:, None]).astype(float)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy.spatial import KDTree
 
-from mixframe.basics.aliases import Array, Labels
+from mixframe.basics.aliases import Array
 from mixframe.basics.lazy import lazy
 from mixframe.em.e_pass import posterior
 from mixframe.em.search.initializers import first_component
@@ -185,7 +185,7 @@ def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mix
     points = sample.points
     if rng.random() < 0.5:
         points = points[:, rng.permutation(points.shape[1])[: rng.integers(1, 3)]]
-    distances = np.square(points - points[_draw_rows(sample, weights, 1, rng)[0]]).sum(axis=1)
+    distances = np.square(points - points[sample.draw_rows(weights, 1, rng)[0]]).sum(axis=1)
     # The new component's share of the rows runs from the least allowed to an even one. Splits find the large ones.
     least = footing_of(parent.mixture.components[g]).ample_rows * sample.data.row_weight / weights.sum()
     share = least * max(1 / len(parent.free) / least, 1) ** (rng.random() ** 2)
@@ -195,7 +195,7 @@ def _move_to_neighbours(parent: Parent, g: int, rng: np.random.Generator) -> Mix
 def _restart_in_place(parent: Parent, g: int, rng: np.random.Generator) -> Mixture:
     """Restart a component from a few of its own rows, which also gives it new axes."""
     group, count = parent.groups[g], footing_of(parent.mixture.components[g]).ample_rows // 2 + 2
-    few = np.bincount(_draw_rows(parent.sample, group, count, rng), minlength=len(group)) * (group.sum() / count)
+    few = np.bincount(parent.sample.draw_rows(group, count, rng), minlength=len(group)) * (group.sum() / count)
     return parent.regrouped({g: (1 - _OLD_ROWS) * few + _OLD_ROWS * group})
 
 
@@ -204,12 +204,6 @@ def _borrow(parent: Parent, donor: Parent, g: int) -> Mixture:
     alike = [k for k in (g, *parent.classmates(g)) if parent.plan.is_exchangeable or k == g]
     overlaps = parent.groups[alike] @ donor.responsibilities[g] / (parent.sizes[alike] + donor.sizes[g] + 1e-300)
     return parent.child({alike[overlaps.argmax()]: (donor.mixture.components[g], donor.sizes[g])})
-
-
-def _draw_rows(sample: Sample, weights: Array, count: int, rng: np.random.Generator) -> Labels:
-    """Draw rows by weight. Neither their order nor repeats in place of weights change the values drawn."""
-    totals = np.cumsum(weights[sample.order])
-    return sample.order[np.searchsorted(totals, rng.random(count) * totals[-1])]
 
 
 def _lowest(values: Array, weights: Array, share: float) -> np.ndarray:

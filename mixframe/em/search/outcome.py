@@ -17,7 +17,7 @@ from mixframe.em.search.attempt import Attempt
 from mixframe.em.search.finishing import Finish
 from mixframe.em.search.pool import Search
 from mixframe.em.search.settings import SETTINGS
-from mixframe.mixture.finite import Mixture, assemble
+from mixframe.mixture.finite import Mixture, reordered
 from mixframe.protocol.base import Component, estimates_of
 from mixframe.protocol.support import example_rows
 
@@ -121,10 +121,10 @@ def _heaviest_first(attempt: Attempt, data: DataSummary) -> Attempt:
         return component.is_noise, -rounded[g], _position(component) if tie else 0.0
 
     order = sorted(range(len(rounded)), key=key)
-    ordered = assemble(mixture.weights[order], [mixture.components[g] for g in order], (), mixture.fixed_weights)
+    ordered = reordered(mixture, order)
     run = attrs.evolve(attempt.run, mixture=ordered, sizes=attempt.run.sizes[order])
-    reordered = attrs.evolve(attempt, run=run, repaired=tuple(map(order.index, attempt.repaired)))
-    return reordered.assess(data) if attempt.degeneracy else reordered
+    result = attrs.evolve(attempt, run=run, repaired=tuple(map(order.index, attempt.repaired)))
+    return result.assess(data) if attempt.degeneracy else result
 
 
 def _position(component: Component[Any]) -> float:

@@ -8,6 +8,7 @@ import attrs
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.arguments import number
+from mixframe.data.survey.design import Design
 from mixframe.em.convergence import Convergence
 from mixframe.em.history import Iteration
 from mixframe.em.prior import Prior
@@ -54,6 +55,8 @@ class Plan:
         The family of a last component, which takes the rows that no cluster wants.
     owners : ndarray or None
         For a classifier, the class of each component.
+    odds : Design or None
+        The covariates of the proportions.
     takes_labels_only : bool
         Whether a mixture in `init` supplies only the first partition, even if it could be continued.
     """
@@ -67,6 +70,7 @@ class Plan:
     callback: Callable[[Iteration], object] | None = None
     owners: Labels | None = None
     proportions: Array | None = None
+    odds: Design | None = None
     search: Evolution | None = None
     prior: Prior | None = None
     takes_labels_only: bool = False

@@ -15,6 +15,7 @@ from mixframe.em.search.losers import Prospect, shortfalls
 from mixframe.em.search.plan import Plan
 from mixframe.em.search.race import Board
 from mixframe.em.search.settings import SETTINGS
+from mixframe.mixture.conditioning import has_regressions
 
 
 @attrs.frozen(eq=False)
@@ -131,7 +132,9 @@ class Search:
         n_agreeing = sum(score > best - likelihood_unit(self.data) for score in self.start_scores)
         if self.is_costly:
             return 1 if n_agreeing >= SETTINGS.places else SETTINGS.patience // 2
-        return 1 if n_agreeing >= max(SETTINGS.places, len(self.starts) / 2) else SETTINGS.patience
+        # Each level or range of a covariate can be dealt out anew, so regressions have maxima that no start is near.
+        is_enough = n_agreeing >= max(SETTINGS.places, len(self.starts) / 2)
+        return 1 if is_enough and not has_regressions(self.parents[0].run.mixture) else SETTINGS.patience
 
     @property
     def _shows_one_maximum(self) -> bool:

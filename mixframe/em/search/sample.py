@@ -6,10 +6,12 @@ import numpy as np
 from mixframe.basics.aliases import Array, Labels
 from mixframe.basics.lazy import lazy
 from mixframe.data.rows.block import Block
+from mixframe.data.survey.design import Design
 from mixframe.data.survey.far_values import inner_range
-from mixframe.data.survey.overview import DataSummary, filled_in
+from mixframe.data.survey.overview import DataSummary, filled_in, table_facts
 from mixframe.em.e_pass import HeldRows, Problem
 from mixframe.em.search.initializers import row_keys, standardized
+from mixframe.numerics.normal_equations import fitted_plane
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -41,13 +43,36 @@ class Sample:
 
     @lazy
     def points(self) -> Array:
-        """The rows, standardised."""
+        """The rows, standardised, with any covariates and what those leave of the responses."""
+        return self.responses if self.block.given is None else np.c_[self.responses, self.residuals, self.terms[1:].T]
+
+    @lazy
+    def responses(self) -> Array:
         return standardized(self.filled.X, self.data)
+
+    @lazy
+    def terms(self) -> Array:
+        """Those of all the given columns: shape (k, n)."""
+        given = table_facts(self.data).given
+        return Design(given, tuple(range(len(given)))).matrix(self.block)
+
+    @lazy
+    def residuals(self) -> Array:
+        """Those of one regression of the responses on all the terms, standardised."""
+        plane = fitted_plane(self.terms, self.responses, self.weights / self.data.row_weight)
+        residuals = self.responses - np.einsum("pk,kn->np", plane, self.terms)
+        residuals -= np.average(residuals, axis=0, weights=self.weights)
+        return residuals / np.sqrt(np.average(residuals**2, axis=0, weights=self.weights) + 1e-12)
 
     @lazy
     def order(self) -> Labels:
         """An order of the rows that depends on their values alone."""
         return np.argsort(row_keys(self.points), kind="stable")
+
+    def draw_rows(self, weights: Array, count: int, rng: np.random.Generator) -> Labels:
+        """Draw rows by weight. Neither their order nor repeats in place of weights change the values drawn."""
+        totals = np.cumsum(weights[self.order])
+        return self.order[np.searchsorted(totals, rng.random(count) * totals[-1])]
 
     @lazy
     def without_far_values(self) -> DataSummary:

@@ -10,18 +10,19 @@ from sklearn.metrics import pairwise_distances_argmin
 
 from mixframe.basics.aliases import Array, Labels
 from mixframe.data.survey.overview import DataSummary
-from mixframe.em.m_step import keeping_proportions
 from mixframe.em.search.initializers import (
     Initializer,
     describe,
     from_memberships,
     memberships,
 )
+from mixframe.em.search.on_covariates import ByResiduals, Lines
 from mixframe.em.search.plan import GivenLabels, Plan
 from mixframe.em.search.sample import Sample
 from mixframe.em.search.settings import SETTINGS
 from mixframe.family import Family
 from mixframe.mixture.finite import Mixture, assemble, scorer_of
+from mixframe.mixture.proportions import Odds, keeping_proportions
 from mixframe.protocol.base import readapted
 from mixframe.protocol.recipe import started
 
@@ -90,7 +91,7 @@ class Predicted:
         return "mixture"
 
     def __call__(self, sample: Sample, n_components: int, rng: np.random.Generator) -> Array:
-        return memberships(self.mixture, sample.filled.X, n_components) + self.least
+        return memberships(self.mixture, sample.filled.X, n_components, sample.block.given) + self.least
 
 
 @attrs.frozen(eq=False)
@@ -131,8 +132,10 @@ def starts_of(plan: Plan) -> list[Start]:
     cycle = plan.init
     # Each kind of start alternates between the two views of a subsample.
     proposed: list[Start] = [
-        Proposed(cycle[i % len(cycle)], (i % len(cycle) + i // len(cycle)) % 2 == 1, plan.noise)
-        for i in range(plan.n_init)
+        own
+        if isinstance(own, Lines | ByResiduals)
+        else Proposed(own, (i % len(cycle) + i // len(cycle)) % 2 == 1, plan.noise)
+        for i, own in enumerate(cycle[i % len(cycle)] for i in range(plan.n_init))
     ]
     if plan.owners is not None:
         within: list[Start] = [WithinClasses(start, plan.owners, i % 2 == 1) for i, start in enumerate(proposed)]
@@ -163,7 +166,7 @@ def continuation(plan: Plan, data: DataSummary) -> Mixture:
         else:
             components.append(family)
             known.append(g)
-    return with_proportions(plan, assemble(plan.init.weights, components, tuple(known)))
+    return with_proportions(plan, assemble(plan.init.weights, components, tuple(known), odds=plan.init.odds))
 
 
 def first_mixture(plan: Plan, index: int, groups: Array, order: Labels, sample: Sample) -> Mixture:
@@ -199,6 +202,8 @@ def _matched_to_components(plan: Plan, groups: Array, sample: Sample) -> Array:
 
 
 def with_proportions(plan: Plan, mixture: Mixture) -> Mixture:
+    if plan.odds is not None and mixture.odds is None:
+        return assemble(mixture.weights, mixture.components, mixture.known, odds=Odds.level(mixture.weights, plan.odds))
     if plan.proportions is None:
         return mixture
     is_noise = mixture.component_labels < 0

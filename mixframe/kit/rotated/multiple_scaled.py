@@ -120,6 +120,11 @@ class MultipleScaled(Rotated):
         turns = self._axes_option != "columns"
         return log_density, partial(summarize, self.axis_log_density, z, values, parameters, self._free, turns)
 
+    def _axis_scores(self, z: Array) -> Array:
+        parameters, step = {name: value[..., None] for name, value in self._parameters.items()}, 1e-5
+        below, above = (self.axis_log_density(z + shift, **parameters) for shift in (-step, step))
+        return np.nan_to_num((below - above) / (2 * step), posinf=0.0, neginf=0.0)
+
     def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:
         return self._widths * self.axis_sample(rng, (n, self.n_features), **self._parameters)
 

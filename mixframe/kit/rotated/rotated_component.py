@@ -35,8 +35,9 @@ from mixframe.kit.rotated.rotated_gaps import ColumnGaps, RotatedGaps
 from mixframe.kit.rotated.turning import common_frame, to_columns, turned_on, variances_along
 from mixframe.kit.vectorized import VectorizedComponent
 from mixframe.protocol.facts import Estimates, Footing, Workload, usual_ample_rows
-from mixframe.protocol.gap_method import GapMethod
+from mixframe.protocol.gap_method import Evaluation, GapMethod
 from mixframe.protocol.leading_axes import choose, in_parts
+from mixframe.protocol.statistics import Slopes
 
 Part: TypeAlias = Any
 """An index into the leading axes of a stack, as `in_parts` gives it."""
@@ -108,6 +109,10 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
         """Do `_evaluate` for a part of a stacked instance, given z = y/units of shape (m, g, p, n)."""
 
     @abstractmethod
+    def _axis_scores(self, z: Array) -> Array:
+        """Return minus the derivative of the log-density in each z, for a whole stacked instance."""
+
+    @abstractmethod
     def _draw_axes(self, n: int, rng: np.random.Generator) -> Array:
         """Draw n rows of y."""
 
@@ -172,8 +177,21 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
         at_once = max(_CACHED_VALUES // max(columns.size, 1), 1) if columns.shape[1] < _MANY_ROWS else 1
         return in_parts(partial(self._evaluate_part, columns), self.location.shape[:2], at_once)
 
+    def _with_slopes(self, columns: Array, terms: Array) -> Evaluation:
+        log_density, summarize = self._evaluate_axes(z := self._along_axes(columns, ...), ...)
+
+        def summarize_all(weights: Array) -> tuple[Any, Slopes]:
+            scores = self._axis_scores(z) / self._units[..., None]
+            slopes = Slopes.of_scores(scores if self._frame is None else self._frame @ scores, terms, weights)
+            return summarize(weights), slopes
+
+        return log_density, summarize_all
+
     def _evaluate_part(self, columns: Array, part: Part = ...) -> tuple[Array, Callable[[Array], Any]]:
         """Evaluate some components, all on the same columns (p, n) or each on its own (m, g, p, n)."""
+        return self._evaluate_axes(self._along_axes(columns, part), part)
+
+    def _along_axes(self, columns: Array, part: Any) -> Array:
         frame, location, units = self._frame, self.location[part], self._units[part][..., None]
         # With the axes first in memory, the weights (m, g, n) meet long runs of z.
         z = np.empty((self.n_features, *location.shape[:2], columns.shape[-1])).transpose(1, 2, 0, 3)
@@ -182,7 +200,7 @@ class Rotated(_FullRotation, Fixable, VectorizedComponent[Any]):
             z *= 1 / units
         else:
             np.matmul(frame[part].mT / units, np.subtract(columns, location[..., None], order="C"), out=z)
-        return self._evaluate_axes(z, part)
+        return z
 
     def _gap_method(self) -> GapMethod:
         return ColumnGaps(self) if self._frame is None else RotatedGaps(self)

@@ -24,13 +24,14 @@ from mixframe.kit.scale.scale_gaps import ScaleGaps
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.kit.vectorized import VectorizedComponent
 from mixframe.numerics import factor_analysis, structures
-from mixframe.numerics.complete import measure
+from mixframe.numerics.complete import Centred, measure
 from mixframe.numerics.constrained import constrain, on_floor
 from mixframe.numerics.extrapolation import positive_ahead, scale_ahead
 from mixframe.numerics.geometry import Ellipsoids, Geometry, Latent
-from mixframe.numerics.matrices import as_matrices, diagonal_of, symmetric
+from mixframe.numerics.matrices import as_matrices, diagonal_of, outer, symmetric
 from mixframe.protocol.facts import Footing, Workload, usual_ample_rows
-from mixframe.protocol.gap_method import GapMethod
+from mixframe.protocol.gap_method import Evaluation, GapMethod
+from mixframe.protocol.statistics import Slopes
 
 Expectations = Callable[[Array], tuple[Latent, Any]]
 """From the rows' weights to their latent moments, and to any sums that a family needs for its own parameters."""
@@ -251,13 +252,23 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
 
     def _evaluate_on(self, geometry: Geometry) -> tuple[Array, Callable[[Array], ScatterStats]]:
         log_density, expect = self._kernel(geometry)
+        return log_density, lambda weights: ScatterStats.of(geometry, weights, *expect(weights))
 
-        def summarize(weights: Array) -> ScatterStats:
+    def _with_slopes(self, columns: Array, terms: Array) -> Evaluation:
+        """Given the latent weights, the coefficients are a weighted least squares problem."""
+        ellipsoids = self._ellipsoids
+        log_density, expect = self._kernel(geometry := Centred(ellipsoids, columns))
+
+        def summarize(weights: Array) -> tuple[ScatterStats, Slopes]:
             latent, extra = expect(weights)
-            sums = geometry.sums(weights, latent)
-            total = sums[0] if latent.t is weights else np.add.reduce(weights, -1)
-            of_u = (np.add.reduce(values, -1) for values in latent[1:] if values is not None)
-            return ScatterStats(total, *sums, *of_u, extra=extra)  # type: ignore[misc]
+            stats, weighted = ScatterStats.of(geometry, weights, latent, extra), (latent.t[..., None, :] * terms).mT
+            pulls = (columns - ellipsoids.location[..., None]) @ weighted
+            if latent.tu is not None and ellipsoids.skewness is not None:
+                pulls -= outer(ellipsoids.skewness, latent.tu @ terms.T)
+            precision, weight = ellipsoids.precision, stats.weight[..., None]
+            if ellipsoids.is_diagonal:
+                precision = precision[..., None] * np.eye(precision.shape[-1])
+            return stats, Slopes(precision @ pulls, terms @ weighted, precision * weight[..., None], weight)
 
         return log_density, summarize
 

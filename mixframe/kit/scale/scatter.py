@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.numerics.geometry import Geometry, Latent
 from mixframe.numerics.matrices import outer
 from mixframe.protocol.statistics import Statistics
 
@@ -25,6 +26,13 @@ class ScatterStats(Statistics):
     tu: Any = 0.0
     tuu: Any = 0.0
     extra: Any = 0.0
+
+    @classmethod
+    def of(cls, geometry: Geometry, weights: Array, latent: Latent, extra: Any) -> "ScatterStats":
+        sums = geometry.sums(weights, latent)
+        total = sums[0] if latent.t is weights else np.add.reduce(weights, -1)
+        of_u = (np.add.reduce(values, -1) for values in latent[1:] if values is not None)
+        return cls(total, *sums, *of_u, extra=extra)  # type: ignore[misc]
 
     def square(self, vectors: Array, factors: Array) -> Array:
         """Return factor × vv' in the form of `tyy`."""
