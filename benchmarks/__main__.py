@@ -38,7 +38,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(benchmarks)}")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--csv", type=Path, help="numeric data with a header line, for the cost experiment")
     parser.add_argument("--tables", type=Path, help="a folder of CSV files, for the scores and the labels")
     arguments = parser.parse_args()

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from mixframe.description.portrait import Description, describe
     from mixframe.estimator import MixtureModel
     from mixframe.fitting.stepwise import EM
+    from mixframe.imputer import Imputer
     from mixframe.inference.likelihood_ratio import BootstrapTest, bootstrap_test
     from mixframe.inference.merging import MergedModel, merge
     from mixframe.inference.standard_errors import Bootstrap, bootstrap
@@ -76,6 +77,7 @@ __all__ = [
     "Gaussian",
     "GeneralizedHyperbolic",
     "Heaped",
+    "Imputer",
     "Initializer",
     "Iteration",
     "KMeans",
@@ -125,6 +127,7 @@ _LAZY = {
     "Description": "description.portrait",
     "EM": "fitting.stepwise",
     "FitWarning": "reports.diagnostics",
+    "Imputer": "imputer",
     "MergedModel": "inference.merging",
     "MixtureClassifier": "classifier",
     "MixtureModel": "estimator",

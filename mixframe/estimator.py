@@ -88,6 +88,8 @@ class MixtureModel(DensityMixin, MixtureEstimator):
         Only if X had column names. Both leave out covariates, and the columns that `Columns` does.
     """
 
+    labels_: Labels
+
     def __init__(
         self,
         family: Any = "gaussian",

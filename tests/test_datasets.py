@@ -1,5 +1,6 @@
 import numpy as np
 from numpy.testing import assert_allclose
+from statsmodels.datasets import anes96
 
 import mixframe as mf
 
@@ -43,3 +44,9 @@ def test_a_frame_with_everything_has_the_groups_too():
     penguins = mf.datasets.load_penguins().to_frame(everything=True)
     assert list(penguins)[6:] == ["species", "island", "sex", "year"]
     assert (penguins.species.value_counts()["Gentoo"], penguins.sex.isna().sum()) == (124, 11)
+
+
+def test_voters():
+    voters, source = mf.datasets.load_voters(), anes96.load_pandas().data
+    assert_allclose(voters.data, source[["selfLR", "ClinLR", "DoleLR", "PID"]] + [0, 0, 0, 1])
+    assert_allclose(np.c_[voters.target, *voters.extra.values()], source[["vote", "age", "educ", "income"]])

@@ -167,3 +167,8 @@ def test_the_projection_shows_the_four_groups_of_crabs():
     places, labels = np.concatenate(drawn), np.repeat(range(4), list(map(len, drawn)))
     assert LinearDiscriminantAnalysis().fit(places, labels).score(places, labels) > 0.93
     assert "x" in ax.get_xlabel()
+
+
+def test_an_outside_category_shows_each_of_a_few_levels(model, frame):
+    text = str(mf.describe(model, frame.assign(town=np.resize(["Ayr", "Ely", "Rye"], len(frame)))))
+    assert all(f"town = {town}" in text for town in ("Ayr", "Ely", "Rye"))

@@ -22,7 +22,7 @@ LAYERS = [
     {"description"},
     {"inference"},
     {"auto"},
-    {"comparison"},
+    {"comparison", "imputer"},
     {"estimator", "classifier"},
     {"fitting"},
     {"reports"},

@@ -149,7 +149,7 @@ def explicit_call(model: MixtureModel) -> str:
     """Spell a model as code. It needs `import mixframe as mf`, and any family of one's own by its name."""
     defaults = MixtureModel().get_params(deep=False)
     given = model.get_params(deep=False) | {"n_jobs": None, "progress": None}
-    options = [f"{name}={given[name]!r}" for name in defaults if given[name] != defaults[name]]
+    options = [f"{name}={given[name]!r}" for name in defaults if repr(given[name]) != repr(defaults[name])]
     options = [option for option in options if not option.startswith(("family=", "n_components="))]
     return f"mf.MixtureModel(\n    {_spelled(model.family)},\n    {', '.join([str(model.n_components), *options])},\n)"
 

@@ -1,7 +1,6 @@
 """One call from a table to a fitted mixture."""
 
 from collections.abc import Callable, Iterable
-from functools import wraps
 from numbers import Integral
 from typing import Any, Self
 
@@ -13,6 +12,7 @@ from mixframe.auto.account import Final, summarize_choice
 from mixframe.auto.choices import require_plain_positions
 from mixframe.auto.choosing import choose_columns
 from mixframe.auto.excerpt import rows_at
+from mixframe.auto.forwarding import OfBest, forwarded
 from mixframe.auto.roles import LEFT_OUT, ColumnUse
 from mixframe.auto.shortlist import given_families
 from mixframe.auto.tournament import Tournament
@@ -23,8 +23,11 @@ from mixframe.data.rows.opening import checked_weights
 from mixframe.data.tables.frames import column_names
 from mixframe.data.tables.headings import Heading, as_table, headings_of
 from mixframe.data.tables.row_order import is_on_dask, require_fixed_order
+from mixframe.em.history import Restart
 from mixframe.estimator import MixtureModel
 from mixframe.fitting.selectors import find_column
+from mixframe.mixture.finite import Mixture
+from mixframe.protocol.base import Component
 from mixframe.reports.diagnostics import warn_once
 from mixframe.reports.layout import Summary
 from mixframe.reports.parameters import column_titles
@@ -34,32 +37,6 @@ _EXCERPT = 2000
 """The columns and the model are chosen on at most so many rows."""
 _MOST_COMPONENTS = 20
 _ROWS_PER_COMPONENT = 5
-
-
-def _forwarded(method: Callable[..., Any]) -> Callable[..., Any]:
-    @wraps(method)
-    def of_best(self: "AutoMixture", *arguments: Any, **options: Any) -> Any:
-        return method(chosen_model(self), *arguments, **options)
-
-    return of_best
-
-
-def _forwarded_with_rows(method: Callable[..., Any]) -> Callable[..., Any]:
-    @wraps(method)
-    def of_best(self: "AutoMixture", X: Any, *arguments: Any, **options: Any) -> Any:
-        best = chosen_model(self)
-        shape: tuple[int, ...] = getattr(X, "shape", ())
-        if not column_names(X) and len(shape) == 2 and shape[1] not in (self.n_features_in_, best.n_features_in_):
-            raise ValueError(
-                f"X has {shape[1]} features, but AutoMixture is expecting {self.n_features_in_} features as input."
-            )
-        return method(best, X, *arguments, **options)
-
-    return of_best
-
-
-def _of_best(name: str) -> Any:
-    return property(lambda self: getattr(chosen_model(self), name), doc="That of `best_`.")
 
 
 class AutoMixture(DensityMixin, BaseEstimator):
@@ -176,20 +153,20 @@ class AutoMixture(DensityMixin, BaseEstimator):
         check_is_fitted(self)
         return summarize_choice(self.best_, self._final, self.columns_)
 
-    predict = _forwarded_with_rows(MixtureModel.predict)
-    predict_proba = _forwarded_with_rows(MixtureModel.predict_proba)
-    score_samples = _forwarded_with_rows(MixtureModel.score_samples)
-    score = _forwarded_with_rows(MixtureModel.score)
-    bic = _forwarded_with_rows(MixtureModel.bic)
-    icl = _forwarded_with_rows(MixtureModel.icl)
-    aic = _forwarded_with_rows(MixtureModel.aic)
-    aic3 = _forwarded_with_rows(MixtureModel.aic3)
-    sabic = _forwarded_with_rows(MixtureModel.sabic)
-    caic = _forwarded_with_rows(MixtureModel.caic)
-    impute = _forwarded_with_rows(MixtureModel.impute)
-    sample = _forwarded(MixtureModel.sample)
-    profiles = _forwarded(MixtureModel.profiles)
-    tail_probability = _forwarded_with_rows(MixtureModel.tail_probability)
+    predict = forwarded(MixtureModel.predict)
+    predict_proba = forwarded(MixtureModel.predict_proba)
+    score_samples = forwarded(MixtureModel.score_samples)
+    score = forwarded(MixtureModel.score)
+    bic = forwarded(MixtureModel.bic)
+    icl = forwarded(MixtureModel.icl)
+    aic = forwarded(MixtureModel.aic)
+    aic3 = forwarded(MixtureModel.aic3)
+    sabic = forwarded(MixtureModel.sabic)
+    caic = forwarded(MixtureModel.caic)
+    impute = forwarded(MixtureModel.impute)
+    sample = forwarded(MixtureModel.sample)
+    profiles = forwarded(MixtureModel.profiles)
+    tail_probability = forwarded(MixtureModel.tail_probability)
 
     def cdf(self, x: Any, column: int | str | None = None) -> Any:
         """Do `MixtureModel.cdf`. A position counts all columns of X, and the default is the first that is used."""
@@ -215,18 +192,18 @@ class AutoMixture(DensityMixin, BaseEstimator):
             raise ValueError(f"The model does not use {heading}: {uses[heading.position].reason}.")
         return sum(use.role != LEFT_OUT for use in uses[: heading.position])
 
-    mixture_ = _of_best("mixture_")
-    components_ = _of_best("components_")
-    weights_ = _of_best("weights_")
-    labels_ = _of_best("labels_")
-    resolution_ = _of_best("resolution_")
-    restarts_ = _of_best("restarts_")
-    trace_ = _of_best("trace_")
-    log_likelihood_ = _of_best("log_likelihood_")
-    n_parameters_ = _of_best("n_parameters_")
-    n_iter_ = _of_best("n_iter_")
-    converged_ = _of_best("converged_")
-    degenerate_ = _of_best("degenerate_")
+    mixture_ = OfBest[Mixture]()
+    components_ = OfBest[tuple[Component[Any], ...]]()
+    weights_ = OfBest[Array]()
+    labels_ = OfBest[Labels]()
+    resolution_ = OfBest[Array]()
+    restarts_ = OfBest[tuple[Restart, ...]]()
+    trace_ = OfBest[Array]()
+    log_likelihood_ = OfBest[float]()
+    n_parameters_ = OfBest[int]()
+    n_iter_ = OfBest[int]()
+    converged_ = OfBest[bool]()
+    degenerate_ = OfBest[bool]()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

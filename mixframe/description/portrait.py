@@ -14,7 +14,7 @@ from mixframe.data.survey.subsample import sample_of
 from mixframe.data.tables.headings import as_table
 from mixframe.description.grouping import Clustering
 from mixframe.description.importance import by_importance, importance_of, rows_for_importance
-from mixframe.description.lines import member_line, outside_line
+from mixframe.description.lines import member_line, outside_lines
 from mixframe.description.members import Members
 from mixframe.description.outside import Relation, correcting_weights, outside_columns, outside_frame, relation_of
 from mixframe.description.residuals import Residual, residuals_of
@@ -222,9 +222,12 @@ class Description(Report):
         )
         if not known:
             return []
-        lines = [outside_line(own, shown, len(shown) <= _MOST_WITH_SPREADS + 2) for own in known[:_MOST_OUTSIDE]]
-        which = "Columns" if len(lines) == len(known) else f"The {len(lines)} most related of {len(known)} columns"
-        errors = " ± its error" * (len(shown) <= _MOST_WITH_SPREADS + 2)
+        with_errors = len(shown) <= _MOST_WITH_SPREADS + 2
+        lines = [line for own in known[:_MOST_OUTSIDE] for line in outside_lines(own, shown, with_errors)]
+        which = (
+            "Columns" if len(known) <= _MOST_OUTSIDE else f"The {_MOST_OUTSIDE} most related of {len(known)} columns"
+        )
+        errors = " ± its error" * with_errors
         return [
             f"{which} that the model does not use: the mean or share{errors}, corrected for wrong labels.",
             Table(["column", *self._header(shown), "p"], lines, "<" + ">" * (len(shown) + 1)),

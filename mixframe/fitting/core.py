@@ -18,7 +18,6 @@ from mixframe.data.survey.findings import Survey, count_distinct, survey
 from mixframe.data.survey.floors import Floor
 from mixframe.data.survey.resolution import checked_resolution
 from mixframe.data.tables.conversion import require_same_columns
-from mixframe.data.tables.decoding import impossible_values_note
 from mixframe.data.tables.headings import as_table
 from mixframe.data.tables.schema import Schema
 from mixframe.em.criteria import PENALTIES
@@ -35,11 +34,12 @@ from mixframe.fitting.questions import Questions
 from mixframe.fitting.ranges import support_fault
 from mixframe.fitting.reading import require_enough_rows
 from mixframe.mixture.conditioning import located, with_mean_weights
-from mixframe.mixture.finite import Mixture, covariates_of, scorer_of
+from mixframe.mixture.finite import Mixture, covariates_of, named, scorer_of
 from mixframe.protocol.base import Component, has_lost_sharing
 from mixframe.protocol.support import agreed_supports
 from mixframe.reports.bounds import Recorded, recorded_values
 from mixframe.reports.coefficients import runaway_notes
+from mixframe.reports.completions import impossible_values_note
 from mixframe.reports.cross_table import identification_notes
 from mixframe.reports.diagnostics import degeneracy_note, failure_reason, set_aside_notes, stop_note
 from mixframe.reports.progress import progress_bar
@@ -170,7 +170,11 @@ class MixtureEstimator(Questions, BaseEstimator):
     def _store(self, outcome: Outcome, found: Survey, rows: Rows) -> None:
         assert outcome.mixture is not None
         self._recorded = recorded_values(outcome.mixture, rows)
-        self.mixture_, self.restarts_, self.n_features_in_ = (outcome.mixture, outcome.restarts, rows.n_features)
+        self.mixture_, self.restarts_, self.n_features_in_ = (
+            named(outcome.mixture, rows.names),
+            outcome.restarts,
+            rows.n_features,
+        )
         self._schema = own_schema(rows.schema, outcome.mixture)
         self.resolution_ = np.array(found.data.floor.resolution)
         if rows.names:
@@ -182,7 +186,7 @@ class MixtureEstimator(Questions, BaseEstimator):
         """The rows of a comparison have the covariates of all its fits."""
         if self._schema is not None and self._schema.given:
             given = tuple(self._schema.given[k] for k in covariates_of(self.mixture_))
-            self.mixture_ = located(self.mixture_, given)
+            self.mixture_ = named(located(self.mixture_, given), self._names)
             self._schema = attrs.evolve(self._schema, given=given)
 
     @property

@@ -7,10 +7,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mixframe.basics.aliases import Names
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.impossible import warn_caller
 from mixframe.data.rows.opening import open_labelled
 from mixframe.data.rows.source import Rows
+from mixframe.data.tables.decoding import with_types
 from mixframe.data.tables.headings import as_table, found_values, headings_of, levels_of, require_order
 from mixframe.data.tables.levels import Levels, codes_of, is_own_code, slots_of
 from mixframe.data.tables.row_order import is_on_dask
@@ -18,6 +20,7 @@ from mixframe.data.tables.schema import Column, Schema, library_of
 from mixframe.em.prior import Prior
 from mixframe.family import Families, Family, label_of
 from mixframe.fitting.binding import Bound, bind_all, bind_to, reads_tables, with_support
+from mixframe.fitting.by_name import require_same_order
 from mixframe.fitting.covariate_checks import require_independent, require_sizes, sizes_in_families, with_units
 from mixframe.fitting.covariates import Covariates, odds_design, regressions_in
 from mixframe.fitting.ranges import require_in_range
@@ -44,7 +47,9 @@ def open_for_fit(
     `starts` are the arguments that may hold a mixture, whose levels then apply.
     """
     if not any(map(reads_tables, families)) and not isinstance(proportions, Logit):
-        return open_labelled(X, labels, sample_weight, n_jobs)
+        rows, ordered_labels = open_labelled(X, labels, sample_weight, n_jobs)
+        _require_same_order(starts, rows.names)
+        return rows, ordered_labels
     table = as_table(X)
     headings = headings_of(table)
     if not headings or (not is_on_dask(table) and not len(table)):
@@ -52,6 +57,7 @@ def open_for_fit(
     wanted = [Covariates.of(family, proportions, headings) for family in families]
     bounds, covariates = list(map(bind_all, families, wanted)), {c.position: c for own in wanted for c in own.given}
     responses, given = _common_columns(families, bounds), _given_levels(families, starts)
+    _require_same_order(starts, tuple(column.title for column in responses) if responses[0].name else None)
     columns = [*responses, *(covariates[position] for position in sorted(covariates))]
     unlisted = [j for j, column in enumerate(columns) if column.role == "category" and j not in given]
     own = [headings[columns[j].position] for j in unlisted]
@@ -59,6 +65,7 @@ def open_for_fit(
     schema = _with_levels(
         Schema(tuple(responses), len(headings), library_of(table), tuple(columns[len(responses) :])), levels
     )
+    schema = with_types(schema, table)
     _require_one_coding(schema, families, bounds)
     for column in (schema.read[j] for j in unlisted if columns[j].ordered):
         require_order(headings[column.position], column.levels)
@@ -82,6 +89,12 @@ def _with_checked_covariates(families: Sequence[Families], proportions: Any, row
         designs += [own.options["design"] for _, own in regressions_in(bound)]
     require_independent(filter(None, designs), rows)
     return rows
+
+
+def _require_same_order(starts: Sequence[Any], names: Names) -> None:
+    for start in starts:
+        if isinstance(mixture := start.mixture if isinstance(start, Prior) else start, Mixture):
+            require_same_order(mixture, names, "the prior" if isinstance(start, Prior) else "init")
 
 
 def _common_columns(families: Sequence[Families], bounds: Sequence[Bound]) -> list[Column]:

@@ -26,6 +26,7 @@ from mixframe.em.search.settings import SETTINGS
 from mixframe.em.search.starts import continues
 from mixframe.family import CONTINUOUS, Family, families_of, family_name, joint_columns, map_leaves, needs_no_matrix
 from mixframe.fitting.binding import bind_to, reads_tables
+from mixframe.fitting.by_name import with_values_in_order
 from mixframe.fitting.covariates import odds_design, regressions_in
 from mixframe.fitting.intake import open_for_fit
 from mixframe.mixture.conditioning import located
@@ -96,6 +97,7 @@ def read_plan(
             background = Family(TableNoise, roles=roles)
         if heaps := tuple((j, column.heaps[0]) for j, column in enumerate(columns) if column.heaps):
             background = Family(HeapedNoise, base=background, heaps=heaps)
+    families = with_values_in_order(families, rows.names) if rows.names else families
     odds, given = odds_design(proportions, rows.schema), rows.schema.given if rows.schema else ()
     if prior and prior.mixture:
         if given or covariates_of(prior.mixture):

@@ -19,6 +19,7 @@ from mixframe.em.search.beginning import begin
 from mixframe.em.search.workers import Workers
 from mixframe.family import families_of
 from mixframe.fitting.binding import reads_tables
+from mixframe.fitting.by_name import require_same_order
 from mixframe.fitting.intake import open_for_fit
 from mixframe.fitting.reading import attach, read_plan, require_enough_rows
 from mixframe.mixture.finite import Mixture, tied
@@ -99,6 +100,7 @@ class EM:
             raise TypeError(f"start must be a Mixture, such as initialize returns; got {type(start).__name__}.")
         if start.n_features != self._rows.n_features:
             raise ValueError(f"start is a mixture on {start.n_features} columns, but X has {self._rows.n_features}.")
+        require_same_order(start, self._rows.names, "start")
         fitted = {g: c for g, c in enumerate(start.components) if g not in start.known}
         data = self._survey(all(footing_of(c).by_column for c in fitted.values())).data
         components = [readapted(c, data) if g in fitted else c for g, c in enumerate(start.components)]

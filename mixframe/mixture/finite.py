@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mixframe.basics.aliases import Array, Labels, Seed
+from mixframe.basics.aliases import Array, Labels, Names, Seed
 from mixframe.basics.arguments import generator, whole_number
-from mixframe.basics.fields import ARRAYS_EQUAL, vector
+from mixframe.basics.fields import ARRAYS_EQUAL, replace, vector
 from mixframe.data.rows.block import Block
 from mixframe.data.rows.impossible import warn_caller
 from mixframe.data.rows.opening import open_rows
@@ -47,6 +47,8 @@ class Mixture:
         The same for the clusters' weights. That of a noise component is still estimated.
     odds : optional
         What a fit with `Logit` has found. The weights are then their means over the fitted rows.
+    names : sequence of str, optional
+        Those of the columns that it was fitted to. A fit that starts from it refuses them in another order.
     """
 
     weights: Array = attrs.field(eq=ARRAYS_EQUAL)
@@ -54,6 +56,7 @@ class Mixture:
     known: tuple[int, ...] = attrs.field(repr=False)
     fixed_weights: bool = attrs.field(repr=False)
     odds: Odds | None = attrs.field(repr=False)
+    names: Names = attrs.field(repr=False, eq=False)
 
     def __init__(
         self,
@@ -63,6 +66,7 @@ class Mixture:
         known: Iterable[int] = (),
         fixed_weights: bool = False,
         odds: Odds | None = None,
+        names: Sequence[str] | None = None,
     ) -> None:
         weights, given = vector(weights), tuple(components)
         if weights.shape != (len(given),) or not given:
@@ -90,7 +94,11 @@ class Mixture:
             raise ValueError(f"fixed_weights must be True or False; got {fixed_weights!r}.")
         if odds is not None and not (isinstance(odds, Odds) and len(odds.coefficients) == len(flat)):
             raise ValueError("odds must be those of a fitted mixture with as many components.")
-        self.__attrs_init__(vector(np.divide(weights, total)), flat, known, bool(fixed_weights), odds)
+        if names is not None and len(names) != widths[0]:
+            raise ValueError(f"names must have one name for each of the {widths[0]} columns; got {names!r}.")
+        self.__attrs_init__(
+            vector(np.divide(weights, total)), flat, known, bool(fixed_weights), odds, tuple(names or ()) or None
+        )
 
     @property
     def n_features(self) -> int:
@@ -233,7 +241,9 @@ class Mixture:
     def _checked_column(self, column: Any) -> int:
         require_plain(self)
         if isinstance(column, str):
-            raise ValueError(f"A Mixture has no column names: give a position, or ask the fitted model for {column!r}.")
+            raise ValueError(
+                f"A Mixture does not find columns by name: give a position, or ask the fitted model for {column!r}."
+            )
         if whole_number(column, "column", 0) >= self.n_features:
             raise ValueError(f"column must be a position below {self.n_features}; got {column}.")
         return int(column)
@@ -246,9 +256,6 @@ class Mixture:
     @cached_property
     def _scorer(self) -> Scorer:
         return Scorer(self.weights, self.components, self.component_labels, Batch.of([self], all_known=True))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"odds": None} | state)  # An earlier release's pickle has no odds.
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_last_cdfs", "_scorer")}
@@ -284,7 +291,7 @@ def assemble(
     """Build a mixture without the checks, from parts that EM has just computed."""
     mixture = object.__new__(Mixture)
     weights.setflags(write=False)
-    mixture.__attrs_init__(weights, tuple(components), known, fixed_weights, odds)
+    mixture.__attrs_init__(weights, tuple(components), known, fixed_weights, odds, None)
     return mixture
 
 
@@ -329,3 +336,7 @@ def require_plain(mixture: Mixture) -> None:
             f"This needs a plain distribution, and the model depends on covariates. Choose their values with "
             f"model.given({values if by_name else '{' + values + '}'}), which returns a Mixture."
         )
+
+
+def named(mixture: Mixture, names: Names) -> Mixture:
+    return replace(mixture, names=names)

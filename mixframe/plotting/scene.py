@@ -147,6 +147,7 @@ class Scene:
 
     def parts(self, columns: list[int]) -> list[Part]:
         """Return what gets a curve of its own: each component, or each merged cluster, beside any heaps."""
+        self.require_margins()
         weights = self.mixture.weights
         components = list(map(beside_heaps, self.mixture.components))
         marginals = [marginal(c, columns, partial(self._draw, g)) for g, c in enumerate(components)]

@@ -60,7 +60,7 @@ class Stack(ABC):
     def _with_slopes(self, columns: Array, terms: Array) -> Evaluation | None:
         """Do `evaluate` with each component on complete rows of its own, of shape (M, G, p, n).
 
-        Its function gives a pair: the statistics, and the `Slopes` on some terms (k, n). None leaves both to the caller.
+        Its function gives the statistics and the `Slopes` on some terms (k, n). None leaves it all to the caller.
         """
         return None
 

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
 from decimal import Decimal
 from enum import Enum
 from functools import partial
@@ -34,6 +34,7 @@ from mixframe.em.search.initializers import KMeans, RandomPartition, ShortEM
 from mixframe.em.search.plan import Evolution
 from mixframe.family import BUILT_IN, Family
 from mixframe.inference.merging import Level
+from mixframe.kit.fixing import NamedValues
 from mixframe.mixture.finite import Mixture
 from mixframe.mixture.proportions import Odds
 from mixframe.protocol.base import Component
@@ -109,7 +110,7 @@ class MissingFamilyError(ValueError):
 
 @attrs.frozen
 class Unsaved:
-    """Stands for a user's function, which a file cannot hold. The model predicts without it."""
+    """Stands for a user's function or spent iterator, which a file cannot hold. The model predicts without it."""
 
     name: str
 
@@ -147,6 +148,10 @@ class Encoder:
                 return {"type": tag, "value": write(value)}
         if isinstance(value, list):
             return list(map(inner, value))
+        if isinstance(value, NamedValues):
+            return {"type": "named-values", "items": list(map(inner, value)), "labels": list(value.labels)}
+        if isinstance(value, Set):
+            return {"type": "set", "items": list(map(inner, sorted(value, key=repr)))}
         if isinstance(value, tuple | range):
             return {"type": "tuple", "items": list(map(inner, value))}
         if isinstance(value, Mapping):
@@ -166,7 +171,9 @@ class Encoder:
                 return {"type": tag, "state": self.encode(state_of(value))}
         if hasattr(value, "__array__"):
             return encode_array(np.asarray(value), self.encode)
-        if name_functions and callable(value):
+        if name_functions and isinstance(value, Collection):
+            return list(map(inner, value))
+        if name_functions and (callable(value) or isinstance(value, Iterator)):
             return {"type": "unsaved", "name": _name_of(value)}
         raise TypeError(f"Cannot save a value of type {type(value).__name__}: {value!r}.")
 
@@ -224,6 +231,10 @@ class Decoder:
         match tag := _entry(value, "type", str):
             case "tuple":
                 return tuple(inner(_entry(value, "items", list)))
+            case "set":
+                return set(_dictionary([(item, None) for item in inner(_entry(value, "items", list))]))
+            case "named-values":
+                return NamedValues.of(inner(_entry(value, "items", list)), _entry(value, "labels", list))
             case "dict":
                 return _dictionary(inner(_entry(value, "items", list)))
             case "array":

@@ -17,15 +17,16 @@ from mixframe.data.tables.schema import Schema
 from mixframe.em.criteria import Evidence
 from mixframe.em.history import Restart
 from mixframe.estimator import MixtureModel
-from mixframe.family import BUILT_IN, families_of
+from mixframe.family import BUILT_IN, families_of, label_of
 from mixframe.fitting.intake import own_schema
-from mixframe.mixture.finite import Mixture, covariates_of, scorer_of
+from mixframe.mixture.finite import Mixture, covariates_of, named, scorer_of
 from mixframe.protocol.support import example_rows
 from mixframe.reports.bounds import Recorded
 from mixframe.reports.coefficients import coefficients_of
 from mixframe.reports.parameters import column_titles
 from mixframe.storage.codec import Decoder, Encoder
 from mixframe.storage.records import conforms
+from mixframe.wrappers.common import plain_parts
 
 _FITTED: dict[type, tuple[str, ...]] = {
     MixtureModel: ("mixture_", "restarts_", "resolution_", "_schema", "_evidence", "_recorded", "labels_"),
@@ -106,6 +107,7 @@ def build(document: dict[str, Any], decoder: Decoder) -> Any:
         require(type(names) is list and len(names) == mixture.n_features, "feature_names")
         require(all(isinstance(name, str) for name in names), "feature_names")
         model.feature_names_in_ = np.array(names, dtype=object)
+    model.mixture_ = named(mixture, model._names)
     return model
 
 
@@ -118,13 +120,13 @@ def _resolution_of(mixture: Mixture) -> np.ndarray:
 
 def _check_floors(mixture: Mixture) -> None:
     """Check what only a further fit would use, and so no trial of the mixture can find."""
-    for component in mixture.components:
+    for component in (part for whole in mixture.components for part in plain_parts(whole)):
         if type(component) in BUILT_IN.values() and isinstance(floor := getattr(component, "floor", None), Floor):
-            require(floor.spread.shape == (mixture.n_features,) and floor.flat.ndim == 2, "floor")
+            require(floor.spread.shape == (component.n_features,) and floor.flat.ndim == 2, "floor")
             require(((floor.spread > 0) & (floor.spread < np.inf)).all(), "floor")
             require(floor.resolution.shape == floor.constant.shape == floor.spread.shape, "floor")
             require(((floor.resolution >= 0) & (floor.resolution < 1e150)).all(), "floor")
-            require(len(floor.flat) == mixture.n_features and np.isfinite(floor.flat).all(), "floor")
+            require(len(floor.flat) == component.n_features and np.isfinite(floor.flat).all(), "floor")
 
 
 def _checked_schema(schema: Any, mixture: Mixture, names: Any) -> Schema | None:
@@ -177,7 +179,8 @@ def _try_mixture(mixture: Mixture) -> np.ndarray:
 
 def _try_model(model: Any, row: np.ndarray) -> None:
     """Use the parameters on which a fitted model still depends. A new fit checks the others."""
-    families_of(model.family)
+    families = families_of(model.family)
+    require(label_of(families) and repr(families), "family")
     seed_entropy(copy.deepcopy(model.random_state))
     with np.errstate(all="ignore"):
         open_rows(row, None, model.n_jobs).map(

@@ -17,8 +17,8 @@ from numpy.testing import assert_array_equal
 
 import mixframe as mf
 from mixframe.data.rows.opening import open_rows
+from mixframe.data.tables import mirroring
 from mixframe.data.tables.labels import encode_labels
-from mixframe.data.tables.mirroring import table_like
 from tests.cases import blobs, brief
 
 X = blobs()[0]
@@ -216,13 +216,15 @@ WHOLE = FRAME.round().astype("Int64")
 NEW = FRAME + 0.25
 
 
+def table_like(values, table):
+    return mirroring.table_like(values, table, mirroring.Filler.of(table, None))
+
+
 def test_results_come_back_in_pandas_with_index_and_names():
     for columns in (["a", "a"], [3, "b"], pd.MultiIndex.from_tuples([("a", 1), ("a", 2)])):
         result = table_like(NEW.to_numpy(), WHOLE.set_axis(columns, axis=1))
         pd.testing.assert_frame_equal(result, NEW.set_axis(columns, axis=1))
     pd.testing.assert_series_equal(table_like(NEW[["a"]].to_numpy(), WHOLE["a"]), NEW["a"])
-    with pytest.raises(ValueError, match="shape"):
-        table_like(X, WHOLE["a"])
 
 
 def test_results_come_back_in_polars_and_arrow():

@@ -235,3 +235,9 @@ def test_a_familys_own_slopes_are_the_gradient(family):
 
     slopes = [(evaluate(h)[0] - evaluate(-h)[0]).sum() / 2e-7 for h in 1e-7 * np.eye(4).reshape(4, 2, 2)]
     assert_allclose(evaluate(0)[1](np.ones((1, 1, 80))).own.gradient.ravel(), slopes, rtol=1e-3, atol=1e-3)
+
+
+def test_the_weights_are_the_mean_proportions_also_before_convergence():
+    frame, _, labels = separate_classes()
+    model = mf.MixtureModel("gaussian", init=labels, proportions=mf.Logit(ON), max_iter=1, convergence=None).fit(frame)
+    assert_allclose(model.weights_, model.predict_proba(frame.assign(y=np.nan)).mean(axis=0))

@@ -1,18 +1,20 @@
 import copy
 import json
 import tracemalloc
+import warnings
 from functools import cache
+from pathlib import Path
+from random import Random
 from typing import Literal
 
 import attrs
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
 from mixframe.basics.aliases import Array
+from mixframe.mixture.finite import covariates_of
 from mixframe.storage.codec import Encoder
 from mixframe.storage.document import describe
 from mixframe.storage.records import build_record
@@ -36,7 +38,9 @@ def documents():
     components = [two_of(name).components[0] for name in NAMES]
     models["every family"].mixture_ = mf.Mixture(np.full(len(NAMES), 1 / len(NAMES)), components)
     header = {"format": "mixframe", "format_version": mf.storage.FORMAT_VERSION}
-    return {name: header | describe(model, Encoder()) for name, model in models.items()}
+    files = sorted((Path(__file__).parents[1] / "fixtures").glob("format-[34]/*.json"))
+    stored = {f"{file.parent.name} {file.stem}": json.loads(file.read_text()) for file in files}
+    return {name: header | describe(model, Encoder()) for name, model in models.items()} | stored
 
 
 @pytest.fixture(scope="module")
@@ -69,22 +73,34 @@ def load_and_use(path):
     except ValueError:
         return
     mixture = getattr(model, "mixture_", model)
-    with np.errstate(all="ignore"):
-        assert mixture.sample(20, 0).shape == (20, mixture.n_features)
-        assert model.predict(np.ones((3, mixture.n_features))).shape == (3,)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         if model is not mixture:
-            assert "log-likelihood" in model.summary()
-            assert repr(model.restarts_)
-        if isinstance(model, mf.MixtureModel):
-            assert len(model.sample(2)[1]) == 2
+            assert "weight" in model.summary()
+        if covariates_of(mixture):
+            assert len(model.coefficients())
+            assert len(
+                model.given(
+                    {c.title: (*c.levels, np.ceil(c.center[0]))[0] for c in covariates_of(mixture).values()}
+                ).sample(2)
+            )
+        else:
+            assert len(mixture.predict(np.nan_to_num(mixture.sample(20, 0)))) == 20
+            if hasattr(model, "fit_predict"):
+                assert len(model.sample(2)[1]) == 2
     mf.save(model, path)
     assert getattr(mf.load(path, Spherical), "mixture_", mixture).n_parameters == mixture.n_parameters
 
 
-@settings(max_examples=300)
-@given(st.randoms(use_true_random=True))
-def test_a_damaged_file_works_or_is_refused(path, random):
-    document = copy.deepcopy(random.choice(list(documents().values())))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", documents())
+def test_a_damaged_file_works_or_is_refused(path, name):
+    for seed in range(40):
+        write_damaged(path, name, Random(f"{name} {seed}"))
+        load_and_use(path)
+
+
+def write_damaged(path, name, random):
+    document = copy.deepcopy(documents()[name])
     found = list(places(document))
     (holder, key), (donor, other) = random.sample(found, 2)
     value = copy.deepcopy(donor[other]) if random.random() < 0.25 else random.choice(WRONG)
@@ -93,7 +109,7 @@ def test_a_damaged_file_works_or_is_refused(path, random):
     else:
         holder[key] = value
     path.write_text(json.dumps(document))
-    load_and_use(path)
+    return key, value
 
 
 def write_changed(path, name, key, value):

@@ -21,7 +21,7 @@ from mixframe.data.rows.impossible import Mapped
 from mixframe.data.rows.local import LocalRows
 from mixframe.data.tables.frames import is_dask_table
 from mixframe.data.tables.labels import label_vector
-from mixframe.data.tables.mirroring import table_like
+from mixframe.data.tables.mirroring import Filler
 from mixframe.data.tables.row_order import PERSIST
 from mixframe.data.tables.schema import Schema, matrix_of, names_of
 
@@ -73,8 +73,8 @@ class ShuffledRows(DaskRows):
     def map_tables(self, function: Callable[[Block], Mapped], X: Any, count: int) -> list[Any]:
         if not is_dask_table(X):
             return super().map_tables(function, X, count)
-        p = self.n_features
-        wraps = [partial(_columns_like, self.schema, slice(k * p, (k + 1) * p)) for k in range(count)]
+        p, filler = self.n_features, Filler.of(X, self.schema)
+        wraps = [partial(_columns_like, filler, slice(k * p, (k + 1) * p)) for k in range(count)]
         visit = partial(_Visit, function, float, count * p, self.names, self.schema, self.first_rows)
         return [self._each_partition(visit(wrap)) for wrap in wraps]
 
@@ -193,5 +193,5 @@ def _labelled_like(results: np.ndarray, part: Any) -> Any:
     return (pd.Series if results.ndim == 1 else pd.DataFrame)(results, index=part.index)
 
 
-def _columns_like(schema: Schema | None, columns: slice, results: np.ndarray, part: Any) -> Any:
-    return table_like(results[:, columns], part, schema)
+def _columns_like(filler: Filler, columns: slice, results: np.ndarray, part: Any) -> Any:
+    return filler(results[:, columns], part)

@@ -12,7 +12,7 @@ from mixframe.data.rows.block import Block
 from mixframe.data.rows.impossible import Mapped
 from mixframe.data.rows.threads import one_native_thread
 from mixframe.data.tables.conversion import Infinities
-from mixframe.data.tables.mirroring import table_like
+from mixframe.data.tables.mirroring import Filler, table_like
 from mixframe.data.tables.schema import Schema
 
 T = TypeVar("T")
@@ -55,7 +55,8 @@ class Rows(ABC):
         p = self.n_features
         values = self.map(function, float, count * p)
         parts = [values] if count == 1 else (values[:, k * p : (k + 1) * p].copy() for k in range(count))
-        return [table_like(part, X, self.schema) for part in parts]
+        filler = Filler.of(X, self.schema)
+        return [table_like(part, X, filler) for part in parts]
 
     def by_position(self) -> "Rows":
         """Return rows whose `map` gives arrays in the order of `X`, `weights` and `classes`.

@@ -29,7 +29,7 @@ class Design:
     _common_to_stack: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
-        if len(self.slots) != len(self.columns) or min(self.slots, default=0) < 0:
+        if len(self.slots) != len(self.columns) or not all(type(k) is int and k >= 0 for k in self.slots):
             raise ValueError("A design needs a place for each of its columns.")
 
     @lazy

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -10,8 +11,9 @@ import numpy as np
 from mixframe.basics.aliases import Array, Names
 from mixframe.data.tables.conversion import joined_columns, numeric_matrix
 from mixframe.data.tables.frames import as_frame, column_names, is_dask_table
-from mixframe.data.tables.headings import TYPES, Heading, distinct_values, found_values, headings_of, is_gap, numbers_of
+from mixframe.data.tables.headings import TYPES, Heading, distinct_values, found_values, headings_of, numbers_of
 from mixframe.data.tables.levels import MOST_LEVELS, Levels, codes_of, slots_of
+from mixframe.data.tables.matching import places_among
 from mixframe.data.tables.stretches import columns_of
 
 LIBRARIES = ("pandas", "polars", "pyarrow")
@@ -42,6 +44,10 @@ class Column:
         The values of a measurement that have shares of their own. The fits of a comparison may each have other values.
     center, scale
         For a covariate, the mean of each of its terms, and the unit in which they are fitted.
+    stored : tuple
+        The column's type in its own library, as `column_types.spelled` gives it.
+    label
+        The column's label in pandas, if that is no text.
     """
 
     position: int
@@ -54,6 +60,8 @@ class Column:
     heaps: tuple[tuple[float, ...], ...] = ()
     center: tuple[float, ...] = ()
     scale: float = 1.0
+    stored: tuple[Any, ...] = ()
+    label: Hashable = None
 
     @property
     def title(self) -> str:
@@ -67,8 +75,8 @@ class Column:
         """Return the column's numbers or codes, with NaN for a gap or a new level, or say what is in the way."""
         if self.role != "category":
             return numbers_of(column, first_row)
-        codes, (values, positions) = dict(zip(self.levels, codes_of(self.levels), strict=True)), distinct_values(column)
-        return np.array([np.nan if is_gap(value) else codes.get(value, np.nan) for value in values])[positions]
+        values, positions = distinct_values(column)
+        return np.append(codes_of(self.levels), np.nan)[places_among(self.levels, values)][positions]
 
     def decode(self, numbers: Array, holds: str) -> np.ndarray:
         """Return the levels that codes stand for, or the nearest numbers that a column of some type can hold."""
@@ -157,7 +165,8 @@ class Schema:
         categories = [column for column in self.located_in(table).columns if column.role == "category"]
         found, places = found_values(table, [column.heading for column in categories]), []
         for column, values in zip(categories, found, strict=True):
-            if new := sorted(repr(value)[:40] for value in values - set(column.levels)):
+            unmatched = compress(values, places_among(column.levels, list(values)) < 0)
+            if new := sorted(repr(value)[:40] for value in unmatched):
                 count = f"{len(new) - _MOST_NAMED} more" if len(values) <= MOST_LEVELS else "many more"
                 more = f" and {count}" * (len(new) > _MOST_NAMED)
                 places.append(f"{', '.join(new[:_MOST_NAMED])}{more} in {column.heading}")
