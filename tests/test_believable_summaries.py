@@ -80,6 +80,7 @@ def test_a_comparison_says_if_its_winner_rests_on_a_hard_edge():
     assert any(told)
 
 
+@pytest.mark.slow
 def test_finalists_that_tell_other_stories_are_named():
     """Four clusters cut a round cloud anywhere, and two groups far apart leave no choice."""
     families = [mf.Family("gaussian", structure=name) for name in ("VVV", "EEE", "VII")]

@@ -21,6 +21,7 @@ def test_picks_the_family_and_size_that_made_the_data(family):
     assert (first.family, first.n_components) == (family, 2)
 
 
+@pytest.mark.slow
 def test_crabs():
     X = crabs.components()
     best = mf.compare(X, ["mssal"], range(1, 6), n_init=50, random_state=0).best

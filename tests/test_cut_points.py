@@ -45,5 +45,5 @@ def test_counts_are_cut_between_whole_numbers_and_categories_not_at_all():
     assert mf.Mixture([0.5, 0.5], [Poisson([2.0]), Poisson([9.0])]).cut_points().tolist() == [4.5]
     with pytest.raises(ValueError, match="holds categories"):
         mf.Mixture([1], [Categorical([[0.5, 0.5]], [["a", "b"]])]).cut_points()
-    with pytest.raises(ValueError, match="no column names"):
+    with pytest.raises(ValueError, match="does not find columns by name"):
         two_of("t").cut_points("waiting")

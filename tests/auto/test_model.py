@@ -126,6 +126,7 @@ def test_a_finalist_tries_more_components_than_its_quick_fits_asked_for(monkeypa
     assert len(mf.AutoMixture(families="gaussian", random_state=0).fit(rows).weights_) == 5
 
 
+@pytest.mark.slow
 def test_components_are_added_while_they_help_and_the_hopeless_are_dropped():
     centres = 12 * np.array([(i, j) for i in range(4) for j in range(3)])
     rows = np.repeat(centres, 25, axis=0) + np.random.default_rng(0).normal(size=(300, 2))
@@ -143,6 +144,7 @@ def test_logarithms_are_kept_only_if_they_help():
     assert model.columns_[0] == ("number", "skewed, but the logarithms fitted worse")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "hold",
     [
@@ -170,6 +172,7 @@ def test_one_value_outside_the_excerpt_rules_out_the_logarithm(on_dask, monkeypa
     assert quick([1]).fit(da.from_array(rows, 100) if on_dask else rows).columns_[0] == ("number", "numbers")
 
 
+@pytest.mark.slow
 def test_weights_count_rows_and_cores_change_nothing():
     weights = np.arange(150) % 3
     model = quick().fit(TABLE, sample_weight=weights)
@@ -285,6 +288,7 @@ def test_unrelated_heaps_draw_no_cluster():
     assert ari(CLASSES, model.labels_) > 0.9
 
 
+@pytest.mark.slow
 def test_families_gain_by_the_partitions_that_others_have_found(monkeypatch):
     share, gains = tournament.Tournament._share_partitions, []
 

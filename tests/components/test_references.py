@@ -61,6 +61,7 @@ def test_exact_sal_at_its_location():
     assert example("sal").log_density([[0, 0]])[0] == np.inf
 
 
+@pytest.mark.slow
 def test_mssal_is_its_variance_mean_mixture():
     mssal = mf.MSSAL([1, -1], turned(40), [1.5, 0.4], [0.8, -0.5])
     D, a, x = mssal.rotation, mssal.scales, np.array([2.5, -1.7])
@@ -154,6 +155,7 @@ def test_smoothing_keeps_the_sal_likelihood_honest():
     assert brief("sal", 1).fit(samples[0]).components_[0].smoothing == pytest.approx(0.1 * 6 / 200)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(("family", "emmixskew"), [("t", -1234.12), ("skew-normal", -1192.46), ("skew-t", -1183.27)])
 def test_rival_families_reach_emmixskew_on_the_banknotes(family, emmixskew):

@@ -90,6 +90,7 @@ def test_bad_input(client):
         model.fit(spread(X[:, 0]))
 
 
+@pytest.mark.slow
 def test_a_dask_frame_keeps_its_names(client):
     frame = dd.from_pandas(mf.datasets.load_faithful().to_frame().astype({"waiting": "Int64"}), npartitions=2)
     assert brief().fit(frame).feature_names_in_.tolist() == ["eruptions", "waiting"]

@@ -95,6 +95,7 @@ def test_imputed_values_stay_under_their_index_and_follow_the_seed():
     assert_array_equal(first["b"] != second["b"], gappy["b"].isna())
 
 
+@pytest.mark.slow
 def test_every_pass_sees_one_order_so_folds_and_seeds_hold():
     options = {"criterion": "cv", "cv": 2, "n_init": 1, "max_iter": 1, "convergence": None, "random_state": 0}
     first, second = (next(iter(mf.compare(scrambled()[AB], "gaussian", 1, **options))).score for _ in range(2))

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 from concurrent.futures import ThreadPoolExecutor
 import sklearn.cluster
@@ -35,6 +37,7 @@ assert elsewhere(limited) <= {1}, "another thread cannot limit BLAS"
 """
 
 
+@pytest.mark.slow
 def test_overlapping_holders_leave_every_limit_as_it_was():
     # A process of its own, because the limits and their owner are global.
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}

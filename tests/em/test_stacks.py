@@ -53,6 +53,7 @@ def test_expanded_squares_do_not_cancel_for_a_narrow_far_component(seed, p, diag
             assert_allclose(ours[0, g], theirs[0, g], atol=1e-8 * np.abs(theirs[0, g]).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "sal", "skew-t"])
 def test_a_wide_diagonal_fit_forms_no_square_matrix(family, tmp_path):
     X, labels = blobs(40, 3000, gap=2)

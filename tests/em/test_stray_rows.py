@@ -55,6 +55,7 @@ def test_a_repaired_fit_can_be_saved_continued_and_reported(tmp_path):
     assert continued.log_likelihood_ == pytest.approx(model.log_likelihood_, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", Spherical])
 def test_one_far_value_does_not_hide_two_peaks(family):
     labels = np.repeat([0, 1], 200)

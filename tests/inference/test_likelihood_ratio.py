@@ -29,6 +29,7 @@ def test_significance_and_stop_early():
     assert (result.n_components, list(result.p_values)) == (1, [1, 2])
 
 
+@pytest.mark.slow
 def test_p_values_are_uniform_when_there_is_one_component():
     p_values = [calibration.null_p_value(seed, 4, 60, n_init=1, max_iter=3) for seed in range(40)]
     counts = np.bincount(np.ceil(np.multiply(p_values, 5) - 1e-9).astype(int), minlength=6)[1:]

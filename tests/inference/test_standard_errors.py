@@ -37,6 +37,7 @@ def test_one_gaussian_has_the_textbook_error_and_interval_and_weights_count_rows
     assert result.errors["weights"].tolist() == [0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", calibration.TRUTHS)
 def test_intervals_cover_the_true_means(family):
     # Of 12 intervals at 95%, fewer than 9 cover about once in 400 runs.

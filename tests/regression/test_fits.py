@@ -122,6 +122,7 @@ def test_crossing_lines_are_recovered(errors):
     assert_allclose([own.mean for own in model.given(x=0).components], [errors.mean] * 2, atol=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "skew-normal", "nig", Spherical], ids=str)
 def test_the_fit_with_gaps_is_a_maximum_in_the_slopes(family):
     frame, labels = crossing(mf.SkewNormal([0, 0], [[1, 0.6], [0.6, 1]], [1, 1]), 150)

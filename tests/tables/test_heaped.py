@@ -74,6 +74,7 @@ def test_conformance(family):
     assert mf.testing.check_component(family) is None
 
 
+@pytest.mark.slow
 def test_a_mixture_is_recovered():
     model = mf.MixtureModel(HURDLES, 2, n_init=2, random_state=0).fit(households(8000))
     for group, g in enumerate(np.argsort(model.weights_)):

@@ -163,6 +163,7 @@ def test_each_type(name, dtype, tmp_path):
     check(library_of(dtype), {name: dtype}, 0, tmp_path)
 
 
+@pytest.mark.slow
 @settings(max_examples=40, phases=[Phase.generate])
 @given(st.data(), st.sampled_from(["pandas", "polars", "arrow", "dask"]), st.integers(0, 10**6))
 def test_any_table(tmp_path_factory, data, library, seed):

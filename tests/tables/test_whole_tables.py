@@ -102,7 +102,7 @@ def test_a_missing_category_gets_its_likeliest_level_and_not_the_mean_of_its_cod
 
 def test_samples_have_the_table_s_types_and_levels(model):
     drawn, labels = model.sample(2000)
-    assert drawn.dtypes.astype(str).tolist()[2:] == ["float64", "Int64", "bool", "category"]
+    assert drawn.dtypes.astype(str).tolist()[2:] == ["float64", "Int64", "boolean", "category"]
     assert drawn.grade.dtype == people()[0].grade.dtype
     assert drawn.income.min() > 0
     shares = drawn.region[labels == 1].value_counts(normalize=True).sort_index()
