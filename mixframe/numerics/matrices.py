@@ -52,8 +52,8 @@ def product(a: Array, b: Array) -> Array:
     """
     if b.shape[-1] >= _LONG:
         return a @ b  # `dot` would first fill so long a result with zeros.
-    if b.ndim == 2 and a.size == a.shape[-2] * a.shape[-1]:
-        return a.reshape(a.shape[-2:]).dot(b).reshape(*a.shape[:-1], -1)
+    if b.ndim == 2:
+        return a.reshape(-1, a.shape[-1]).dot(b).reshape(*a.shape[:-1], -1)
     if a.shape[-1] < _LONG or a.shape[:-2] != b.shape[:-2] or not b[(0,) * (b.ndim - 2)].flags.forc:
         return a @ b  # `dot` would copy rows that lie apart.
     pairs = zip(a.reshape(-1, *a.shape[-2:]), b.reshape(-1, *b.shape[-2:]), strict=True)

@@ -77,7 +77,7 @@ def summarize(u: Array, turns: bool, softens: bool, weights: Array) -> SignStats
         signs = (left @ right).reshape(m, g, 1 + p, -1, p)
     else:
         signs = np.array([np.vecdot(functions, weights), np.vecdot(functions, weighted)]).transpose(3, 4, 0, 1, 2)
-    totals, second = np.add.reduce(factors, -1).transpose(1, 2, 0), np.vecdot(u, weighted).transpose(1, 2, 0)
+    totals, second = np.vecdot(factors, np.ones(n)).transpose(1, 2, 0), np.vecdot(u, weighted).transpose(1, 2, 0)
     return SignStats(totals[..., 0].copy(), totals[..., 1:].copy(), second.copy(), signs)
 
 

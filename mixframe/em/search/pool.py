@@ -89,16 +89,16 @@ class Search:
         scores = (*self.start_scores, *(attempt.score for attempt in ended))
         return attrs.evolve(self, starts=tuple(starts), pool=self._pool_with(ended), start_scores=scores)
 
-    def with_round(self, moves: Sequence[Attempt], n_tried: int) -> "Search":
-        """Count a round of moves, of which these ended sound."""
+    def with_rounds(self, moves: Sequence[Attempt]) -> "Search":
+        """Count the rounds that were due, of whose moves these ended sound."""
         pool, to_beat = self._pool_with(moves), self.board.best + SETTINGS.real_gain * likelihood_unit(self.data)
         return attrs.evolve(
             self,
             pool=pool,
             move_scores=(*self.move_scores, *(attempt.score for attempt in moves)),
-            n_moves=self.n_moves + n_tried,
-            n_rounds=self.n_rounds + 1,
-            n_idle_rounds=0 if pool and pool[0].score > to_beat else self.n_idle_rounds + 1,
+            n_moves=self.n_moves + self.rounds_due * self.moves_per_round,
+            n_rounds=self.n_rounds + self.rounds_due,
+            n_idle_rounds=0 if pool and pool[0].score > to_beat else self.n_idle_rounds + self.rounds_due,
         )
 
     def _pool_with(self, sound: Sequence[Attempt]) -> tuple[Attempt, ...]:
@@ -127,11 +127,19 @@ class Search:
         cut_short = self.plan.convergence and best.run.n_iter >= self.plan.max_iter and best.stage is Stage.RACING
         return not (has_closed_form or cut_short)
 
+    @property
+    def rounds_due(self) -> int:
+        """After an idle round, all that patience allows are raced as one. They then share their last slow passes."""
+        if not self.n_idle_rounds or self.is_costly or self.plan.search is None:
+            return 1
+        left = self._patience(self.parents[0].score) * self.plan.search.effort - self.n_idle_rounds
+        return int(np.clip(left, 1, SETTINGS.patience))
+
     def _patience(self, best: float) -> int:
         """Return how many rounds in a row may find nothing."""
         n_agreeing = sum(score > best - likelihood_unit(self.data) for score in self.start_scores)
         if self.is_costly:
-            return 1 if n_agreeing >= SETTINGS.places else SETTINGS.patience // 2
+            return 1 if n_agreeing >= SETTINGS.places else SETTINGS.patience - 1
         # Each level or range of a covariate can be dealt out anew, so regressions have maxima that no start is near.
         is_enough = n_agreeing >= max(SETTINGS.places, len(self.starts) / 2)
         return 1 if is_enough and not has_regressions(self.parents[0].run.mixture) else SETTINGS.patience

@@ -98,12 +98,12 @@ def make_moves(searches: Sequence[Search], penalty: float | None, workers: Worke
     while True:
         behind = shortfalls_of(searches, penalty)
         wanting = [k for k, search in enumerate(searches) if search.wants_more()]
-        counts = {k: searches[k].moves_per_round for k in wanting if not behind[k]}
+        counts = {k: searches[k].moves_per_round * searches[k].rounds_due for k in wanting if not behind[k]}
         if not counts:
             break
         jobs = [(k, job) for k, count in counts.items() for job in _round(searches[k], count, workers, seed)]
         for k, moves in _results(jobs, searches, workers).items():
-            searches[k] = searches[k].with_round(moves, counts[k])
+            searches[k] = searches[k].with_rounds(moves)
     for k in wanting:
         searches[k] = attrs.evolve(searches[k], behind=behind[k] if math.isfinite(behind[k]) else 0.0)
     return searches

@@ -43,8 +43,8 @@ class Settings:
     """From this cost of a pass, that of ten plain components on ten columns, only the best solution is pursued."""
     real_gain: float = 0.25
     """A round that raises the best score by less than this has only converged further, and is idle."""
-    patience: int = 4
-    """The search ends after this many idle rounds in a row: half as many if it is costly, one if the starts agree."""
+    patience: int = 3
+    """The search ends after this many idle rounds in a row: one fewer if it is costly, and one if the starts agree."""
     most_rounds: int = 10
     """A bound on the time of a search that keeps gaining a little."""
     many_components: int = 7

@@ -90,7 +90,7 @@ class Workers:
         # A pass holds about four arrays with a value for each row and component, or one for each column.
         width = 4 if plan.by_column else max(mixture.n_features, 4)
         values = self._gathering.n_rows * len(mixture.components) * width
-        return min(max(SETTINGS.batch_values // values, 1), SETTINGS.moves_per_round[1])
+        return min(max(SETTINGS.batch_values // values, 1), SETTINGS.moves_per_round[1] * SETTINGS.patience)
 
     def batches(self, attempts: Sequence[Attempt], plan: Plan) -> list[list[Attempt]]:
         """Split some attempts of one plan into even batches, each a job."""
