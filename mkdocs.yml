@@ -4,10 +4,12 @@ theme:
   highlightjs: false
 nav:
   - index.md
+  - analyses.md
   - getting-started.md
   - auto.md
   - tables.md
   - families.md
+  - covariates.md
   - comparing.md
   - clusters.md
   - plots.md

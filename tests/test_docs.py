@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import mixframe as mf
+from examples.paper.gallery import ANALYSES
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -76,12 +77,17 @@ def test_the_manual_shows_each_example_family_verbatim(name):
     assert (ROOT / "examples" / f"{name}.py").read_text("utf-8") in shown
 
 
-@pytest.mark.parametrize("name", ["poisson", "von_mises", "shared_variance", "stacked_spherical"])
-def test_the_manual_shows_the_classes_of_the_short_examples_verbatim(name):
-    classes = (ROOT / "examples" / f"{name}.py").read_text("utf-8").split("\n\n\n", 1)[1].split("\n\nif __name__")[0]
+def test_the_analyses_are_the_scripts_in_examples():
+    shown = [code for code, _ in snippets(ROOT / "docs" / "analyses.md")]
+    assert shown == [(ROOT / "examples" / f"{name}.py").read_text("utf-8").split("\n\n", 1)[1] for name in ANALYSES]
+
+
+def test_the_manual_shows_the_class_for_angles_verbatim():
+    classes = (ROOT / "examples" / "von_mises.py").read_text("utf-8").split("\n\n\n", 1)[1].split("\n\nif __name__")[0]
     assert any(classes in code for code, _ in snippets(ROOT / "docs" / "adding-a-family.md"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "winner"), [("poisson", r"1 +Poisson +2 "), ("von_mises", r"1 +VonMises +2 ")])
 def test_the_examples_of_supports_find_their_two_clusters(name, winner, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")

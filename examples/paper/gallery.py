@@ -1,11 +1,16 @@
 """The manual's other pictures."""
 
+import contextlib
+import runpy
+from pathlib import Path
+
 import numpy as np
 from matplotlib.figure import Figure
 
 import mixframe as mf
 from examples.paper.simulation import turned
 
+ANALYSES = ("which_family", "segments", "latent_classes", "two_lines")
 SCALE = [[1, 0.3], [0.3, 0.6]]
 SHAPES = {
     "gaussian": mf.Gaussian([0, 0], SCALE),
@@ -29,15 +34,23 @@ def penguin_pictures(settings):
     limits = {"n_components": 2, "families": "gaussian"} if settings.quick else {}
     model = mf.AutoMixture(**limits, random_state=0).fit(penguins)
     settings.save(mf.plotting.contours(model, penguins, ("flipper_length", "delta_13C")).figure, "penguins")
-    settings.save(mf.plotting.pairs(model, penguins, ["bill_length", "flipper_length", "delta_13C"]), "penguins-pairs")
 
     birds = everything[["bill_length", "flipper_length", "body_mass", "island", "sex"]]
     model = mf.MixtureModel(mf.Columns("gaussian"), 3, **settings.options(10)).fit(birds)
     settings.save(mf.plotting.profiles(model), "penguins-profiles")
 
 
+def analyses(settings):
+    """Run the scripts of the four analyses, each of which writes its picture."""
+    scripts = [Path(__file__).resolve().parents[1] / f"{name}.py" for name in ANALYSES]
+    with contextlib.chdir(settings.folder / "images"), contextlib.redirect_stdout(None):
+        for script in scripts:
+            runpy.run_path(str(script))
+
+
 def run(settings):
     penguin_pictures(settings)
+    analyses(settings)
     for name, component in SHAPES.items():
         figure = Figure(figsize=(5, 3), layout="constrained")
         mf.plotting.contours(component, component.sample(400, 0), ax=figure.subplots())

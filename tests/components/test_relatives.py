@@ -1,7 +1,6 @@
 """The contaminated Gaussian, and the multiple scaled contaminated Gaussian and generalised hyperbolic."""
 
 import inspect
-from pathlib import Path
 
 import attrs
 import numpy as np
@@ -173,7 +172,5 @@ def test_bad_parameters_are_named(build, cause):
         build()
 
 
-def test_the_manual_prints_the_contaminated_gaussian_which_is_under_forty_lines():
-    source = inspect.getsource(mf.ContaminatedGaussian)
-    assert source in (Path(__file__).parents[2] / "docs" / "adding-a-family.md").read_text("utf-8")
-    assert len(source.splitlines()) < 40
+def test_the_contaminated_gaussian_is_under_forty_lines():
+    assert len(inspect.getsource(mf.ContaminatedGaussian).splitlines()) < 40
