@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import mixframe as mf
+from mixframe.kit.scale import slanted
 from tests.cases import brief
 
 
@@ -48,6 +49,20 @@ def test_a_variance_mean_update_stays_within_its_bound(family):
     model = brief(family, 1, init=start, max_iter=60).fit(X)
     assert slant(model.components_[0]) <= 100 + 1e-6
     assert model.trace_[-1] > model.trace_[0]
+
+
+@pytest.mark.parametrize("family", ["skew-normal", "skew-t", "sal", "nig"])
+def test_with_a_free_scale_the_first_ridge_puts_the_slant_on_its_bound(family, monkeypatch):
+    rng = np.random.default_rng(0)
+    start = mf.Family(family).component([0, 0], [[5e-4, 1e-4], [1e-4, 1]], [4, 1], *[8] * (family == "skew-t"))
+    X = start.sample(300, rng)
+    stats = start.e_step_stats(X, np.ones(300))
+    settled = start.m_step(stats)
+    monkeypatch.setattr(slanted, "_MOST_TRIALS", 1)
+    at_once = start.m_step(stats)
+    assert slant(start) > 150
+    assert slant(at_once) == pytest.approx(100, rel=1e-9)
+    assert_allclose(at_once.scale, settled.scale, rtol=1e-9)
 
 
 def test_a_t_on_the_floor_reaches_its_maximum():

@@ -7,7 +7,7 @@ import numpy as np
 
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
-from mixframe.basics.fields import OPTION, replace
+from mixframe.basics.fields import OPTION
 from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.scale.scatter import ScatterStats
 from mixframe.kit.scale.slanted import MAX_SLANT, Slanted
@@ -89,10 +89,14 @@ class HalfNormalSkewed(Slanted):
         variance = stats.tuu / stats.weight
         if np.ndim(ridge):
             variance /= 1 + ridge * new._squared_slant
-        return replace(new, skewness=new.skewness * np.sqrt(variance)[..., None])
+        return new._with_skewness_times(np.sqrt(variance))
 
-    def _free_rate(self, stats: ScatterStats) -> Array:
-        return 2 * np.square(self.max_slant) * stats.weight / stats.tuu
+    def _free_rate(self, stats: ScatterStats, slack: Array) -> Array:
+        """Here the squared slant is m/(w²/q − v), where m is the mean of τu²."""
+        bound, v, m = np.square(self.max_slant), stats.variance_of_u, stats.tuu / stats.weight
+        q = v * v / (v + m * (1 + slack) / bound)
+        w = np.sqrt(q * (v + m / bound))
+        return bound * (w + v) / (m * q)
 
     def _mean_of_u(self) -> float:
         return HALF_NORMAL_MEAN

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
+from mixframe.basics.lazy import lazy
 from mixframe.numerics.geometry import Geometry, Latent
 from mixframe.numerics.matrices import outer
 from mixframe.protocol.statistics import Statistics
@@ -34,11 +35,6 @@ class ScatterStats(Statistics):
         of_u = (np.add.reduce(values, -1) for values in latent[1:] if values is not None)
         return cls(total, *sums, *of_u, extra=extra)  # type: ignore[misc]
 
-    def square(self, vectors: Array, factors: Array) -> Array:
-        """Return factor × vv' in the form of `tyy`."""
-        scaled = vectors * factors[..., None]
-        return vectors * scaled if self.tyy.ndim == self.ty.ndim else outer(vectors, scaled)
-
     def center(self, divisor: Array) -> tuple[Array, Array]:
         """Return the shift of μ and the new Σ, with α = 0."""
         shift = self.ty / self.t[..., None]
@@ -46,15 +42,20 @@ class ScatterStats(Statistics):
             return shift, (self.tyy - shift * self.ty) / divisor[..., None]
         return shift, (self.tyy - outer(shift, self.ty)) / divisor[..., None, None]
 
-    @property
-    def variation(self) -> Array:
-        """The sum of τ(u − ū)²."""
-        return np.maximum(self.tuu - self.tu * self.tu / self.t, 1e-12 * self.tuu)
+    @lazy
+    def variance_of_u(self) -> Array:
+        """The mean of τ(u − ū)²."""
+        return np.maximum(self.tuu - self.tu * self.tu / self.t, 1e-12 * self.tuu) / self.weight
+
+    @lazy
+    def _about_means(self) -> tuple[Array, Array, Array, Array]:
+        """The means of y and of u, and the means of τ(y − ȳ)(u − ū) and of τ(y − ȳ)(y − ȳ)'."""
+        (mean, scatter), mean_u = self.center(self.weight), (self.tu / self.t)[..., None]
+        return mean, mean_u, (self.tuy - mean_u * self.ty) / self.weight[..., None], scatter
 
     def regress(self, ridge: Any = 0.0) -> tuple[Array, Array, Array]:
         """Return the shift of μ, the new α and the new Σ, under a penalty of ridge × α'Σ⁻¹α/2 for each row."""
-        shift, scatter = self.center(self.weight)
-        mean_u, variation = self.tu / self.t, self.variation + ridge * self.weight
-        skewness = (self.tuy - mean_u[..., None] * self.ty) / variation[..., None]
-        scatter -= self.square(skewness, variation / self.weight)
-        return shift - mean_u[..., None] * skewness, skewness, scatter
+        mean, mean_u, covariance, scatter = self._about_means
+        skewness = covariance / (self.variance_of_u + ridge)[..., None]
+        explained = skewness * covariance if scatter.ndim == mean.ndim else outer(skewness, covariance)
+        return mean - mean_u * skewness, skewness, scatter - explained

@@ -13,7 +13,6 @@ from mixframe.basics.aliases import Array
 from mixframe.basics.fields import ARRAYS_EQUAL, replace, scale_matrix, vector
 from mixframe.kit.scale.scale_component import ScaleComponent
 from mixframe.kit.scale.scatter import ScatterStats
-from mixframe.protocol.leading_axes import choose
 
 MAX_SLANT = 100.0
 
@@ -56,7 +55,13 @@ class Slanted(ScaleComponent):
         beyond = slack < -_TOLERANCE
         if not np.count_nonzero(beyond):
             return self
-        return replace(self, skewness=self.skewness * np.sqrt(1 + beyond * slack)[..., None])
+        return self._with_skewness_times(np.sqrt(1 + beyond * slack))
+
+    def _with_skewness_times(self, factors: Array) -> Self:
+        """Σ stays as it is, and so need not be factorised again."""
+        new = replace(self, skewness=self.skewness * factors[..., None])
+        vars(new._ellipsoids)["whitener"] = self._ellipsoids.whitener
+        return new
 
     def _tie(self, weights: Array) -> Self:
         return super()._tie(weights)._within_bound()
@@ -72,6 +77,7 @@ class Slanted(ScaleComponent):
 
         The bound's Lagrange multiplier is a ridge in the regression on u, so that every structure and
         floor is imposed as usual. The slack rises almost linearly with the ridge, and secants find its zero.
+        For a free Σ above its floor, the first trial is exact.
         """
         stats = self._about_fixed_location(stats)
         new = self._penalized(stats, 0.0, changes)
@@ -79,23 +85,27 @@ class Slanted(ScaleComponent):
         unsettled = slack < -_TOLERANCE
         if not np.count_nonzero(unsettled):
             return new
-        ridge, variance = np.zeros_like(slack), stats.variation / stats.weight
         # The slack rises least if Σ cannot move, and most if Σ is free.
-        least = 2 * (1 + slack) / variance
-        rate = least + self._free_rate(stats)
+        ridge, least = np.zeros(slack.shape), 2 * (1 + slack) / stats.variance_of_u
+        rate = np.fmax(self._free_rate(stats, slack), least)
         for _ in range(_MOST_TRIALS):
             change = np.where(unsettled, np.maximum(-slack / rate, -0.9999 * ridge), 0)
             ridge = ridge + change
-            trial, moving = self._penalized(stats, ridge, changes), np.logical_or.reduce(unsettled, 1)
-            new = choose(moving, trial, new)
+            new = self._penalized(stats, ridge, changes)
             slack, before = new._slack, slack
-            secant = (slack - before) / np.where(change == 0, 1, change)
-            rate = np.where(secant > 0, np.maximum(secant, least), rate)
             unsettled = (slack < -_TOLERANCE) | ((slack > _TOLERANCE) & (ridge * rate > _TOLERANCE))
             if not np.count_nonzero(unsettled):
-                break
+                return new
+            secant = (slack - before) / np.where(change == 0, 1, change)
+            rate = np.where(secant > 0, np.maximum(secant, least), rate)
         return new._within_bound()
 
-    def _free_rate(self, stats: ScatterStats) -> Array:
-        """Return how fast the ridge raises the slack through a free Σ."""
-        return np.square(self._slant_bound)
+    def _free_rate(self, stats: ScatterStats, slack: Array) -> Array:
+        """Return the mean rate at which the ridge takes this slack to zero, through a free Σ.
+
+        With v the variance of u, q its part that y explains and w = v + ridge, the squared slant is q/(w(w − q)).
+        """
+        bound, v = np.square(self._slant_bound), stats.variance_of_u
+        q = v * v / (v + (1 + slack) / bound)
+        w = q / 2 + np.sqrt(q * (q / 4 + 1 / bound))
+        return bound * (w + v - q) / q
