@@ -1,6 +1,6 @@
 """The shifted asymmetric Laplace distribution (Franczak, Browne and McNicholas 2014)."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Self
 
 import attrs
@@ -9,6 +9,7 @@ import numpy as np
 from mixframe.basics.aliases import Array
 from mixframe.basics.arguments import number
 from mixframe.basics.fields import OPTION
+from mixframe.basics.lazy import lazy
 from mixframe.data.survey.overview import DataSummary
 from mixframe.kit.scale.variance_mean import VarianceMeanMixture
 from mixframe.numerics.gig import GIG
@@ -47,12 +48,12 @@ class SAL(VarianceMeanMixture):
     def mixing_law(self) -> GIG:
         return _smoothed_exponential(self.smoothing)
 
-    @cached_property
+    @lazy
     def _laws(self) -> Array:
-        smoothing = np.unique(self.smoothing)
-        if len(smoothing) > 1 or type(self).mixing_law is not SAL.mixing_law:
+        smoothing, *others = set(np.ravel(self.smoothing).tolist())
+        if others or type(self).mixing_law is not SAL.mixing_law:
             return super()._laws
-        law = _smoothed_exponential(float(smoothing[0]))
+        law = _smoothed_exponential(smoothing)
         return np.array([law.index, law.chi, law.psi, law.log_normalizer]).reshape(4, 1, 1, 1)
 
     @classmethod

@@ -10,7 +10,7 @@ from scipy import special
 from mixframe.basics.aliases import Array
 from mixframe.numerics.interpolation import Lookup, Table
 
-_BANDS = np.concatenate([np.arange(0, 1.5, 0.125), [1.5, 1.75, 2, 2.5, 3, 4], 5.5 * 1.5 ** np.arange(14)])
+_BANDS = [*(k / 8 for k in range(12)), 1.5, 1.75, 2, 2.5, 3, 4, *(5.5 * 1.5**k for k in range(14))]
 """They are narrow near the orders 0 and 1, where log K and the ratio bend sharply at small x."""
 
 
@@ -50,7 +50,7 @@ def _log_scaled(order: Array, x: Array) -> Array:
     order = np.abs(order)
     values = np.log(special.kve(order, x))
     failed = ~np.isfinite(values) & np.isfinite(order)
-    if failed.any():
+    if np.count_nonzero(failed):
         for value in np.unique(order[failed]).tolist():
             alike = failed & (order == value)
             values[alike] = _by_recurrence(value, x[alike])

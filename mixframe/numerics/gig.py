@@ -12,6 +12,7 @@ from mixframe.basics.aliases import Array, Seed
 from mixframe.basics.arguments import generator
 from mixframe.numerics.bessel import log_k_and_ratio
 
+_LOG_2 = float(np.log(2))
 _GRID = np.linspace(0, 1, 192)
 
 
@@ -79,14 +80,14 @@ def integrals(index: Any, chi: Array, psi: Any) -> tuple[Array, Array, Array, Ca
 
     `index` and `psi` broadcast to the shape of `chi`.
     """
-    index = np.atleast_1d(np.asarray(index, dtype=float))
-    if not (np.all(psi) and chi.all()):
-        return _with_edges(index, chi, np.asarray(psi, dtype=float))
+    index, psi = np.array(index, dtype=float, ndmin=1), np.asarray(psi, dtype=float)
+    if np.count_nonzero(psi == 0) or np.count_nonzero(chi == 0):
+        return _with_edges(index, chi, psi)
     root = np.sqrt(chi / psi)
     x, order, log_root = root * psi, np.abs(index), np.log(root)
     log_k, down, slope = log_k_and_ratio(order, x)
     log_k += index * log_root
-    log_k += np.log(2)
+    log_k += _LOG_2
     step = np.divide(2, x)
     mean, mean_inverse = step * np.maximum(index, 0), step * np.maximum(-index, 0)
     mean += down

@@ -34,4 +34,4 @@ def log_t_cdf_and_slope(df: Array, x: Array) -> tuple[Array, Callable[[], Array]
     return lookup(), partial(lookup, derivative=True)
 
 
-_TABLE = Table((log_t_cdf,), 1.5 ** np.arange(20.0), np.arcsinh, np.sinh, span=(-8, 8), cells_per_unit=12)
+_TABLE = Table((log_t_cdf,), [1.5**k for k in range(20)], np.arcsinh, np.sinh, span=(-8, 8), cells_per_unit=12)
