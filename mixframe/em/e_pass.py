@@ -108,7 +108,7 @@ def _block_totals(batch: Batch, owners: Labels | None, block: Block) -> Totals:
         log_likelihoods = row_sums(block, normalize(shares, batch.weights))  # The shares are now responsibilities.
         if block.weights is not None:
             shares *= block.weights
-        return Totals(log_likelihoods, shares.sum(axis=-1), summarize(shares))
+        return Totals(log_likelihoods, np.add.reduce(shares, -1), summarize(shares))
 
 
 def posterior(batch: Batch, owners: Labels | None, block: Block) -> tuple[Array, Array]:
@@ -119,7 +119,7 @@ def posterior(batch: Batch, owners: Labels | None, block: Block) -> tuple[Array,
 
 
 def row_sums(block: Block, values: Array) -> Array:
-    return values.sum(axis=-1) if block.weights is None else np.vecdot(values, block.weights)
+    return np.add.reduce(values, -1) if block.weights is None else np.vecdot(values, block.weights)
 
 
 def impossible_rows(batch: Batch, problem: Problem) -> list[int]:

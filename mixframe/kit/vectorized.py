@@ -209,7 +209,8 @@ class VectorizedStack(Stack):
     def evaluate(self, X: Array) -> tuple[Array, Callable[[Array], Any]]:
         log_density, summarize = self.stacked._evaluate(X.T)
         # A row so far out that its terms overflow gives inf − inf, and has no density.
-        return np.fmax(log_density, -np.inf, out=log_density), summarize
+        log_density[np.isnan(log_density)] = -np.inf
+        return log_density, summarize
 
     def _gap_method(self) -> GapMethod | None:
         return self.stacked._gap_method()

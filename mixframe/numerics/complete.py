@@ -17,6 +17,8 @@ _LARGEST_SQUARE = 1e200
 """Larger expanded terms may overflow, with either sign."""
 _LARGE_BLOCK = 5_000
 """With more values than this, arithmetic costs more than the calls that start it."""
+_FEW_VALUES = 12_000
+"""If all components' centred rows hold fewer values, expanding costs more in calls than it saves in arithmetic."""
 _CACHED_PRODUCTS = 600_000
 """The most expanded values that stay in the cache. Beyond it, expanding pays only for more components."""
 
@@ -24,6 +26,8 @@ _CACHED_PRODUCTS = 600_000
 def measure(ellipsoids: Ellipsoids, columns: Array) -> Geometry:
     """Choose the quicker way. Expanding costs p²/2 for each row, and pays if enough components share that work."""
     n_components, p = ellipsoids.location.shape[-2:]
+    if ellipsoids.location.size * columns.shape[1] < _FEW_VALUES:
+        return Centred(ellipsoids, columns)
     most_columns = 6 * n_components - 3 if columns.size * p / 2 < _CACHED_PRODUCTS else 8 + 1.2 * n_components
     if n_components > 1 and (ellipsoids.is_diagonal or p <= most_columns):
         return Expanded(ellipsoids, columns)
@@ -96,7 +100,7 @@ class Expanded(Geometry):
         x = self._features[1 : self.dimension + 1]
         may_overflow = not np.vecdot(x, x).max() < _LARGEST_SQUARE
         self._far = _is_far(ellipsoids, self._offset) | may_overflow
-        self._exact = Centred(ellipsoids.part(self._far), columns) if self._far.any() else None
+        self._exact = Centred(ellipsoids.part(self._far), columns) if np.count_nonzero(self._far) else None
         if ellipsoids.skewness is not None:
             slope = ellipsoids.times(ellipsoids.precision, ellipsoids.skewness)
             linear = np.concatenate([-np.vecdot(slope, self._offset)[..., None], slope], axis=-1)
@@ -178,7 +182,8 @@ def _flat(matrices: Array) -> Array:
 def _features(columns: Array, diagonal: bool) -> tuple[Array, Array]:
     """Return about the middle of the rows, and the rows expanded about it."""
     p, n = columns.shape
-    middle = columns[:, :: 1 + n // 64].mean(axis=1)
+    some = columns[:, :: 1 + n // 64]
+    middle = np.add.reduce(some, 1) / some.shape[1]
     features = np.empty((1 + p + (p if diagonal else p * (p + 1) // 2), n))
     features[0] = 1
     x = np.subtract(columns, middle[:, None], out=features[1 : p + 1])

@@ -17,16 +17,19 @@ def normalize(joint: Array, weights: Array | None = None, *, axis: int = -2) -> 
     shared by the mixture's `weights`, or equally without them. With `axis`, G lies along that axis.
     """
     peak = np.maximum.reduce(joint, axis, keepdims=True)
-    if np.isfinite(peak).all():
+    if np.count_nonzero(np.isfinite(peak)) == peak.size:
         joint -= peak
     else:
         infinite = joint == np.inf
         np.subtract(joint, peak, out=joint, where=np.isfinite(peak))
         np.copyto(joint, np.where(infinite, 0.0, -np.inf), where=peak == np.inf)
         np.copyto(joint, 0.0 if weights is None else np.log(weights)[..., None], where=~(peak > -np.inf))
-    np.exp(np.maximum(joint, _NEGLIGIBLE, out=joint), out=joint)
-    joint += _ABSORBING
-    joint -= _ABSORBING
+    if np.minimum.reduce(joint, None, initial=0.0) >= _NEGLIGIBLE:
+        np.exp(joint, out=joint)
+    else:
+        np.exp(joint.clip(_NEGLIGIBLE, 0.0, out=joint), out=joint)
+        joint += _ABSORBING
+        joint -= _ABSORBING
     total = np.add.reduce(joint, axis, keepdims=True)
     joint /= total
     return (peak + np.log(total)).squeeze(axis)

@@ -49,7 +49,9 @@ def test_every_way_gives_the_same_geometry(way, seed, p):
 def test_a_large_block_does_not_cancel_for_a_narrow_far_component(p, narrowness):
     ellipsoids, columns = scene(0, p, 700, narrowness)
     own = np.broadcast_to(np.repeat(np.eye(3), 700, axis=1), (2, 3, 2100))
-    assert_right(measure(ellipsoids, columns), ellipsoids, columns, own, own / 2)
+    geometry = measure(ellipsoids, columns)
+    assert isinstance(geometry, Expanded if p == 4 else Centred)
+    assert_right(geometry, ellipsoids, columns, own, own / 2)
 
 
 @pytest.mark.parametrize("n", [5, 3000])

@@ -168,7 +168,9 @@ class ScaleComponent(Fixable, VectorizedComponent[ScatterStats]):
     def _about_fixed_location(self, stats: ScatterStats) -> ScatterStats:
         """Return statistics for which least squares moves no fixed location: those of a fit with no intercept."""
         fixed = self._is_fixed(self._vectors[0])
-        return replace(stats, ty=stats.ty * ~fixed[..., None], tu=stats.tu * ~fixed) if fixed.any() else stats
+        if not np.count_nonzero(fixed):
+            return stats
+        return replace(stats, ty=stats.ty * ~fixed[..., None], tu=stats.tu * ~fixed)
 
     # Starting
 
