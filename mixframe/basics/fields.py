@@ -14,6 +14,7 @@ from mixframe.basics.aliases import Array
 T = TypeVar("T")
 
 _set = object.__setattr__
+_signature = cache(inspect.signature)
 
 ARRAYS_EQUAL = attrs.cmp_using(eq=np.array_equal)
 OPTION = {"option": True}
@@ -25,8 +26,7 @@ def frozen_array(value: ArrayLike, ndim: int | None = None) -> Array:
     result = np.array(value, dtype=float, order="C")
     if ndim is not None and result.size == 1:
         result = result.reshape((1,) * ndim)
-    result.setflags(write=False)
-    return result
+    return read_only(result)
 
 
 def vector(value: ArrayLike) -> Array:
@@ -43,26 +43,32 @@ def scale_matrix(value: ArrayLike) -> Array:
 
 
 def require_finite(value: Array, name: str) -> None:
-    if not np.isfinite(value).all():
+    if np.count_nonzero(~np.isfinite(value)):
         raise ValueError(f"{name} holds NaN or infinity.")
+
+
+@cache
+def _array_fields(cls: type) -> list[tuple[str, int]]:
+    """Return the names of the `vector` and `matrix` fields, with their numbers of axes."""
+    return [(f.name, 1 if f.converter is vector else 2) for f in attrs.fields(cls) if f.converter in (vector, matrix)]
 
 
 def require_shapes(component: Any) -> None:
     """Check that every `vector` and `matrix` field is finite, and as wide as the first."""
+    cls: type = type(component)
     p, stored = None, field_values(component)
-    for field in attrs.fields(type(component)):
-        if field.converter in (vector, matrix):
-            value, ndim = stored[field.name], 1 if field.converter is vector else 2
-            if value.ndim != ndim or not value.size:
-                raise ValueError(f"{field.name} must be a {field.converter.__name__}; its shape is {value.shape}.")
-            p = p or len(value)
-            if value.shape != (p,) * ndim:
-                raise ValueError(f"{field.name} has shape {value.shape}, which does not match {p} columns.")
-            require_finite(value, field.name)
+    for name, ndim in _array_fields(cls):
+        value = stored[name]
+        if value.ndim != ndim or not value.size:
+            raise ValueError(f"{name} must be a {'vector' if ndim == 1 else 'matrix'}; its shape is {value.shape}.")
+        p = p or len(value)
+        if value.shape != (p,) * ndim:
+            raise ValueError(f"{name} has shape {value.shape}, which does not match {p} columns.")
+        require_finite(value, name)
 
 
 def require_positive(value: Array, name: str) -> None:
-    if np.any(value <= 0):
+    if np.count_nonzero(value <= 0):
         raise ValueError(f"{name} must be positive; got {value}.")
 
 
@@ -72,7 +78,7 @@ def require_positive_definite(matrix: Array, name: str) -> None:
         if matrix.min() <= 0:
             raise ValueError(f"{name} must be positive definite; its least eigenvalue is {matrix.min():.3g}.")
         return
-    if (matrix == matrix.T).all() and dpotrf(matrix, 1)[1] == 0:
+    if not np.count_nonzero(matrix != matrix.T) and dpotrf(matrix, 1)[1] == 0:
         return
     spread = np.sqrt(np.abs(np.diag(matrix)))
     if np.any(np.abs(matrix - matrix.T) > 1e-8 * np.outer(spread, spread)):
@@ -112,15 +118,24 @@ def field_values(instance: Any) -> dict[str, Any]:
 
 def replace(instance: T, **changes: Any) -> T:
     """Like `attrs.evolve`, without the checks: for values that an M-step has just computed."""
-    cls: type = type(instance)
-    new: T = object.__new__(cls)
     values = field_values(instance)
     for name, value in changes.items():
         if name in values:
-            values[name] = value
-            if type(value) is np.ndarray:
-                value.setflags(False)  # type: ignore[call-arg]  # By keyword, this call takes twice as long.
-    if _field_names(cls)[1]:
+            values[name] = read_only(value)
+    return from_fields(type(instance), values)
+
+
+def read_only(value: Any) -> Any:
+    """Protect a value from changes, if it is an array."""
+    if type(value) is np.ndarray:
+        value.setflags(False)  # type: ignore[call-arg]  # By keyword, this call takes twice as long.
+    return value
+
+
+def from_fields(cls: type[T], values: dict[str, Any]) -> T:
+    """Build an attrs instance from all its fields, in their order, without the checks. It may keep the dictionary."""
+    new: T = object.__new__(cls)
+    if _field_names(cls)[1]:  # type: ignore[arg-type]
         _set(new, "__dict__", values)
     else:
         for name, value in values.items():
@@ -142,7 +157,7 @@ def constructor_arguments(instance: Any, *, positional_only: bool = False) -> di
     by_alias = {field.alias: stored[field.name] for field in attrs.fields(cls)} if stored else {}
     return {
         name: by_alias[name] if name in by_alias else getattr(instance, name)
-        for name, parameter in inspect.signature(cls).parameters.items()
+        for name, parameter in _signature(cls).parameters.items()
         if not (positional_only and parameter.kind is parameter.KEYWORD_ONLY)
         and (name in by_alias or hasattr(instance, name))
     }

@@ -1,6 +1,7 @@
 """Rules for when EM should stop."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Protocol
 
@@ -26,6 +27,7 @@ def _patience(value: int) -> int:
     return whole_number(value, "patience")
 
 
+@lru_cache(maxsize=8)
 def _or_default(tol: float | None, total_weight: float) -> float:
     return min(max(1e-3, 1e-7 * total_weight), 1e-5 * total_weight) if tol is None else tol
 

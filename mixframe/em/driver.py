@@ -41,7 +41,7 @@ def _loop(runs: list[Run], problem: Problem, rule: Convergence | None, max_iter:
         completed = []
         for m, (run, value) in enumerate(zip(runs, totals.values, strict=True)):
             if verdicts[m] is not Verdict.RETRY and not run.failure:
-                run.record(batch, m, value, totals.sizes[m])
+                run.record(batch, updates, m, value, totals.sizes[m])
                 run.converged = run.meets(rule, problem.total_weight)
                 run.paused = run.n_iter >= max_iter
                 completed.append(run)
@@ -110,5 +110,5 @@ def _active(runs: list[Run], batch: Batch, totals: Totals) -> tuple[list[Run], B
         if not run.is_active and not run.is_discarded:
             run.leave_batch()
     if active:
-        batch, totals = pick([batch, totals], np.array(active))
+        batch, totals = pick([batch, totals], active)
     return [runs[m] for m in active], batch, totals

@@ -32,14 +32,14 @@ class Leaps:
     due: bool = False
     _resting: int = 0
 
-    def prepare(self, iteration: int, batch: Batch, m: int) -> None:
-        """Look ahead to an iteration, which starts from mixture m of the batch."""
+    def prepare(self, iteration: int, updates: Batch, m: int) -> None:
+        """Look ahead to an iteration, after one in which the run's update was mixture m of the batch."""
         if self.origin is not None:
             self.due = True
         elif self._resting:
             self._resting -= 1
         elif iteration >= self.first:
-            self.origin, self.due = (batch, m), True
+            self.origin, self.due = (updates, m), True
 
     def learn(self, gained: bool) -> None:
         self.due = False

@@ -92,12 +92,12 @@ class Run:
             self.failure = f"FloatingPointError: the M-step gives a log-likelihood of {proposed}"
         return verdict
 
-    def record(self, batch: Batch, m: int, log_likelihood: float, sizes: Array) -> None:
-        """End an iteration at mixture m of a batch."""
+    def record(self, batch: Batch, updates: Batch, m: int, log_likelihood: float, sizes: Array) -> None:
+        """End an iteration at mixture m of a batch. `updates` is what the M-step gave, before any leap."""
         self._mixture, self.sizes = (batch, m), sizes
         self.trace.append(log_likelihood)
         if self.trace[-1] > self.trace[-2]:
-            self.leaps.prepare(len(self.trace), batch, m)
+            self.leaps.prepare(len(self.trace), updates, m)
 
     def meets(self, rule: Convergence | None, total_weight: float) -> bool:
         """Apply a convergence rule. Small gains prove nothing while the support keeps the steps short."""

@@ -1,13 +1,15 @@
 """Select and combine mixtures along the leading axes of a stack, or of its statistics."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
+from operator import itemgetter, methodcaller
 from typing import Any
 
 import attrs
 import numpy as np
 
 from mixframe.basics.aliases import Array
-from mixframe.basics.fields import field_values, replace
+from mixframe.basics.fields import field_values, from_fields, read_only
 
 
 def objects(items: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
@@ -15,29 +17,38 @@ def objects(items: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
     return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
 
 
+@cache
+def _has_leading_axes(kind: type) -> bool:
+    return issubclass(kind, np.ndarray | list) or (attrs.has(kind) and not getattr(kind, "_common_to_stack", False))
+
+
 def map_arrays(function: Callable[..., Any], first: Any, *others: Any) -> Any:
     """Apply a function to the corresponding arrays of some stacks, or of their statistics."""
+    kind: type = type(first)
+    if not _has_leading_axes(kind):
+        return first
     if isinstance(first, np.ndarray):
         return function(first, *others)
     if isinstance(first, list):
         return [map_arrays(function, *items) for items in zip(first, *others, strict=True)]
-    if not attrs.has(type(first)) or getattr(first, "_common_to_stack", False):
-        return first
-    rest = [field_values(other) for other in others]
-    fields = field_values(first).items()
-    return replace(first, **{name: map_arrays(function, value, *(r[name] for r in rest)) for name, value in fields})
+    values, rest = field_values(first), list(map(field_values, others))
+    for name, value in values.items():
+        inner: type = type(value)
+        if _has_leading_axes(inner):
+            values[name] = read_only(map_arrays(function, value, *map(itemgetter(name), rest)))
+    return from_fields(kind, values)
 
 
 def pick(stacked: Any, index: Any) -> Any:
-    """Index the leading axes of a stack or of its statistics."""
-    return map_arrays(lambda array: array[index], stacked)
+    """Index the leading axes of a stack or of its statistics. A list holds positions of mixtures."""
+    return map_arrays(methodcaller("take", np.array(index), 0) if type(index) is list else itemgetter(index), stacked)
 
 
 def choose(mask: np.ndarray, chosen: Any, otherwise: Any) -> Any:
     """Take each mixture from `chosen` where the mask holds, and else from `otherwise`."""
-    if mask.all():
+    if (count := np.count_nonzero(mask)) == mask.size:
         return chosen
-    if not mask.any():
+    if not count:
         return otherwise
 
     def where(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -49,8 +60,10 @@ def choose(mask: np.ndarray, chosen: Any, otherwise: Any) -> Any:
 def place(stacked: Any, index: Any, new: Any) -> Any:
     """Return a copy in which the mixtures at `index` are those of `new`."""
 
+    index = np.array(index) if type(index) is list else index
+
     def put(array: np.ndarray, values: np.ndarray) -> np.ndarray:
-        array = array.astype(np.result_type(array, values))
+        array = array.astype(np.promote_types(array.dtype, values.dtype))
         array[index] = values
         return array
 
