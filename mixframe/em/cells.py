@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mixframe.basics.aliases import Array, Labels
-from mixframe.data.rows.block import Block
+from mixframe.data.rows.block import Block, pick_rows
 from mixframe.data.rows.threads import one_native_thread
 from mixframe.data.survey.overview import DataSummary, likelihood_unit
 from mixframe.em.e_pass import Problem, posterior, row_sums
@@ -97,25 +97,31 @@ def _overcount(
         has_mass = masses[supports]
         log_widths = (has_mass & ~always) @ np.log(np.where(steps > 0, steps, 1))
         for first in range(0, len(offsets), count):
-            points, outside = _shifted(block, supports, ~has_mass * steps, offsets[first : first + count])
-            with blamed_on_start:
-                joint = batch.evaluate(points, owners)[0][0, members]
-            joint[np.isnan(joint) | outside] = -np.inf
+            shifts = offsets[first : first + count] * steps
+            joint = _joint_when_shifted(batch, owners, block, supports, has_mass, shifts)[members]
             in_cells = np.logaddexp(in_cells, normalize(joint.reshape(-1, len(block.X))) - log_widths)
     excess = posterior(batch, owners, block)[0][0] - in_cells + np.log(len(offsets))
     return np.array([row_sums(block, excess), row_sums(block, np.abs(excess))])
 
 
-def _shifted(block: Block, supports: tuple[Support, ...], steps: Array, offsets: Array) -> tuple[Block, np.ndarray]:
-    """Return the rows once for each offset, and mark those that it has moved out of the supports."""
-    repeated = block.select(np.tile(np.arange(len(block.X)), len(offsets)))
-    X = np.asfortranarray((block.X + offsets[:, None] * steps).reshape(repeated.X.shape))
-    outside = np.zeros(len(X), dtype=bool)
-    for support, x in zip(supports, X.T, strict=True):
+def _joint_when_shifted(
+    batch: Batch, owners: Labels | None, block: Block, supports: tuple[Support, ...], stays: np.ndarray, shifts: Array
+) -> Array:
+    """Return log(π_g f_g) of the rows, once for each shift. A row that is moved out of the supports has no density."""
+    columns = np.multiply(shifts.T[:, :, None], ~stays.T[:, None], order="C")
+    columns += block.X.T[:, None]
+    columns = columns.reshape(len(supports), -1)
+    outside = np.zeros(columns.shape[1], dtype=bool)
+    for support, x in zip(supports, columns, strict=True):
         if support != REAL and not support.discrete:
             outside |= ~support.contains(x) & ~np.isnan(x)
             x[:] = support.fold(x)
-    return repeated.with_values(X), outside
+    rows = np.tile(np.arange(len(block.X)), len(shifts))
+    points = Block(columns.T, *pick_rows(rows, block.index, block.weights, block.classes, block.given))
+    with blamed_on_start:
+        joint = batch.evaluate(points, owners)[0][0]
+    joint[np.isnan(joint) | outside] = -np.inf
+    return joint
 
 
 def spike_discount(excess: float, mixture: Mixture, data: DataSummary) -> float:
