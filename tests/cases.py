@@ -20,6 +20,11 @@ each_family = pytest.mark.parametrize("family", [*NAMES, LATENT], ids=str)
 SCALE = np.array([[1.0, 0.4], [0.4, 0.7]])
 
 
+def slow(*values):
+    """A case of a parametrised test that `make test` leaves out."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def example(family, at=(0, 0), lean=1):
     """Return a bivariate component, skewed to the side that `lean` gives."""
     skewness = lean * np.array([1.5, -0.8])

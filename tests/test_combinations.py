@@ -20,6 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mixframe as mf
 from examples.spherical_gaussian import Spherical
+from tests.cases import slow
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixframe.FitWarning")
 
@@ -237,7 +238,7 @@ def check(case, container, folder):
 ENTRIES = {"family": FAMILIES, "feature": FEATURES, "container": MATRICES | TABLES}
 
 
-@pytest.mark.parametrize("turn", range(2))
+@pytest.mark.parametrize("turn", [0, slow(1)])
 @pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind, table in ENTRIES.items() for name in table])
 def test_combination(kind, name, turn, tmp_path):
     rng = np.random.default_rng([turn, *name.encode()])

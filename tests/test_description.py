@@ -59,6 +59,7 @@ def test_the_certainty_of_the_labels_follows_its_definition(model, frame):
     assert_allclose(told.classification, shares.T @ np.eye(2)[model.labels_] / shares.sum(axis=0)[:, None])
 
 
+@pytest.mark.slow
 def test_corrected_means_are_unbiased_and_their_intervals_cover():
     family, found, plain = mf.Family("gaussian", structure="EEI"), [], []
     for seed in range(100):
@@ -148,6 +149,7 @@ def test_every_kind_of_model_is_described(frame):
         assert "outcome" in str(told)
 
 
+@pytest.mark.slow
 def test_a_wide_table_fits_on_a_screen_and_pairs_finds_its_defining_column():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(300, 60))).add_prefix("v")

@@ -16,11 +16,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 import mixframe as mf
-from tests.cases import blobs, brief
+from tests.cases import blobs, brief, slow
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("model", [None, pytest.param(brief(n_init=1), marks=pytest.mark.slow)], ids=["default", "two"])
+@pytest.mark.parametrize("model", [None, slow(brief(n_init=1))], ids=["default", "two"])
 def test_the_imputer_passes_the_checks_of_scikit_learn(model):
     estimator_checks.check_estimator(imputer := mf.Imputer(model))
     for name in (

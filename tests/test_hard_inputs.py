@@ -54,6 +54,7 @@ def test_units_and_offsets_do_not_change_the_labels(family):
         assert (brief(family, 3, n_init=5, max_iter=40).fit_predict(X) == expected).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "seed"), [(name, 0) for name in NAMES] + [("gaussian", k) for k in range(1, 6)])
 def test_long_parallel_clusters(family, seed):
     labels = np.repeat([0, 1], 300)

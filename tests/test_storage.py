@@ -14,7 +14,7 @@ from examples.logistic import SkewLogistic
 from examples.normal_inverse_gaussian import NormalInverseGaussian
 from examples.spherical_gaussian import Spherical
 from mixframe.em.backtracking import rounding_error
-from tests.cases import LATENT, NAMES, blobs, brief, two_of
+from tests.cases import LATENT, NAMES, blobs, brief, slow, two_of
 
 FRAME = mf.datasets.load_faithful().to_frame()
 OWN = [SkewLogistic, NormalInverseGaussian, Spherical]
@@ -26,7 +26,9 @@ def path(tmp_path):
     return tmp_path / "model.json"
 
 
-@pytest.mark.parametrize("family", [*NAMES, LATENT, *OWN, mf.Family("t", df=3, structure="VEV"), ["sal", "t"]], ids=str)
+@pytest.mark.parametrize(
+    "family", [*NAMES, LATENT, slow(OWN[0]), *OWN[1:], mf.Family("t", df=3, structure="VEV"), ["sal", "t"]], ids=str
+)
 def test_a_model_comes_back_to_the_last_bit(family, path):
     model = brief(family, noise=True).fit(FRAME)
     mf.save(model, path)

@@ -19,6 +19,7 @@ from tests.cases import (
     each_family,
     each_name,
     example,
+    slow,
     two_of,
     unguarded_gains,
 )
@@ -32,7 +33,7 @@ VARIANTS = [
 ]
 
 
-@pytest.mark.parametrize("n_features", [1, 2, 3])
+@pytest.mark.parametrize("n_features", [slow(1), 2, slow(3)])
 @pytest.mark.parametrize("family", [*NAMES, *VARIANTS], ids=str)
 def test_conforms(family, n_features):
     mf.testing.check_component(family, n_features=n_features)

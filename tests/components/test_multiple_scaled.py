@@ -258,6 +258,7 @@ def test_columns_do_not_depend_on_units(family):
     assert_allclose(first.score_samples(X), second.score_samples(X * units) + np.log(units).sum(), atol=1e-4)
 
 
+@pytest.mark.slow
 @each_solver
 def test_columns_hold_nothing_of_size_p_by_p(family):
     X = np.random.default_rng(0).standard_normal((5, 200_000))  # One matrix would take 320 GB.

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 import mixframe as mf
 from tests.cases import NAMES, blobs, brief, two_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():
@@ -25,7 +27,6 @@ def spread(X, chunks=5):
     return array
 
 
-@pytest.mark.slow
 def test_fits_equal_those_in_memory(client):
     for family in NAMES:
         X, labels = two_of(family, gap=4).sample_with_labels(3000, 0)
@@ -46,7 +47,6 @@ def test_predictions_are_dask_arrays(client):
     assert model.bic(kept) == pytest.approx(model.bic(X[X[:, 0] > 0]))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("n", [1000, 60_000])
 def test_rows_are_only_ever_evaluated_on_the_workers(client, n):
     here = os.getpid()
@@ -61,7 +61,6 @@ def test_rows_are_only_ever_evaluated_on_the_workers(client, n):
     assert_allclose(model.trace_, brief(max_iter=4).fit(X, sample_weight=weights).trace_, rtol=1e-10)
 
 
-@pytest.mark.slow
 def test_compare_and_classifier(client):
     X, labels = blobs(600)
     options = {"families": ["gaussian", "mssal"], "n_components": [1, 2], "n_init": 2, "random_state": 0}
@@ -90,7 +89,6 @@ def test_bad_input(client):
         model.fit(spread(X[:, 0]))
 
 
-@pytest.mark.slow
 def test_a_dask_frame_keeps_its_names(client):
     frame = dd.from_pandas(mf.datasets.load_faithful().to_frame().astype({"waiting": "Int64"}), npartitions=2)
     assert brief().fit(frame).feature_names_in_.tolist() == ["eruptions", "waiting"]
@@ -98,7 +96,6 @@ def test_a_dask_frame_keeps_its_names(client):
         brief().fit(frame.assign(place="Wyoming"))
 
 
-@pytest.mark.slow
 def test_a_fit_survives_the_loss_of_a_worker(client):
     X, labels = two_of("mssal", gap=4).sample_with_labels(20_000, 0)
     # Chunks that the cluster can make again, as those read from files are.

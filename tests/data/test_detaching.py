@@ -58,6 +58,7 @@ def test_labels_beyond_one_byte_are_kept():
     assert_array_equal(detaching.detach_if_few(da.from_array(labels, chunks=2)).compute(), labels, strict=True)
 
 
+@pytest.mark.slow
 def test_a_model_outlives_its_cluster(rows_are, tmp_path):
     options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster):

@@ -80,6 +80,7 @@ def test_a_diagonal_scale_is_given_in_full_and_a_wide_fit_is_not_called_inflated
         model.fit(np.c_[X, np.ones(60)])
 
 
+@pytest.mark.slow
 def test_the_memory_guard_counts_every_cell_of_a_comparison(monkeypatch):
     asked = []
     monkeypatch.setattr("mixframe.fitting.reading.require_memory", lambda n_floats, _: asked.append(8 * n_floats))

@@ -172,6 +172,7 @@ def test_neither_the_stack_nor_the_memory_budget_changes_a_bit(name, diagonal, m
     map_arrays(lambda a, b: np.testing.assert_array_equal(a, b) or a, passed(mixtures[1:2], X), together)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "p", "diagonal"), [("mssal", 6, False), ("mssal", 3000, True), ("sal", 3000, True)])
 def test_memory_is_bounded(name, p, diagonal):
     ones = np.ones(p)

@@ -22,6 +22,7 @@ def errors(rows, n_jobs=None):
     return mf.bootstrap(MODEL, rows, 3, n_jobs, 0).errors["mean"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("large", [False, True])
 def test_every_container_gives_the_same_errors_on_two_cores(large, tmp_path, monkeypatch):
     expected = errors(X)

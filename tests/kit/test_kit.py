@@ -42,6 +42,7 @@ def test_conforms(family):
     mf.testing.check_component(family)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [Poisson, VonMises, Gamma, Beta, mf.Family(SkewLogistic, shape=2)], ids=str)
 def test_conforms_on_one_column(family):
     mf.testing.check_component(family, n_features=1)

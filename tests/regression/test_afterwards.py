@@ -72,6 +72,7 @@ def test_bootstrap_errors_are_those_of_least_squares(model):
     assert "proportions: x" in found.to_frame().entry.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mixframe.FitWarning")
 def test_bootstrap_test_finds_two_lines():
     frame = crossing(mf.Gaussian([0], [[1]]), 80)[0]

@@ -15,7 +15,7 @@ from examples.logistic import SkewLogistic
 from examples.spherical_gaussian import Spherical
 from mixframe.data.rows.block import Block
 from mixframe.numerics.normal_equations import newton_step
-from tests.cases import ari, turned
+from tests.cases import ari, slow, turned
 
 TIGHT = mf.Aitken(1e-9)
 ON = ["x", "sex"]
@@ -113,7 +113,7 @@ def test_compare_names_mssal_and_two_crossing_lines():
 
 
 @pytest.mark.parametrize(
-    "errors", [SkewLogistic([1], [0.4], [3]), mf.StudentT([1, 1], np.eye(2), 3)], ids=["density", "t"]
+    "errors", [slow(SkewLogistic([1], [0.4], [3])), mf.StudentT([1, 1], np.eye(2), 3)], ids=["density", "t"]
 )
 def test_crossing_lines_are_recovered(errors):
     model = mf.MixtureModel(mf.Regression(type(errors), "x"), 2, n_init=4, search=None, random_state=0)

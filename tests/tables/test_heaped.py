@@ -11,6 +11,7 @@ from scipy import stats
 from statsmodels.discrete.count_model import ZeroInflatedPoisson
 
 import mixframe as mf
+from tests.cases import slow
 
 TIGHT = {"convergence": mf.Aitken(1e-11), "max_iter": 5000, "resolution": 0}
 
@@ -65,7 +66,7 @@ def test_one_poisson_is_the_zero_inflated_fit_of_statsmodels():
         mf.Heaped("gaussian", {0: 0}),
         mf.Heaped("poisson", 0),
         mf.Heaped("negative-binomial", {0: [0, -1]}),
-        mf.Heaped(mf.Transformed("t", "log"), {0: [0, -1], 1: 5}),
+        slow(mf.Heaped(mf.Transformed("t", "log"), {0: [0, -1], 1: 5})),
         "ordinal",
     ],
     ids=str,

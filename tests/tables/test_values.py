@@ -243,6 +243,7 @@ def test_a_fitted_mixture_refuses_its_columns_in_another_order(family, tmp_path)
         assert mf.MixtureModel(family, **options).fit(frame.add_prefix("new ")).converged_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("collection", [set, frozenset, lambda names: dict.fromkeys(names).keys(), pd.Index, np.array])
 def test_any_collection_of_columns_and_sizes_can_be_saved(collection, tmp_path):
     model = mf.AutoMixture(collection([1]), "gaussian", collection(["x", "y"])).fit(frame_xy())
