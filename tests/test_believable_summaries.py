@@ -66,6 +66,7 @@ def test_a_combination_on_the_floor_names_the_column_whose_step_holds_it():
     assert "combination of limit, cards, balance" in mf.MixtureModel(resolution=1).fit(X).summary()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mixframe.FitWarning")
 def test_a_comparison_says_if_its_winner_rests_on_a_hard_edge():
     """An exponential sample has maxima on the bound of 100 for the slant, and some have one short of it."""

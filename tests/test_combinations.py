@@ -239,7 +239,10 @@ ENTRIES = {"family": FAMILIES, "feature": FEATURES, "container": MATRICES | TABL
 
 
 @pytest.mark.parametrize("turn", [0, slow(1)])
-@pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind, table in ENTRIES.items() for name in table])
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [(kind, name) if kind == "feature" else slow(kind, name) for kind, table in ENTRIES.items() for name in table],
+)
 def test_combination(kind, name, turn, tmp_path):
     rng = np.random.default_rng([turn, *name.encode()])
     chosen = {key: str(rng.choice(list(table))) for key, table in ENTRIES.items()} | {kind: name}

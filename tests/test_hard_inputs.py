@@ -22,6 +22,7 @@ def fit_with_one_warning(model, X, cause):
     return model
 
 
+@pytest.mark.slow
 def test_fits_that_collapse_onto_ties_do_not_win():
     result = mf.compare(IRIS[:, 2:], ["gaussian"], range(1, 9), n_init=20, random_state=0)
     assert result.best.n_components in (2, 3)
@@ -46,6 +47,7 @@ def test_many_rows_on_one_value_are_sound(family):
     assert not model.degenerate_
 
 
+@pytest.mark.slow
 @each_family
 def test_units_and_offsets_do_not_change_the_labels(family):
     expected = brief(family, 3, n_init=5, max_iter=40).fit_predict(IRIS)
@@ -108,6 +110,7 @@ def test_two_distinct_rows(family):
     assert fit_with_one_warning(brief(family, n_init=1), X, "linearly dependent").weights_ == pytest.approx([0.5, 0.5])
 
 
+@pytest.mark.slow
 @each_family
 @pytest.mark.parametrize("distance", [1e6, 1e15])
 def test_a_row_a_million_standard_deviations_out_or_more(family, distance):

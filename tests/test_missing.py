@@ -56,6 +56,7 @@ def test_a_gaussian_mixture_reaches_the_maximum_of_scipys_likelihood():
     assert mf.MixtureModel(init=two_of("gaussian", 3), **TIGHT).fit(rows).log_likelihood_ == pytest.approx(-best.fun)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "build", "size", "slack"),
     [

@@ -98,6 +98,7 @@ def test_densities_keep_to_the_support(n_columns, error):
         assert_allclose(y, law.laws[0].pdf(x), atol=2 * error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_columns", [2, 3])
 def test_contours_keep_to_the_support(n_columns):
     (path,) = contour_sets(P.contours(COUNTS.first(n_columns), masses=0.8))[0].get_paths()

@@ -52,6 +52,7 @@ def test_profiles_of_noise_repeated_names_and_ones_own_family():
     assert_allclose(profiles["mean"][:2], [[0, 0], [12, 12]], atol=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [1, 3, 20])
 def test_a_gaussian_has_chi_squared_tails_far_out(p):
     shares = np.array([0.9, 0.5, 0.05, 1e-4, 1e-10, 1e-20])

@@ -42,6 +42,7 @@ def test_a_probability_of_whole_numbers_is_spread_over_its_cell():
     assert cell_widths(mixture, problem_of(X, resolution=2)) == pytest.approx(100 * np.log(2))
 
 
+@pytest.mark.slow
 @each_seed
 @lenient
 def test_a_heap_of_exact_zeros_is_a_cluster(seed):

@@ -81,6 +81,7 @@ def test_series_that_only_rise_together_stay():
     assert {use.role for use in uses(growing).values()} == {"number"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drop_first", [False, True])
 @pytest.mark.parametrize("dtype", [int, bool])
 def test_dummies_give_the_fit_of_their_category(drop_first, dtype):
@@ -92,6 +93,7 @@ def test_dummies_give_the_fit_of_their_category(drop_first, dtype):
     assert many.sample(200)[0].filter(like="level").sum(axis=1).max() == 1
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 2**32), n_levels=st.integers(3, 11), lean=st.floats(0.2, 0.8))
 def test_the_coding_of_a_scale_does_not_change_its_role(seed, n_levels, lean):
     answers = np.random.default_rng(seed).binomial(n_levels - 1, lean, N)

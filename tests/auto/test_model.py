@@ -110,6 +110,7 @@ def test_noise_is_one_cluster(kind):
     assert len(mf.AutoMixture(random_state=0).fit(noise).weights_) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_family_that_leads_only_on_the_rows_it_saw_does_not_keep_others_from_the_final(seed, monkeypatch):
     monkeypatch.setattr(tournament, "_FINALISTS", 1)
@@ -119,6 +120,7 @@ def test_a_family_that_leads_only_on_the_rows_it_saw_does_not_keep_others_from_t
     assert model.comparison_.candidates[0].family == "gaussian"
 
 
+@pytest.mark.slow
 def test_a_finalist_tries_more_components_than_its_quick_fits_asked_for(monkeypatch):
     monkeypatch.setattr(tournament.Contender, "next_sizes", lambda *_: [])
     monkeypatch.setattr(tournament.Contender, "far_sizes", lambda *_: [])
@@ -189,6 +191,7 @@ def test_a_table_of_categories_gets_latent_classes():
     assert ari(CLASSES, mf.AutoMixture(random_state=0).fit_predict(answers)) > 0.9
 
 
+@pytest.mark.slow
 def test_progress_rises_to_its_total(monkeypatch):
     shares = []
 
@@ -276,6 +279,7 @@ def test_a_sound_fit_is_preferred_to_a_degenerate_one():
     assert not quick(None, None).fit(answers, sample_weight=rng.uniform(1000, 3000, 500)).degenerate_
 
 
+@pytest.mark.slow
 def test_unrelated_heaps_draw_no_cluster():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(X, columns=["x", "y"]).assign(

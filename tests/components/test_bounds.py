@@ -77,6 +77,7 @@ def test_a_t_on_the_floor_reaches_its_maximum():
     assert model.log_likelihood_ == pytest.approx(-optimize.minimize(loss, [0, 0, 0]).fun, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["skew-normal", "sal", "nig"])
 def test_a_fit_to_a_hard_edge_finishes(family):
     rng = np.random.default_rng(0)

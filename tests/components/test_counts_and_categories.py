@@ -92,6 +92,7 @@ def test_a_pattern_that_no_class_has_seen_is_unlikely_but_possible():
     assert -30 < model.score_samples([["a", "y"]])[0] < -10
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_rows_times_levels():
     def peak(n_levels):
         X = np.random.default_rng(0).integers(0, n_levels, (20_000, 2)).astype(float)

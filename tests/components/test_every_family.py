@@ -39,6 +39,7 @@ def test_conforms(family, n_features):
     mf.testing.check_component(family, n_features=n_features)
 
 
+@pytest.mark.slow
 @each_family
 def test_recovers_known_parameters(family):
     truth = two_of(family)

@@ -31,6 +31,7 @@ def test_one_gaussian_reaches_scikit_learn(q):
     assert model.n_parameters_ == 10 + 10 + 10 * q - q * (q - 1) // 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_family_keeps_the_form_through_leaps_files_and_further_fits(name, tmp_path):
     X, labels = np.vstack([rows(100), rows(100, seed=1) + 12]), np.repeat([0, 1], 100)

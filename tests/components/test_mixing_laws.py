@@ -81,6 +81,7 @@ def test_conforms(family):
     mf.testing.check_component(family, X=TRUTHS[family].sample(600, 0))
 
 
+@pytest.mark.slow
 @each_law
 def test_recovers_known_parameters(family):
     truth = TRUTHS[family]
@@ -92,6 +93,7 @@ def test_recovers_known_parameters(family):
         assert_allclose(getattr(model.components_[0], name), known, rtol=0.1, atol=0.07)
 
 
+@pytest.mark.slow
 @each_law
 def test_compare_picks_it_on_its_own_data(family):
     result = mf.compare(TRUTHS[family].sample(6000, 2), ["t", "sal", *TRUTHS], [1], n_init=1, random_state=0)
@@ -144,6 +146,7 @@ def test_ties_gaps_dask_plots_and_files(family, tmp_path):
     assert_allclose(model.score_samples(rows), marginal.log_density(X[:3, ::2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "truth"),
     [

@@ -52,6 +52,7 @@ def test_gaussian_matches_mclust(structure):
     assert structure == "VVE" or model.log_likelihood_ < log_likelihood + 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", MCLUST)
 @pytest.mark.parametrize("family", ["sal", "t", "skew-normal", "skew-t"])
 def test_every_scale_family_keeps_the_structure_through_leaps(family, structure):

@@ -68,6 +68,7 @@ def test_starting_labels_stay_with_their_rows():
         assert_allclose(fit(table).trace_, fit(LOCAL).trace_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [scrambled, merged])
 def test_results_can_be_assigned_to_the_frame(make):
     table = make()

@@ -16,6 +16,7 @@ from mixframe.em.run import Run
 from tests.cases import blobs, brief, each_family, standardized, two_of
 
 
+@pytest.mark.slow
 @each_family
 def test_the_size_of_blocks_does_not_matter(family, monkeypatch):
     X, labels = two_of(family, gap=4).sample_with_labels(500, 0)
@@ -52,6 +53,7 @@ def test_a_faulty_m_step_is_refused_and_reported():
     assert_allclose(model.components_[0].mean, X.mean(axis=0))
 
 
+@pytest.mark.slow
 def test_leaps_reach_the_same_maximum_sooner():
     class Plain(mf.Gaussian):
         extrapolate = mf.Component.extrapolate

@@ -45,6 +45,7 @@ def test_any_error_from_a_signal_ends_the_call():
         signal.signal(signal.SIGALRM, before)
 
 
+@pytest.mark.slow
 def test_a_failed_read_of_any_kind_ends_the_call_whenever_it_comes():
     X = blobs(31_000)[0]
 

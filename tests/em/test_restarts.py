@@ -16,11 +16,11 @@ from mixframe.em.e_pass import Problem
 from mixframe.em.run import Run
 from mixframe.em.search.attempt import Attempt
 from mixframe.em.search.finishing import _in_order_on_all_rows
-from tests.cases import ari, banknotes, blobs, brief, each_family, example, two_of
+from tests.cases import ari, banknotes, blobs, brief, each_family, example, slow, two_of
 
 
 @each_family
-@pytest.mark.parametrize("n", [300, 70_000])
+@pytest.mark.parametrize("n", [slow(300), 70_000])
 def test_n_jobs_does_not_change_the_result(family, n):
     X = two_of(family).sample(n, 0)
     one, two = (brief(family, max_iter=3, n_jobs=n_jobs).fit(X) for n_jobs in (1, 2))

@@ -73,6 +73,7 @@ def test_the_result_is_the_same_for_any_n_jobs(family):
     assert [c.model.restarts_ for c in one] == [c.model.restarts_ for c in two]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_weight_of_two_is_the_row_twice(seed):
     rng = np.random.default_rng(seed)
@@ -133,6 +134,7 @@ def test_a_comparison_searches_deeply_only_near_the_lead():
     assert f"{result.best._best.n_found}/{result.best._best.n_tried}" in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The ranking is in doubt")
 def test_a_crowded_comparison_names_the_same_winner(monkeypatch):
     X, options = banknotes()[0], {"structures": ["EEE", "VEI", "VVV"], "random_state": 0}
@@ -182,6 +184,7 @@ def test_dear_gaps_are_filled_for_the_search_and_integrated_out_for_the_result()
     assert ari(labels[seen], dear.labels_[seen]) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_clusters_that_only_the_unscaled_start_can_see_are_found(seed):
     rng = np.random.default_rng(seed)

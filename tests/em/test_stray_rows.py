@@ -72,6 +72,7 @@ def test_one_far_value_does_not_hide_two_peaks(family):
         assert result.best._best.n_found > 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A likelier fit", "ignore:A fit of", "ignore:The ranking is in doubt")
 @pytest.mark.parametrize("seed", range(4))
 def test_clean_clusters_are_not_repaired(seed):
@@ -131,6 +132,7 @@ def test_components_with_equal_sums_of_parameters_are_no_copies():
     assert not mf.MixtureModel("gaussian", 2, random_state=0).fit(np.r_[X, -X]).degenerate_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_tight_clump_in_a_wide_field_is_found(seed):
     rng = np.random.default_rng(seed)

@@ -148,6 +148,7 @@ def test_linkage_cuts_at_the_gaps_and_leaves_few_components_alone(means, expecte
     assert mf.merge(mixture, mixture.sample(200, 0), method="linkage").n_clusters == expected
 
 
+@pytest.mark.slow
 def test_an_automatic_summary_points_to_linkage_only_if_it_would_join_some():
     ring = mf.AutoMixture(8, "gaussian", random_state=0).fit(rings(1).sample(500, 0))
     assert 'method="linkage"' in str(ring.summary())

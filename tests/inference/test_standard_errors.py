@@ -81,6 +81,7 @@ def test_labels_are_unstable_only_where_they_are_in_doubt():
     assert (result.stability[model.predict_proba(X).max(axis=1) > 0.999] == 1).all()
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result_for_any_workers_and_storage(capsys):
     model = brief(max_iter=3).fit(X)
     expected = mf.bootstrap(model, X, 3, random_state=1)

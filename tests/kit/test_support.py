@@ -85,6 +85,7 @@ def undeclared(family):
     return type(family.__name__, (family,), {"column_support": None})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("component", "laws"),
     [

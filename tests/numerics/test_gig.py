@@ -35,6 +35,7 @@ def test_log_bessel_k_limits_and_shapes():
         log_bessel_k(2, -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("index", "chi", "psi"), LAWS)
 def test_moments_and_sampler_match_quadrature(index, chi, psi):
     def integral(function, upper=np.inf):

@@ -62,6 +62,7 @@ def test_coefficients_undo_standardising_and_keep_a_log(kind):
         assert_allclose(estimates(model)[0], sm.OLS(np.log(y) if kind == "log" else y, Z).fit().params)
 
 
+@pytest.mark.slow
 def test_bootstrap_errors_are_those_of_least_squares(model):
     frame, Z = table(), covariates()[1]
     found = mf.bootstrap(model, frame, 150, random_state=0)

@@ -164,6 +164,7 @@ def test_newtons_step_solves_the_whole_system(seed, shared):
     assert_allclose(newton_step(gradients, grams, precisions, is_shared).ravel(), expected, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_the_offset_and_units_of_covariates_change_no_fit(family):
     frame, Z, rng = covariates()

@@ -97,6 +97,7 @@ def test_a_logged_exponential_tail_has_the_moments_below_its_rate(variance, n_mo
         assert law.mean()[0] == pytest.approx(1 / (1 - variance / 2), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family",
     [

@@ -38,6 +38,7 @@ def test_a_frame_is_clustered_on_the_columns_that_are_named(model):
     assert model.components_[0].factors[2].levels == (("east", "north", "west"), (False, True), ("low", "mid", "high"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_frame_library_gives_the_same_fit_and_gets_its_own_types_back(kind, model):
     frame = people(gaps=True)[0]
