@@ -54,6 +54,19 @@ def test_the_records_of_a_search():
     assert model.restarts_ == mf.MixtureModel("mssal", 3, random_state=0).fit(WINE).restarts_
 
 
+@pytest.mark.parametrize(("n_found", "most_idle_rounds"), [(5, 4), (30, 3)])
+def test_a_maximum_that_few_tries_reach_gets_a_further_round(n_found, most_idle_rounds, monkeypatch):
+    searches = []
+    monkeypatch.setattr(pool.Search, "wants_more", lambda search: searches.append(search))
+    mf.MixtureModel("gaussian", 3, random_state=0).fit(WINE)
+    monkeypatch.undo()
+    best = searches[0].parents[0].score
+    scores = {"start_scores": (best - 5,) * 10, "move_scores": (best,) * n_found + (best - 5,) * (90 - n_found)}
+    search = attrs.evolve(searches[0], n_moves=90, n_rounds=5, **scores)
+    wishes = [attrs.evolve(search, n_idle_rounds=n).wants_more() for n in range(6)]
+    assert wishes == [n < most_idle_rounds for n in range(6)]
+
+
 @pytest.mark.parametrize(
     "options", [{"init": "kmeans"}, {"n_init": 1}, {"convergence": None, "max_iter": 5}], ids=lambda o: next(iter(o))
 )

@@ -137,12 +137,17 @@ class Search:
 
     def _patience(self, best: float) -> int:
         """Return how many rounds in a row may find nothing."""
-        n_agreeing = sum(score > best - likelihood_unit(self.data) for score in self.start_scores)
+        near_best = best - likelihood_unit(self.data)
+        n_agreeing = sum(score > near_best for score in self.start_scores)
         if self.is_costly:
             return 1 if n_agreeing >= SETTINGS.places else SETTINGS.patience - 1
         # Each level or range of a covariate can be dealt out anew, so regressions have maxima that no start is near.
         is_enough = n_agreeing >= max(SETTINGS.places, len(self.starts) / 2)
-        return 1 if is_enough and not has_regressions(self.parents[0].run.mixture) else SETTINGS.patience
+        if is_enough and not has_regressions(self.parents[0].run.mixture):
+            return 1
+        n_found = n_agreeing + sum(score > near_best for score in self.move_scores)
+        is_rare = n_found < SETTINGS.rare_share * (len(self.starts) + self.n_moves)
+        return SETTINGS.patience + is_rare
 
     @property
     def _shows_one_maximum(self) -> bool:

@@ -45,6 +45,8 @@ class Settings:
     """A round that raises the best score by less than this has only converged further, and is idle."""
     patience: int = 3
     """The search ends after this many idle rounds in a row: one fewer if it is costly, and one if the starts agree."""
+    rare_share: float = 0.1
+    """If a smaller share of all tries reach the best maximum, a further round often beats it, and is allowed."""
     most_rounds: int = 10
     """A bound on the time of a search that keeps gaining a little."""
     many_components: int = 7
