@@ -60,7 +60,7 @@ def test_labels_beyond_one_byte_are_kept():
 
 @pytest.mark.slow
 def test_a_model_outlives_its_cluster(rows_are, tmp_path):
-    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster):
         model = brief(max_iter=2, init=CLASSES).fit(da.from_array(X, chunks=(2000, 2)).persist())
         mf.save(model, tmp_path / "during.json")

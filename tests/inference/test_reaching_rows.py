@@ -39,7 +39,7 @@ def test_every_container_gives_the_same_errors_on_two_cores(large, tmp_path, mon
         stored = file.create_dataset("X", data=X)
         for rows in (mapped("t.npy", X.T).T, mapped("r.npy", X[:, ::-1])[:, ::-1], changed, stored):
             assert_allclose(errors(rows, 2), expected)
-    with Client(n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None):
+    with Client(n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address="127.0.0.1:0"):
         assert_allclose(errors(da.from_array(X, chunks=(120, 2)).persist(), 2), expected)
 
 
